@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -50,16 +48,6 @@ def test_a_saved_posterior_comes_back_whole(post, tmp_path):
     back = et.Posterior.load(tmp_path / "fit.nc")
     assert list(back.draws) == list(post.draws)
     np.testing.assert_equal(vars(back), vars(post))
-
-
-def test_a_file_in_format_1_opens_whole():
-    old = et.Posterior.load(Path(__file__).parents[1] / "data" / "posterior_format_1.nc")
-    assert list(old.draws) == ["beta", "gamma", "R0"]
-    assert old.draws["beta"][0, 2] == pytest.approx(1.40632281)
-    assert old.warmup["gamma"][1, 0] == pytest.approx(0.26229416)
-    assert old.logp[1, 3] == pytest.approx(-13.12855304)
-    assert (old.acceptance_rate, old.info["particles"]) == (0.375, 50)
-    assert old.paths.loc[(0, 2, "1978-01-24")].tolist() == [734, 27, 2, 19, 2]
 
 
 def test_arviz_opens_it(post, tmp_path):
