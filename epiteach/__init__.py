@@ -2,12 +2,12 @@
 
 from epiteach import models
 from epiteach.data import datasets
-from epiteach.data.messages import DataWarning
 from epiteach.data.reader import read_cases
 from epiteach.data.tidy import absorb_corrections, weekly_totals
 from epiteach.growth import intervals
+from epiteach.growth.instantaneous import rt
 from epiteach.growth.regression import growth_rate
-from epiteach.growth.renewal import rt, simulate_renewal
+from epiteach.growth.renewal import simulate_renewal
 from epiteach.growth.reproduction import final_size, r0_from_growth
 from epiteach.inference import observe
 from epiteach.inference.engines import StateSpace
@@ -20,6 +20,7 @@ from epiteach.inference.resampling import resample
 from epiteach.models.flows import OrnsteinUhlenbeck
 from epiteach.models.model import Model
 from epiteach.sampling import priors
+from epiteach.sampling.checking import DataWarning
 from epiteach.sampling.diagnostics import ConvergenceWarning
 from epiteach.sampling.grid import grid_posterior
 from epiteach.sampling.metropolis import metropolis

@@ -2,7 +2,9 @@
 
 import hashlib
 import hmac
+import io
 import random
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +32,10 @@ def outbreak() -> pd.Series:
     It is the one in ``mystery_outbreak.csv`` beside the notebook if your instructor handed you
     that file, and otherwise the practice outbreak.
     """
-    return read_cases(FILE) if Path(FILE).exists() else simulate("practice", "")
+    if not Path(FILE).exists():
+        return simulate("practice", "")
+    with redirect_stdout(io.StringIO()):  # set-up cells say nothing
+        return read_cases(FILE)
 
 
 def onsets(r0: np.ndarray, exposed: np.ndarray, days: int) -> np.ndarray:

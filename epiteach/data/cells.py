@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data.messages import clean, key, listing, suggestion
+from epiteach.data.stamps import stamp
 from epiteach.data.table import HEAD_ROWS, Table, find_table, holds_data
 from epiteach.sampling.progress import progress_bar
 
 MAX_CELLS = 150_000_000
 
 
-def table_from_text(text: str, expected: list[str]) -> Table:
+def table_from_text(text: str, expected: list[str], linelist: bool) -> Table:
     """Find the separator, then the table. `expected` holds the column names asked for."""
     content = re.sub("\r+\n|\r", "\n", text.replace("\0", "").lstrip("\ufeff")).encode()
     if not content.strip():
@@ -27,12 +28,14 @@ def table_from_text(text: str, expected: list[str]) -> Table:
     first = islice(io.BytesIO(content), HEAD_ROWS)
     lines = [line[:100_000].decode(errors="ignore") for line in first]
     heads = {separator: _split(lines, separator) for separator in "\t;,|"}
-    scores = {separator: sum(map(holds_data, head)) for separator, head in heads.items()}
+    is_row = _holds_case if linelist else holds_data
+    scores = {separator: sum(map(is_row, head)) for separator, head in heads.items()}
     separator = max(scores, key=lambda separator: scores[separator])
     if not scores[separator]:
         heads[" "] = _split(lines, " ")
         spaced = not any(re.search("[\t;,]", line) for line in lines[-3:])
-        spaced &= any(map(holds_data, heads[" "]))
+        spaced &= not any(stamp(clean(line)) for line in lines[-3:])  # just "1 May 2024"
+        spaced &= any(map(is_row, heads[" "]))
         separator = " " if spaced else max(",;\t", key="".join(lines).count)
     head = heads[separator]
     mark = separator.encode()
@@ -56,12 +59,18 @@ def table_from_text(text: str, expected: list[str]) -> Table:
         ) from None
     if len(frame) < line_count:
         _refuse_swallowed_rows(frame, separator)
-    table = find_table(frame.to_numpy(), expected, [len(row) for row in head])
+    table = find_table(frame.to_numpy(), expected, linelist, [len(row) for row in head])
     table.separator = separator
     return table
 
 
-def table_from_workbook(content: bytes, sheet: str | None, expected: list[str]) -> Table:
+def _holds_case(row: list[str]) -> bool:
+    return holds_data(row) or (len(row) > 1 and any(map(stamp, row[:40])))
+
+
+def table_from_workbook(
+    content: bytes, sheet: str | None, expected: list[str], linelist: bool
+) -> Table:
     """Read the named sheet, or else the only one that holds a table."""
     from openpyxl import load_workbook
 
@@ -77,19 +86,21 @@ def table_from_workbook(content: bytes, sheet: str | None, expected: list[str]) 
             )
     else:
         heads = {name: _sheet_cells(page, HEAD_ROWS) for name, page in sheets.items()}
-        chosen = _sheets_with_tables(heads, expected) or list(sheets)[:1]
+        chosen = _sheets_with_tables(heads, expected, linelist) or list(sheets)[:1]
     if len(chosen) != 1:
         raise ValueError(
             f"Several sheets hold a table: {listing(chosen)}. Choose one with sheet=..."
         )
-    return find_table(_sheet_cells(sheets[chosen[0]]), expected)
+    return find_table(_sheet_cells(sheets[chosen[0]]), expected, linelist)
 
 
-def _sheets_with_tables(heads: dict[str, np.ndarray], expected: list[str]) -> list[str]:
+def _sheets_with_tables(
+    heads: dict[str, np.ndarray], expected: list[str], linelist: bool
+) -> list[str]:
     matches = {}
     for name, head in heads.items():
         try:
-            columns = {key(column) for column in find_table(head, expected).names}
+            columns = {key(column) for column in find_table(head, expected, linelist).names}
         except ValueError:
             continue  # a cover sheet, or notes
         matches[name] = sum(key(column) in columns for column in expected)

@@ -7,14 +7,15 @@ import numpy as np
 
 from epiteach.data import vocabulary
 from epiteach.data.counts import distinct, is_number, number
-from epiteach.data.messages import clean, key, listing, suggestion, warn, words
+from epiteach.data.linelist import names_ages, names_counts
+from epiteach.data.messages import LINE_LIST, clean, key, listing, suggestion, warn, words
 from epiteach.data.stamps import stamp
 from epiteach.data.table import Table
 
 Where = Mapping[str, object]
 
 
-def time_columns(table: Table, time: str | Sequence[str] | None) -> list[int]:
+def time_columns(table: Table, time: str | Sequence[str] | None, linelist: bool) -> list[int]:
     """The column of times, or the columns of a date's parts."""
     if time is not None:
         return [table.position(name) for name in as_list(time)]
@@ -36,10 +37,11 @@ def time_columns(table: Table, time: str | Sequence[str] | None) -> list[int]:
         ]
 
     years, months = numbers_named(vocabulary.YEAR), numbers_named(vocabulary.MONTH)
-    weeks, days = numbers_named(vocabulary.WEEK), numbers_named(vocabulary.DAY)
+    weeks, days = numbers_named(vocabulary.WEEK), numbers_named(vocabulary.DAY | vocabulary.TIME)
     year_weeks = [j for j in weeks if len(samples[j][0]) == 6]
-    dates, numbered_dates = written_as("date", "either"), numbers_named(vocabulary.DATE)
+    dates, numbered_dates = written_as("date", "either", "month"), numbers_named(vocabulary.DATE)
     serials = [j for j in numbered_dates if len(samples[j][0]) >= 5 and "data" not in named[j]]
+    counting = [j for j, sample in enumerate(samples) if _counts_up(sample)]
     # From the most to the least exact. Each choice is a list of columns.
     for choices in (
         [[j] for j in dates if len(samples[j]) > 1],
@@ -51,13 +53,23 @@ def time_columns(table: Table, time: str | Sequence[str] | None) -> list[int]:
         [[j] for j in days + written_as("day count")],
         [[y, m] for y in years for m in months],
         [[j] for j in weeks + written_as("week count")],
-        [[j] for j in dates + written_as("no year")],
-        [[j] for j in numbered_dates],
+        [[j] for j in months],
+        [[j] for j in dates + written_as("no year", "month or day")],
+        [[j] for j in numbered_dates + years],
     ):
+        offered = [j for choice in choices for j in choice]
+        numbered = len(offered) == len(choices) and all(is_number(samples[j][0]) for j in offered)
+        doubtful = len(choices) > 1 or not all(_goes_in_order(samples[j]) for j in offered)
+        # A heading such as "cases this week" misleads, so offer whatever does count up.
+        if numbered and doubtful and counting and not linelist:
+            offered = (
+                [j for j, sample in enumerate(samples) if _is_year(sample)] + counting + offered
+            )
+            choices = [[j] for j in dict.fromkeys(offered)]
         if len(choices) == 1:
             return choices[0]
         if choices:
-            names = dict.fromkeys(table.names[j] for choice in choices for j in choice)
+            names = dict.fromkeys(table.names[j] for j in offered)
             raise ValueError(
                 f"Several columns could be the time: {listing(names)}. Choose with time=..."
             )
@@ -93,10 +105,13 @@ def count_column(table: Table, count: str | None, taken: list[int]) -> int:
             return whole[0]
     if sensible:
         names = listing((table.names[j] for j in sensible), 30)
-        raise ValueError(f"Several columns could be the count: {names}. Choose with count=...")
+        advice = f" {LINE_LIST}" * (not all(names_counts(table.names[j]) for j in sensible))
+        raise ValueError(
+            f"Several columns could be the count: {names}. Choose with count=...{advice}"
+        )
     raise ValueError(
         f"No column of counts was found among {listing(table.names, 30)}. Name it with "
-        "count=... If each row is one case, add a column of ones and pass combine=True."
+        f"count=... {LINE_LIST}"
     )
 
 
@@ -158,6 +173,25 @@ def _mostly(sample: list[str], test: Callable[[str], bool]) -> bool:
     return passed > 0 and (2 * passed > len(first) or test(first[0]) and 3 * passed >= len(first))
 
 
+def _gaps(sample: list[str]) -> np.ndarray:
+    return np.diff([number(text) for text in sample[:12]])
+
+
+def _goes_in_order(sample: list[str]) -> bool:
+    """Whether numbers nearly always move the same way, as times do."""
+    signs = np.sign(_gaps(sample))
+    return len(signs) < 2 or max(np.mean(signs > 0), np.mean(signs < 0)) > 0.6
+
+
+def _counts_up(sample: list[str]) -> bool:
+    gaps = _gaps(sample)
+    return len(gaps) > 1 and np.mean(np.abs(gaps) == 1) > 0.8
+
+
+def _is_year(sample: list[str]) -> bool:
+    return bool(sample) and all(1500 < number(text) < 2200 for text in sample[:12])
+
+
 def _only(found: set[str], allowed: frozenset[str]) -> bool:
     return bool(found) and found <= allowed
 
@@ -173,6 +207,8 @@ def _is_calendar(name: str) -> bool:
 def _is_label(name: str, sample: list[str]) -> bool:
     """Whether a column of numbers is an identifier, a row number, a place or part of a date."""
     found = words(name)
+    if names_ages(name):
+        return True
     if (
         found == {"data"}
         or found & (vocabulary.CASES | vocabulary.OTHER_COUNTS)
@@ -180,6 +216,4 @@ def _is_label(name: str, sample: list[str]) -> bool:
     ):
         return False
     row_numbers = name == "column 1" and sample[:3] in (list("012"), list("123"))
-    return (
-        row_numbers or found == {"age"} or bool(found & vocabulary.NOT_COUNTS) or _is_calendar(name)
-    )
+    return row_numbers or bool(found & vocabulary.NOT_COUNTS) or _is_calendar(name)

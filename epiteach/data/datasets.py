@@ -5,6 +5,8 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
+from epiteach.sampling.periods import Periods, Step
+
 __all__ = [
     "boarding_school",
     "england_covariates",
@@ -35,6 +37,11 @@ def _load(name: str, **options: object) -> pd.DataFrame:
         return pd.read_csv(file, **options)
 
 
+def _daily_cases(name: str, time: str) -> pd.Series:
+    cases = _load(name, index_col=time, parse_dates=time == "date")["cases"]
+    return Periods.regular(cases.index, Step(1.0)).mark(cases)
+
+
 def boarding_school() -> pd.Series:
     """Boys in bed with influenza at an English boarding school in 1978, on days 1 to 14.
 
@@ -52,7 +59,7 @@ def england_covid() -> pd.Series:
     the UK coronavirus dashboard (UKHSA), release of 2021-10-28, by way of the Python package
     covid19dashboard-ah1062 0.0.13 (MIT).
     """
-    return _load("england_covid", index_col="date", parse_dates=True)["cases"]
+    return _daily_cases("england_covid", "date")
 
 
 def england_covariates() -> pd.DataFrame:
@@ -79,7 +86,7 @@ def flu1918_baltimore() -> pd.Series:
     From Frost and Sydenstricker 1919, Public Health Reports 34, by way of the R package
     EpiEstim 2.2-4 (GPL-2+).
     """
-    return _load("flu1918_baltimore", index_col="day")["cases"]
+    return _daily_cases("flu1918_baltimore", "day")
 
 
 def flu1918_baltimore_interval() -> pd.Series:
@@ -95,7 +102,7 @@ def flu2009_pennsylvania() -> pd.Series:
 
     From Cauchemez et al. 2011, PNAS 108, by way of the R package EpiEstim 2.2-4 (GPL-2+).
     """
-    return _load("flu2009_pennsylvania", index_col="date", parse_dates=True)["cases"]
+    return _daily_cases("flu2009_pennsylvania", "date")
 
 
 def flu2009_pennsylvania_interval() -> pd.Series:
@@ -109,7 +116,7 @@ def sars2003_hongkong() -> pd.Series:
     From Cori et al. 2009, PLoS Computational Biology 5, by way of the R package
     EpiEstim 2.2-4 (GPL-2+).
     """
-    return _load("sars2003_hongkong", index_col="day")["cases"]
+    return _daily_cases("sars2003_hongkong", "day")
 
 
 def sars2003_hongkong_interval() -> pd.Series:

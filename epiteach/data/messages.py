@@ -7,11 +7,9 @@ import warnings
 from collections.abc import Iterable
 from itertools import islice
 
-import pandas as pd
+from epiteach.sampling.checking import DataWarning
 
-
-class DataWarning(UserWarning):
-    """The file was read, but something in it deserves a look."""
+LINE_LIST = "If each row is one case, pass linelist=True."
 
 
 def warn(message: str) -> None:
@@ -64,8 +62,3 @@ def suggestion(wanted: object, choices: Iterable[str]) -> str:
     ]
     offers = [repr(known[choice]) for choice in dict.fromkeys(near)][:3]
     return f" Did you mean {' or '.join(offers)}?" if offers else ""
-
-
-def label(time: object) -> str:
-    """Write a date or a day number."""
-    return time.date().isoformat() if isinstance(time, pd.Timestamp) else f"day {time:.10g}"

@@ -1,20 +1,23 @@
 """`read_cases`: from a file as an agency or a person saved it to a series of new cases."""
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epiteach.data import series, vocabulary
+from epiteach.data import linelist as lists
+from epiteach.data import series, units
 from epiteach.data.cells import table_from_text, table_from_workbook
 from epiteach.data.columns import Where, as_list, count_column, matching, time_columns
-from epiteach.data.counts import decimal_mark, is_number, parse_counts
-from epiteach.data.messages import clean, listing, warn, words
+from epiteach.data.counts import decimal_mark, is_missing, is_number, parse_counts
+from epiteach.data.messages import clean, listing, warn
 from epiteach.data.source import Source, decode, is_zip, read_bytes
 from epiteach.data.table import Table, split_off_notes, without_total
-from epiteach.data.times import has_time, join_parts, parse_times
+from epiteach.data.times import Spelling, Times, has_time, join_parts, parse_times
+from epiteach.sampling.periods import Step, index_like, label, periods_of
 
 
 class _Reports(NamedTuple):
@@ -22,12 +25,8 @@ class _Reports(NamedTuple):
     table: Table  # the rows that were selected
     origin: np.ndarray  # which of those rows each count came from
     labels: list[int]  # the columns that are neither time nor count
-
-
-class _Spelling(NamedTuple):
-    dayfirst: bool | None
-    decimal: str | None
-    weeks: str | None
+    times: Times
+    columns: str  # which were read, in words
 
 
 def read_cases(
@@ -41,6 +40,8 @@ def read_cases(
     dayfirst: bool | None = None,
     decimal: Literal[".", ","] | None = None,
     weeks: Literal["iso", "cdc"] | None = None,
+    unit: Literal["day", "week", "month", "year"] | None = None,
+    linelist: bool = False,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> pd.Series:
@@ -70,6 +71,11 @@ def read_cases(
     weeks
         Whether week numbers are ISO weeks (from Monday) or CDC weeks (from Sunday). By default
         2020-W05 is ISO, and separate year and week columns are CDC.
+    unit
+        What plain numbers in the time column count. Needed unless its heading says so.
+    linelist
+        Whether each row is one case. A day with no row is then 0, and rows with no date are
+        counted in a warning.
     sheet
         The workbook's sheet. Needed only if several hold a table.
     encoding
@@ -81,6 +87,7 @@ def read_cases(
         New cases in time order, by date or day number. A numbered week has the date of its
         first day. A blank or skipped report is NaN. Where a running total is missing, its row
         is left out instead, and the next count covers the whole time since the row before.
+        ``attrs["read"]`` says in one line what was read, and a notebook shows that line.
 
     Warns
     -----
@@ -89,20 +96,25 @@ def read_cases(
         anything else that may not be what you meant.
     """
     where = {} if where is None else where
-    _check_options(where, decimal, weeks)
+    spelling = Spelling(dayfirst, decimal, weeks, unit, linelist)
+    _check_options(where, count, cumulative, spelling)
     names = [str(name) for name in [*as_list(time), count, *where] if name is not None]
     content = read_bytes(path)
     if is_zip(content):
-        table = table_from_workbook(content, sheet, names)
+        table = table_from_workbook(content, sheet, names, linelist)
     else:
         values = [str(value) for wanted in where.values() for value in as_list(wanted)]
-        table = table_from_text(decode(content, encoding, names + values), names)
-    spelling = _Spelling(dayfirst, decimal, weeks)
+        table = table_from_text(decode(content, encoding, names + values), names, linelist)
     if table.across:
         reports = _read_across(table, time, count, where, spelling)
     else:
         reports = _read_down(table, time, count, where, spelling)
-    return _new_cases(reports, cumulative, combine)
+    cases = _from_line_list(reports) if linelist else _new_cases(reports, cumulative, combine)
+    series.warn_if_in_future(cases)
+    cases.attrs["read"] = _summary(cases, reports, where, cumulative)
+    if "ipykernel" in sys.modules or hasattr(sys, "ps1"):  # somebody is watching
+        print(cases.attrs["read"])
+    return cases
 
 
 def _read_down(
@@ -110,15 +122,15 @@ def _read_down(
     time: str | Sequence[str] | None,
     count: str | None,
     where: Where,
-    spelling: _Spelling,
+    spelling: Spelling,
 ) -> _Reports:
-    """The usual layout: a row for each time."""
-    parts = time_columns(table, time)
+    """The usual layout: a row for each time, or for each case."""
+    parts = time_columns(table, time, spelling.linelist)
     name = " and ".join(table.names[j] for j in parts)
-    weeks = spelling.weeks
+    by = " and ".join(repr(table.names[j]) for j in parts)
     if len(parts) > 1:
-        joined = join_parts([table.cells[:, j] for j in parts], [table.names[j] for j in parts])
-        weeks = weeks or ("iso" if words(name) & vocabulary.ISO_WEEK else "cdc")
+        columns, names = [table.cells[:, j] for j in parts], [table.names[j] for j in parts]
+        joined, spelling = join_parts(columns, names, spelling)
         table.cells = np.column_stack([table.cells, joined])
         table.names.append(name)
         parts = [len(table.names) - 1, *parts]
@@ -132,21 +144,28 @@ def _read_down(
     table, undated = split_off_notes(table, timed)
     selected = matching(table, where)
     _refuse_merged_labels(table, selected, where)
-    column = count_column(table, count, parts + [table.position(name) for name in where])
-    _report_undated(matching(undated, where, required=False), clock, column, len(selected.rows))
+    undated = matching(undated, where, required=False)
+    taken = parts + [table.position(name) for name in where]
+    column = None if spelling.linelist else count_column(table, count, taken)
+    _report_undated(undated, clock, column, len(selected.rows))
 
     # How dates and numbers are written is decided from all the rows, not only those selected.
-    times = parse_times(table.cells[:, clock], table.rows, name, spelling.dayfirst, weeks)
-    name = table.names[column]
-    decimal = spelling.decimal or decimal_mark(table.cells[:, column], name, table.separator)
-    counts = parse_counts(selected.cells[:, column], selected.rows, name, decimal)
-    index = times[np.searchsorted(table.rows, selected.rows)]
+    times = parse_times(table.cells[:, clock], table.rows, name, spelling)
+    index = times.index[np.searchsorted(table.rows, selected.rows)]
     labels = [j for j in range(len(table.names)) if j not in (*parts, column)]
-    return _Reports(pd.Series(counts, index, name=name), selected, np.arange(len(counts)), labels)
+    if column is None:
+        counts, read = pd.Series(1.0, index, name="cases"), f"a case in each row, by {by}"
+    else:
+        name = table.names[column]
+        decimal = spelling.decimal or decimal_mark(table.cells[:, column], name, table.separator)
+        values = parse_counts(selected.cells[:, column], selected.rows, name, decimal)
+        counts, read = pd.Series(values, index, name=name), f"{name!r} by {by}"
+        lists.check_counts(counts, selected, labels, table.sample(column), count is not None)
+    return _Reports(counts, selected, np.arange(len(counts)), labels, times, read)
 
 
 def _read_across(
-    table: Table, time: object, count: str | None, where: Where, spelling: _Spelling
+    table: Table, time: object, count: str | None, where: Where, spelling: Spelling
 ) -> _Reports:
     """The wide layout: a column for each time."""
     labels = sorted(set(range(len(table.names))) - set(table.across))
@@ -161,16 +180,30 @@ def _read_across(
     headings = np.array([table.names[j] for j in table.across], dtype=object)
     name = table.names[0] if headings[0].isdigit() else "headings"
     header_rows = np.full(len(headings), table.header_row)
-    times = parse_times(headings, header_rows, name, spelling.dayfirst, spelling.weeks)
+    times = parse_times(headings, header_rows, name, spelling)
     counted = [any(is_number(clean(text)) for text in row) for row in table.cells[:, table.across]]
     table = table.take(np.array(counted, dtype=bool))
     selected = matching(table if where else without_total(table), where)
     cells = selected.cells[:, table.across].ravel()
-    origin = np.repeat(np.arange(len(selected.rows)), len(times))
+    origin = np.repeat(np.arange(len(selected.rows)), len(headings))
     decimal = spelling.decimal or decimal_mark(cells, "cases", table.separator)
     counts = parse_counts(cells, selected.rows[origin], "cases", decimal)
-    index = times[np.tile(np.arange(len(times)), len(selected.rows))]
-    return _Reports(pd.Series(counts, index, name="cases"), selected, origin, labels)
+    index = times.index[np.tile(np.arange(len(headings)), len(selected.rows))]
+    read = f"the columns {headings[0]!r} to {headings[-1]!r}"
+    return _Reports(pd.Series(counts, index, name="cases"), selected, origin, labels, times, read)
+
+
+def _from_line_list(reports: _Reports) -> pd.Series:
+    index, times = reports.counts.index, reports.times
+    if times.step is None:
+        if not isinstance(index, pd.DatetimeIndex):
+            index = index_like(np.ceil(index), pd.Index([0], name="day"))
+        times = times._replace(step=Step(1.0))
+    cases = reports.counts.set_axis(index).groupby(level=0).sum()
+    series.warn_if_far_apart(cases.index)
+    cases = series.with_gaps(cases, times, absent=0.0)
+    lists.check_cases(cases, reports.table, reports.labels)
+    return cases
 
 
 def _new_cases(reports: _Reports, cumulative: bool, combine: bool) -> pd.Series:
@@ -191,12 +224,27 @@ def _new_cases(reports: _Reports, cumulative: bool, combine: bool) -> pd.Series:
     cases = cases.sort_index()
     series.warn_if_far_apart(cases.index)
     if cumulative:
-        cases = series.from_running_totals(cases)
+        cases = series.from_running_totals(cases, reports.times)
     else:
-        cases = series.with_gaps(cases)
+        cases = series.with_gaps(cases, reports.times)
         series.warn_if_cumulative(cases)
     series.warn_if_negative(cases)
     return cases
+
+
+def _summary(cases: pd.Series, reports: _Reports, where: Where, cumulative: bool) -> str:
+    """Which columns, which unit, which span and what total."""
+    periods = periods_of(cases)
+    unit = f"{reports.times.calendar.upper()} {periods.step}".strip()
+    if periods.step.length > 1:
+        unit += f" (each given by its {'first' if periods.first_day else 'last'} day)"
+    chosen = "".join(f", where {name} is {value!r}" for name, value in where.items())
+    missing = f", and {cases.isna().sum():,} missing" * bool(cases.hasnans)
+    return (
+        f"Read {reports.columns}{' as running totals' * bool(cumulative)}{chosen}, in {unit} from "
+        f"{label(cases.index[0])} to {label(cases.index[-1])}: {cases.count():,} "
+        f"report{'s' * (int(cases.count()) != 1)}, {cases.sum():,.0f} cases in all{missing}."
+    )
 
 
 def _refuse_merged_labels(table: Table, selected: Table, where: Where) -> None:
@@ -211,29 +259,50 @@ def _refuse_merged_labels(table: Table, selected: Table, where: Where) -> None:
                 )
 
 
-def _report_undated(undated: Table, clock: int, column: int, dated: int) -> None:
-    """A count without a time is never dropped in silence."""
-    counted = [
-        is_number(clean(count)) and not re.search(r"\D:", time)  # not "Source: WHO, 2020"
-        for time, count in undated.cells[:, [clock, column]]
-    ]
+def _report_undated(undated: Table, clock: int, column: int | None, dated: int) -> None:
+    """A count without a time is never dropped in silence. Without a `column`, a row is a case."""
+    if column is None:  # but a lone remark is none
+        counted = [
+            sum(map(bool, row)) > 1 or not (":" in max(row) or max(row).count(" ") > 2)
+            for row in undated.cells
+        ]
+    else:
+        counted = [
+            is_number(clean(count)) and not re.search(r"\D:", time)  # not "Source: WHO, 2020"
+            for time, count in undated.cells[:, [clock, column]]
+        ]
     undated = undated.take(np.array(counted, dtype=bool))
+    cases = column is None or all(clean(count) == "1" for count in undated.cells[:, column])
     texts = [clean(text) for text in undated.cells[:, clock]]
     mistyped = [i for i, text in enumerate(texts) if sum(map(str.isdigit, text)) > len(text) / 3]
-    if mistyped or len(texts) > max(3, dated / 4):
+    if mistyped or (len(texts) > max(3, dated / 4) and not cases):
         i = (mistyped or [0])[0]
+        way_out = (
+            "Fill it in on every row, or delete the rows that have none."
+            if is_missing(texts[i])
+            else "Write it like the others, or leave it blank if it is unknown."
+        )
         raise ValueError(
-            f"Row {undated.rows[i]} has a count, but its time {texts[i][:60]!r} in column "
-            f"{undated.names[clock]!r} cannot be read. Write it like the others."
+            f"Row {undated.rows[i]} has a {'case' if column is None else 'count'}, but its time "
+            f"{texts[i][:60]!r} in column {undated.names[clock]!r} cannot be read. {way_out}"
         )
     if texts:
         warn(
-            f"Row {undated.rows[0]} has a count but no time ({texts[0][:60]!r}). Such rows "
-            f"({len(texts)} in all) were left out."
+            f"Row {undated.rows[0]} has a {'case' if column is None else 'count'} but no time "
+            f"({texts[0][:60]!r}). Such rows ({len(texts)} in all) were left out."
         )
 
 
-def _check_options(where: object, decimal: object, weeks: object) -> None:
+def _check_options(where: object, count: object, cumulative: bool, spelling: Spelling) -> None:
+    _, decimal, weeks, unit, linelist = spelling
+    if unit not in (None, *units.DAYS):
+        raise ValueError(f"unit must be 'day', 'week', 'month' or 'year', not {unit!r}.")
+    if weeks and unit not in (None, "week"):
+        raise ValueError(f"weeks={weeks!r} and unit={unit!r} disagree. Leave one of them out.")
+    if linelist and (count is not None or cumulative):
+        raise ValueError(
+            "In a line list each row is one case, so leave out `count` and `cumulative`."
+        )
     if not isinstance(where, Mapping):
         raise TypeError("`where` must be a dict, as in where={'country': 'Italy'}.")
     if any(not as_list(wanted) for wanted in where.values()):

@@ -8,9 +8,11 @@ from epiteach.data.messages import unaccented
 Kind = Literal[
     "date",  # year, month, day
     "either",  # year (perhaps of two digits), then day and month in an unknown order
-    "week",  # year, week, day of the week from 1
+    "week",  # year, week, and perhaps a day of the week from 1
+    "month",  # year, month
     "pair",  # year, then a week or a month
     "no year",
+    "month or day",  # Jan-21: a year of two digits, or else a day; then the month
     "day count",  # "Day 3"
     "week count",  # "Week 3"
 ]
@@ -88,8 +90,16 @@ def stamp(text: str) -> Stamp | None:
     text = _EXTRAS.sub("", _CLOCK.sub("", re.sub("[‐‑–−]", "-", text)))
     for pattern, kind, groups in _PATTERNS:
         if match := pattern.fullmatch(text):
-            return Stamp(kind, *(int(match[group] or 1) if group else 0 for group in groups))
+            return Stamp(kind, *(int(match[group] or 0) if group else 0 for group in groups))
     return _written_out(text)
+
+
+def says_first_day(text: str) -> bool | None:
+    """Whether a cell says that its date opens a period, or that it closes one, or neither."""
+    text = text.lower()
+    if re.match("w/c|week (of|commencing|beginning|starting)", text):
+        return True
+    return False if re.match("w/e|week ending", text) or _RANGE.match(text) else None
 
 
 def full_year(year: int) -> int:
@@ -104,11 +114,13 @@ def _written_out(text: str) -> Stamp | None:
     month = _MONTHS[names[0]]
     match [len(number) for number in numbers]:
         case [4]:
-            return Stamp("date", int(numbers[0]), month, 1)
+            return Stamp("month", int(numbers[0]), month)
         case [4, 1 | 2]:
             return Stamp("date", int(numbers[0]), month, int(numbers[1]))
         case [1 | 2, 2 | 4]:
             return Stamp("date", full_year(int(numbers[1])), month, int(numbers[0]))
+        case [2] if text[0].isalpha():
+            return Stamp("month or day", int(numbers[0]), month)
         case [1 | 2]:
             return Stamp("no year")
     return None

@@ -1,13 +1,15 @@
 """Find the table among a file's titles, comments, totals and notes."""
 
+import re
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from epiteach.data import vocabulary
 from epiteach.data.counts import distinct, is_missing, is_number
-from epiteach.data.messages import clean, key, listing, suggestion, warn, words
+from epiteach.data.messages import LINE_LIST, clean, key, listing, suggestion, warn, words
 from epiteach.data.stamps import stamp
 
 HEAD_ROWS = 300  # the table must start within this many rows
@@ -55,23 +57,34 @@ def holds_data(row: list[str]) -> bool:
     return not _is_comment(row) and (numbers > 1 or (numbers == 1 and any(map(stamp, row))))
 
 
-def find_table(cells: np.ndarray, expected: list[str], widths: list[int] | None = None) -> Table:
+def find_table(
+    cells: np.ndarray, expected: list[str], linelist: bool, widths: list[int] | None = None
+) -> Table:
     """Find the header and return what is below it.
 
     `expected` holds the column names asked for. `widths` gives the number of fields in each of
-    the first rows of a text file.
+    the first rows of a text file. The rows of a `linelist` need hold no number.
     """
+    if linelist:  # "#12" is a case's number, and no comment
+        cells = cells.copy()
+        cells[:, :1] = np.frompyfunc(partial(re.sub, r"^#(?=\w*\d+$)", ""), 1, 1)(cells[:, :1])
     head = [[clean(cell) for cell in row] for row in cells[:HEAD_ROWS]]
     filled = [i for i, row in enumerate(head) if any(row)]
-    start = _first_data_row(head, filled, expected)
-    header, across = _wide_header(head, filled, start)
+    start = _first_data_row(head, filled, expected, linelist)
+    header, across = (None, []) if linelist else _wide_header(head, filled, start)
     if header is None:
         if start is None:
             raise ValueError(_why_no_table(head, filled))
         least = min(2, sum(map(bool, head[start])))
-        above = [i for i in filled if i < start and sum(map(bool, head[i])) >= least][-4:]
-        header = max(above, key=lambda i: (*_header_merit(head[i], expected), i), default=None)
-    if across and header is not None:
+        above = [i for i in filled if i < start and sum(map(bool, head[i])) >= least]
+        if linelist:  # the first cases may have no date
+            dated = [j for j, text in enumerate(head[start]) if stamp(text)]
+            above = [i for i in above if not any(is_missing(head[i][j]) for j in dated)]
+        if widths and start < len(widths):  # a comment that splits into too many fields
+            above = [i for i in above if widths[i] <= widths[start] or not _is_comment(head[i])]
+        merits = {i: (*_header_merit(head[i], expected), i) for i in above[-4:]}
+        header = max(merits, key=lambda i: merits[i], default=None)
+    if (across or linelist) and header is not None:
         start = header + 1
     titles = [""] * cells.shape[1] if header is None else head[header]
     names = [title.lstrip("# ") or f"column {j + 1}" for j, title in enumerate(titles)]
@@ -129,12 +142,16 @@ def _is_total(row: list[str]) -> bool:
     return any(words(text) & vocabulary.TOTAL for text in row if len(text) < 30)
 
 
-def _first_data_row(head: list[list[str]], filled: list[int], expected: list[str]) -> int | None:
+def _first_data_row(
+    head: list[list[str]], filled: list[int], expected: list[str], linelist: bool
+) -> int | None:
     """The first row of a run of data, even if its count is blank."""
     filled = [i for i in filled if not _is_comment(head[i])]
     data = [i for i in filled if holds_data(head[i]) and not _is_header(head[i], expected)]
     if not data:  # dates without counts: a later step explains what is missing
         data = [i for i in filled[1:] if any(map(stamp, head[i][:40]))]
+    if not data and linelist:
+        data = [i for i in filled if any(map(is_number, head[i][:40]))]
     following = dict(pairwise(filled))
     runs = [i for i in data if following.get(i) in data and _alike(head[i], head[following[i]])]
     if not data:
@@ -223,5 +240,5 @@ def _why_no_table(head: list[list[str]], filled: list[int]) -> str:
         return f"The file has no rows of data below its header ({first})."
     return (
         f"No table of counts was found in the file, which starts with {first}. It needs a column "
-        "of dates or day numbers and, in a separate column, the counts."
+        f"of dates or day numbers and, in a separate column, the counts. {LINE_LIST}"
     )

@@ -3,24 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from epiteach.data.messages import label
+from epiteach.sampling.periods import (
+    Periods,
+    Step,
+    day_numbers,
+    index_like,
+    label,
+    periods_of,
+    without_period_index,
+)
 
-_WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-_EPOCH = pd.Timestamp("1970-01-05")  # a Monday, so that a day number modulo 7 is its weekday
-
-
-def day_numbers(index: pd.Index) -> np.ndarray:
-    """Turn dates or day numbers into day numbers."""
-    if isinstance(index, pd.DatetimeIndex):
-        index = (index.tz_localize(None).normalize() - _EPOCH).days
-    return index.to_numpy(float)
-
-
-def index_like(days: np.ndarray, model: pd.Index) -> pd.Index:
-    """Undo `day_numbers`, giving an index of the same kind as `model`."""
-    if isinstance(model, pd.DatetimeIndex):
-        return pd.DatetimeIndex(_EPOCH + pd.to_timedelta(days, unit="D"), name=model.name)
-    return pd.Index(days.astype(int), name=model.name)
+_WEEKDAYS = [
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+    "monday",
+    "tuesday",
+    "wednesday",
+]  # as 1970
 
 
 def weekly_totals(
@@ -39,23 +40,27 @@ def weekly_totals(
         The weekday on which weeks end, such as ``"Sunday"``. By default the first week starts
         on the first day of `cases`.
     interpolate
-        For uneven reports, each of which covers the time since the one before, as the
-        differences of a cumulative series do: share each count equally among those days.
+        Share each count equally among the days that it covers. Use it for months, and for uneven
+        reports that each run from the one before, as the differences of running totals do.
     """
     cases = _checked(cases)
-    days = day_numbers(cases.index)
-    if np.any(days % 1) or np.any(np.diff(days) == 0):
+    if isinstance(cases.index, pd.DatetimeIndex):
+        cases.index = cases.index.tz_localize(None).normalize()
+    if np.any(day_numbers(cases.index) % 1) or cases.index.has_duplicates:
         raise ValueError("Weekly totals need one count for each whole day.")
-    every_day = np.arange(days[0], days[-1] + 1)
-    daily = pd.Series(cases.to_numpy(), index=days)
-    if interpolate:
-        report = np.searchsorted(days, every_day)
-        days_covered = np.diff(days, prepend=days[0] - 1)
-        daily = pd.Series((cases.to_numpy() / days_covered)[report], index=every_day)
-    skip = 0 if ending is None else int(_weekday(ending, cases.index) + 1 - days[0]) % 7
+    start, end = _stretches(cases, interpolate)
+    every_day = np.arange(start.min() + 1, end[-1] + 1)
+    given = cases.notna().to_numpy()
+    counts, start, end = cases.to_numpy()[given], start[given], end[given]
+    skip = 0 if ending is None else int(_weekday(ending, cases.index) + 1 - every_day[0]) % 7
     weeks = max(len(every_day) - skip, 0) // 7
-    whole_weeks = every_day[skip : skip + 7 * weeks]
-    totals = daily.reindex(whole_weeks).to_numpy().reshape(weeks, 7).sum(axis=1)
+    days = every_day[skip : skip + 7 * weeks].reshape(weeks, 7)
+    row = np.searchsorted(end, days)  # the report that covers each day, if any does
+    start, end, counts = (np.r_[column, np.nan][row] for column in (start, end, counts))
+    usable = start < days
+    if not interpolate:
+        usable &= (start >= days[:, :1] - 1) & (end <= days[:, -1:])
+    totals = np.where(usable, counts / (end - start), np.nan).sum(axis=1)
     if np.isnan(totals).all():
         raise ValueError(
             "No week has a count for all of its seven days. If the counts are weekly already, "
@@ -65,7 +70,23 @@ def weekly_totals(
     if interpolate:  # round the running total, so that counts stay whole and none is lost
         running = np.round(np.nancumsum(totals))
         totals = np.where(np.isnan(totals), np.nan, np.diff(running, prepend=0))
-    return pd.Series(totals, index=index_like(whole_weeks[6::7], cases.index), name=cases.name)
+    elif not np.any(cases.dropna() % 1):
+        totals = totals.round()  # a count was only shared out and added up again
+    index = index_like(days[:, -1], cases.index)
+    return Periods.regular(index, Step(7.0)).mark(pd.Series(totals, index, name=cases.name))
+
+
+def _stretches(cases: pd.Series, interpolate: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The start and end of each row's period. Where nothing says otherwise, that is one day."""
+    periods = periods_of(cases)
+    start, end = periods.start, periods.end
+    if not (periods.noted or interpolate):
+        days = day_numbers(cases.index)
+        return days - 1, days
+    if interpolate and periods.step == Step(1.0):  # the user says that no day was skipped
+        start = np.minimum(start, periods.running_from(start[0]).start)
+    first = periods.opening if periods.noted else end - 1
+    return np.where(np.isfinite(start), start, first), end
 
 
 def absorb_corrections(cases: pd.Series) -> pd.Series:
@@ -92,17 +113,20 @@ def absorb_corrections(cases: pd.Series) -> pd.Series:
         shrunk = np.diff(np.round(running) if whole else running, prepend=0)
         counts[:i] = np.where(np.isnan(counts[:i]), np.nan, shrunk)
         counts[i] = np.nan
-    return pd.Series(counts, index=cases.index, name=cases.name)
+    cases[:] = counts
+    return cases
 
 
 def _checked(cases: pd.Series) -> pd.Series:
+    if isinstance(cases, pd.Series):
+        cases = without_period_index(cases)
     if not isinstance(cases, pd.Series) or cases.index.dtype.kind not in "iufM":
         raise TypeError(
             "`cases` must be a pandas Series indexed by date or day number, as read_cases returns."
         )
     if cases.empty:
         raise ValueError("`cases` is empty. Check the dates that you selected.")
-    return cases.astype(float).sort_index()
+    return cases.astype(float).sort_index().copy()
 
 
 def _weekday(name: str, index: pd.Index) -> int:

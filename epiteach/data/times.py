@@ -4,16 +4,37 @@ import datetime as dt
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epiteach.data import vocabulary
+from epiteach.data import units, vocabulary
 from epiteach.data.counts import distinct, is_number, number
-from epiteach.data.messages import words
-from epiteach.data.stamps import Stamp, full_year, stamp
+from epiteach.data.messages import warn, words
+from epiteach.data.stamps import Stamp, full_year, says_first_day, stamp
+from epiteach.sampling.periods import Step, usual_step
 
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
+
+
+class Spelling(NamedTuple):
+    """What the user has said of how the file is written."""
+
+    dayfirst: bool | None
+    decimal: str | None
+    weeks: str | None
+    unit: str | None
+    linelist: bool
+
+
+class Times(NamedTuple):
+    """Dates or day numbers, and whatever their column tells of the period that each stands for."""
+
+    index: pd.Index  # type: ignore[assignment]
+    step: Step | None = None
+    first_day: bool | None = None
+    calendar: str = ""  # of numbered weeks: "iso" or "cdc"
 
 
 @dataclass
@@ -24,8 +45,7 @@ class TimeColumn:
     texts: list[str]
     codes: np.ndarray
     rows: np.ndarray
-    dayfirst: bool | None
-    weeks: str | None
+    spelling: Spelling
 
     def refuse(self, code: int, reason: str) -> ValueError:
         """An error that points to the first row with this time."""
@@ -46,7 +66,9 @@ def has_time(column: np.ndarray) -> np.ndarray:
     return np.array(found, dtype=bool)[codes]
 
 
-def join_parts(columns: list[np.ndarray], names: list[str]) -> np.ndarray:
+def join_parts(
+    columns: list[np.ndarray], names: list[str], spelling: Spelling
+) -> tuple[np.ndarray, Spelling]:
     """Make one column of times from a year and a week, a year and a month, or all of a date."""
 
     def part(vocabulary: frozenset[str], default: int) -> int:
@@ -55,8 +77,18 @@ def join_parts(columns: list[np.ndarray], names: list[str]) -> np.ndarray:
 
     year = part(vocabulary.YEAR, 0)
     if len(names) == 2:
-        order = [year, 1 - year]
-        template = "{}-{}-1" if words(names[1 - year]) & vocabulary.MONTH else "{}-W{}"
+        order, template = [year, 1 - year], "{}-{}"
+        unit = spelling.unit or _part_of_year(columns[1 - year], names[1 - year], spelling.weeks)
+        if unit not in ("week", "month"):
+            raise ValueError(
+                f"Beside a year, column {names[1 - year]!r} must count weeks or months. For days, "
+                "pass time=['year', 'month', 'day'], or name the column of days alone."
+            )
+        spelling = spelling._replace(unit=unit)
+        if unit == "week":
+            european = words(" ".join(names)) & vocabulary.ISO_WEEK
+            weeks = spelling.weeks or ("iso" if european else "cdc")
+            template, spelling = "{}-W{}", spelling._replace(weeks=weeks)
     else:
         order, template = [year, part(vocabulary.MONTH, 1), part(vocabulary.DAY, 2)], "{}-{}-{}"
     if len(names) > 3 or len(set(order)) != len(names):
@@ -70,26 +102,53 @@ def join_parts(columns: list[np.ndarray], names: list[str]) -> np.ndarray:
         template.format(*row) if any(map(str.isdigit, row)) else row[0]
         for row in zip(*parts, strict=True)
     ]
-    return np.array(joined, dtype=object)
+    return np.array(joined, dtype=object), spelling
 
 
-def parse_times(
-    cells: np.ndarray, rows: np.ndarray, name: str, dayfirst: bool | None, weeks: str | None
-) -> pd.Index:
+def _part_of_year(column: np.ndarray, name: str, weeks: str | None) -> str:
+    """Whether the column beside a year counts weeks or months."""
+    found, texts = words(name), distinct(column)[1]
+    numbers = np.array([number(text) for text in texts if is_number(text)])
+    if found & vocabulary.MONTH:
+        return "month"
+    if not numbers.size:  # "Week 3", or the names of months
+        named = any((cell := stamp(f"{text} 2000")) and cell.kind == "month" for text in texts)
+        return "month" if named else "week"
+    if found & vocabulary.DAY and not found & vocabulary.WEEK:
+        return "day"
+    if not (weeks or units.hints_at(name, vocabulary.WEEK) or np.any(numbers > 12)):
+        doubt = f"Column {name!r} could count weeks or months. Pass unit='week' or unit='month'."
+        if units.restart(numbers, "month", False) or units.hints_at(name, vocabulary.MONTH):
+            raise ValueError(doubt)
+        warn(f"{doubt} If they are months, every rate found from them will be wrong.")
+    return "week"
+
+
+def parse_times(cells: np.ndarray, rows: np.ndarray, name: str, spelling: Spelling) -> Times:
     """Read cells that `has_time` accepted. `rows` are their rows in the file."""
     codes, texts = distinct(cells)
-    column = TimeColumn(name, texts, codes, rows, dayfirst, weeks)
+    column = TimeColumn(name, texts, codes, rows, spelling)
     if stamp(texts[0]) is None:
-        return _from_numbers(column)[codes]
-    stamps = [stamp(text) or Stamp("no year") for text in texts]
-    kinds = {found.kind for found in stamps}
-    if kinds in ({"day count"}, {"week count"}):
-        counts = np.array([found.first for found in stamps], dtype=float)
-        return _day_numbers(column, counts, weekly="week count" in kinds)[codes]
-    return _from_stamps(column, stamps)[codes]
+        times = _from_numbers(column)
+    else:
+        stamps = [stamp(text) or Stamp("no year") for text in texts]
+        kinds = {found.kind for found in stamps}
+        if kinds in ({"day count"}, {"week count"}):
+            unit = stamps[0].kind.split()[0]
+            if spelling.unit not in (None, unit):
+                raise column.refuse(0, f"which is no {spelling.unit}. Leave out `unit`.")
+            times = _counted(column, np.array([found.first for found in stamps], float), unit)
+        else:
+            times = _from_stamps(column, stamps)
+    if spelling.weeks and times.step != Step(7.0):
+        warn(
+            f"weeks={spelling.weeks!r} was not used, because the times in column {name!r} are "
+            "not such weeks. If they are week numbers, pass unit='week'. Otherwise leave it out."
+        )
+    return times._replace(index=times.index[codes])
 
 
-def _from_numbers(column: TimeColumn) -> pd.Index:
+def _from_numbers(column: TimeColumn) -> Times:
     values = np.array([number(text.replace(",", ".")) for text in column.texts])
     if np.isnan(values).any():
         raise column.refuse(int(np.isnan(values).argmax()), "which is not a day number.")
@@ -100,43 +159,54 @@ def _from_numbers(column: TimeColumn) -> pd.Index:
     if low >= 150001 and high <= 219953:
         return _from_stamps(column, [Stamp("pair", int(v // 100), int(v % 100)) for v in values])
     if 20_000 <= low <= high < 80_000:  # a spreadsheet's serial numbers, 1954 to 2119
-        return _dates(column, lambda i: _EXCEL_EPOCH + dt.timedelta(int(values[i])))
+        return _dated(column, _dates(column, lambda i: _EXCEL_EPOCH + dt.timedelta(int(values[i]))))
     if 1e8 < low <= high < 1e13:  # seconds or milliseconds since 1970
-        days = values // (86_400_000 if middle > 1e10 else 86_400)
-        return _dates(column, lambda i: dt.date(1970, 1, 1) + dt.timedelta(int(days[i])))
-    if 1500 < low <= high < 2200 and np.any(values % 1):
-        raise column.refuse(0, "which looks like a year with a fraction. Give dates or days.")
-    weekly = column.is_named(vocabulary.WEEK)
-    if not weekly and column.is_named(vocabulary.YEAR | vocabulary.MONTH):
-        raise ValueError(
-            f"Column {column.name!r} does not count days. Give the parts of a date together, as "
-            "in time=['year', 'week'] or time=['year', 'month', 'day']."
-        )
-    return _day_numbers(column, values, weekly)
-
-
-def _day_numbers(column: TimeColumn, values: np.ndarray, weekly: bool) -> pd.Index:
-    """Days as they are. Week n becomes its last day, 7n, so that every rate is per day."""
-    ends = (52, 53) if weekly else (28, 29, 30, 31, 365, 366)
-    before, after = values[column.codes[:-1]], values[column.codes[1:]]
-    wraps = (np.isin(before, ends) & (after == 1)) | (np.isin(after, ends) & (before == 1))
-    in_order = np.mean(np.abs(np.diff(values)) == 1) > 0.5 if len(values) > 2 else False
-    if wraps.any() and in_order and 1 not in (values[0], values[-1]):
-        raise ValueError(
-            f"Column {column.name!r} starts again from 1 near row {column.rows[wraps.argmax()]}. "
-            "Give full dates, or the parts together, as in time=['year', 'week']."
-        )
+        days, epoch = values // (86_400_000 if middle > 1e10 else 86_400), dt.date(1970, 1, 1)
+        return _dated(column, _dates(column, lambda i: epoch + dt.timedelta(int(days[i]))))
     if np.abs(values).max() > 1e7:
         raise column.refuse(int(np.abs(values).argmax()), "which is too large for a day number.")
-    days = values * 7 if weekly else values
-    return pd.Index(days if np.any(days % 1) else days.astype(int), name="day")
+    unit = column.spelling.unit or units.unit_of(column.name, values, column.spelling.weeks)
+    if unit == "year" and units.are_years(values):
+        return _from_years(column, values)
+    return _counted(column, values, unit)
 
 
-def _from_stamps(column: TimeColumn, stamps: list[Stamp]) -> pd.DatetimeIndex:
-    dayfirst = _day_comes_first(column, stamps)
-    pairs_are_weeks = bool(column.weeks) or column.is_named(vocabulary.WEEK)
-    pairs_are_weeks |= any(found.kind == "pair" and found.first > 12 for found in stamps)
-    calendar = column.weeks or ("cdc" if column.is_named(vocabulary.CDC_WEEK) else "iso")
+def _from_years(column: TimeColumn, years: np.ndarray) -> Times:
+    """A whole year is dated by its first day, and one with a fraction by the day it falls on."""
+
+    def date(i: int) -> dt.date:
+        first, following = (dt.date(int(years[i]) + k, 1, 1) for k in (0, 1))
+        return first + dt.timedelta(round(years[i] % 1 * (following - first).days))
+
+    dates = _dates(column, date)
+    if np.any(years % 1):
+        return Times(dates, first_day=False)
+    return Times(dates, Step(months=12), first_day=True)
+
+
+def _counted(column: TimeColumn, values: np.ndarray, unit: str) -> Times:
+    """Week n becomes its last day, 7n, and likewise a month or a year: every rate is per day."""
+    if (code := units.restart(values, unit, column.spelling.linelist)) is not None:
+        raise ValueError(
+            f"Column {column.name!r} starts again from 1 near row "
+            f"{column.rows[column.codes == code][0]}. Give full dates, or the parts together, as "
+            "in time=['year', 'week']."
+        )
+    whole, days = not np.any(values % 1), values * units.DAYS[unit]
+    if unit == "year" and not whole:
+        days = days.round()
+    index = pd.Index(days if np.any(days % 1) else days.astype(int), name="day")
+    # Day numbers may well go up in sevens, so they leave the step to their spacing.
+    stated = whole and unit != "day"
+    return Times(index, Step(units.DAYS[unit]) if stated else None, first_day=False)
+
+
+def _from_stamps(column: TimeColumn, stamps: list[Stamp]) -> Times:
+    dayfirst, (_, _, weeks, unit, _) = _day_comes_first(column, stamps), column.spelling
+    pair = _pairs_are(column, [found for found in stamps if found.kind == "pair"])
+    calendar = weeks or ("cdc" if column.is_named(vocabulary.CDC_WEEK) else "iso")
+    short_years = [found.year for found in stamps if found.kind == "month or day"]
+    monthly = unit == "month" or column.is_named(vocabulary.MONTH) or max([0, *short_years]) > 31
 
     def date(i: int) -> dt.date:
         kind, year, first, second = stamps[i]
@@ -144,13 +214,80 @@ def _from_stamps(column: TimeColumn, stamps: list[Stamp]) -> pd.DatetimeIndex:
             return dt.date(year, first, second)
         if kind == "either":
             return dt.date(full_year(year), *((second, first) if dayfirst else (first, second)))
-        if kind == "pair" and not pairs_are_weeks:
-            return dt.date(year, first, 1)
+        if spans[i] == "month":
+            return dt.date(full_year(year), first, 1)
         if kind in ("week", "pair"):
             return _week_start(year, first, calendar) + dt.timedelta(max(second - 1, 0))
+        if kind == "month or day":
+            raise ValueError(
+                "it could be a month and a year, or a month and a day. For the first pass "
+                "unit='month', and otherwise write dates in full, as in 2020-03-31"
+            )
         raise ValueError("it has no year. Write dates in full, as in 2020-03-31")
 
-    return _dates(column, date)
+    longer = {"pair": pair, "month": "month", "week": "week", "month or day": "month" * monthly}
+    spans = [(not found.second and longer.get(found.kind)) or "day" for found in stamps]
+    dates = _dates(column, date)
+    if len(set(spans)) > 1:
+        code = next(i for i, span in enumerate(spans) if span != "day")
+        reason = f"a whole {spans[code]} among other dates. It was read as its first day."
+        warn(str(column.refuse(code, reason)))
+    elif unit not in (None, spans[0]) and spans[0] != "day":
+        raise column.refuse(0, f"which is a {spans[0]} and no {unit}. Leave out `unit`.")
+    elif spans[0] == "week":
+        return Times(dates, Step(7.0), True, calendar)
+    elif spans[0] == "month":
+        return Times(dates, Step(months=1), True)
+    return _dated(column, dates)
+
+
+def _pairs_are(column: TimeColumn, pairs: list[Stamp]) -> str:
+    """Whether 2020-05 and 202005 are weeks or months."""
+    if column.spelling.unit in ("week", "month"):
+        return column.spelling.unit
+    beyond_december = any(found.first > 12 for found in pairs)
+    if beyond_december or column.is_named(vocabulary.WEEK):
+        return "week"
+    if not pairs or column.is_named(vocabulary.MONTH):
+        return "month"
+    if column.spelling.weeks:
+        return "week"
+    doubt = (
+        f"In column {column.name!r}, {column.texts[0]!r} could be a week or a month. Pass "
+        "unit='week' or unit='month'."
+    )
+    if units.hints_at(column.name, vocabulary.WEEK):
+        raise ValueError(doubt)
+    seen = {(found.year, found.first) for found in pairs}
+    new_year = any((year + 1, 1) in seen for year, part in seen if part == 12)
+    if column.texts[0].isdigit() and not new_year:  # whereas 2020-05 is ISO 8601's own month
+        warn(f"{doubt} If they are weeks, every rate found from them will be wrong.")
+    return "month"
+
+
+def _dated(column: TimeColumn, dates: pd.DatetimeIndex) -> Times:
+    """Plain dates, which their heading, their wording or the user may say stand for periods."""
+    first_day, (_, _, weeks, unit, _) = says_first_day(column.texts[0]), column.spelling
+    opens, closes = (column.is_named(names) for names in (vocabulary.OPENING, vocabulary.CLOSING))
+    if first_day is None and opens != closes:
+        first_day = opens
+    weekly = dates.day_of_week.nunique() == 1
+    if weeks and weekly and unit in (None, "week"):
+        into_week = (dates.day_of_week[0] + (weeks == "cdc")) % 7
+        if into_week in (0, 6):
+            return Times(dates, Step(7.0), bool(into_week == 0), weeks)
+    if unit in (None, "day"):
+        return Times(dates, first_day=first_day)
+    step = usual_step(dates.unique().sort_values())
+    months = {"month": 1, "year": 12}.get(unit)
+    if unit == "week" and weekly:
+        return Times(dates, Step(7.0), first_day)
+    if months and step.months and step.months % months == 0:
+        return Times(dates, step._replace(months=months), first_day)
+    raise ValueError(
+        f"unit={unit!r} says what the times count, but column {column.name!r} holds dates that "
+        f"are not a {unit} apart. Leave it out. To add days up, see et.weekly_totals."
+    )
 
 
 def _dates(column: TimeColumn, date: Callable[[int], dt.date]) -> pd.DatetimeIndex:
@@ -166,14 +303,18 @@ def _dates(column: TimeColumn, date: Callable[[int], dt.date]) -> pd.DatetimeInd
 def _week_start(year: int, week: int, calendar: str) -> dt.date:
     """Week 1 holds 4 January. ISO weeks start on Monday, and the CDC's on Sunday."""
 
-    def first_week(year: int) -> dt.date:
+    def first_week(year: int, calendar: str = calendar) -> dt.date:
         fourth = dt.date(year, 1, 4)
         return fourth - dt.timedelta((fourth.weekday() + (calendar == "cdc")) % 7)
 
     start = first_week(year) + dt.timedelta(weeks=week - 1)
     if week < 1 or start >= first_week(year + 1):
         other = "iso" if calendar == "cdc" else "cdc"
-        advice = f". If these are {other.upper()} weeks, pass weeks={other!r}" * (week == 53)
+        advice = ""
+        if week == 53 and (first_week(year + 1, other) - first_week(year, other)).days > 364:
+            advice = f". If these are {other.upper()} weeks, pass weeks={other!r}"
+        elif week == 53:
+            advice = f", and no {other.upper()} one. Check the year, or give dates for the weeks"
         raise ValueError(f"{year} has no {calendar.upper()} week {week}{advice}")
     return start
 
@@ -196,8 +337,8 @@ def _day_comes_first(column: TimeColumn, stamps: list[Stamp]) -> bool:
                 "but only days after the 12th are written like that. A spreadsheet has probably "
                 "swapped day and month in the others. Use the file as it was downloaded.",
             )
-    if column.dayfirst is not None:
-        return column.dayfirst
+    if column.spelling.dayfirst is not None:
+        return column.spelling.dayfirst
     if day_first and month_first:
         few, many = sorted((day_first, month_first), key=len)
         raise column.refuse(

@@ -8,7 +8,8 @@ def _set(text: str) -> frozenset[str]:
 DATE = _set(
     "date dates datum data fecha timestamp datetime dato meldedatum дата 日期 日付 날짜 일자"
 )
-DAY = _set("day days t time dia dias jour jours tag tage giorno dag")
+DAY = _set("day days dia dias jour jours tag tage giorno dag")
+TIME = _set("t time")  # in no known unit
 ISO_WEEK = _set("iso isoweek kw woche meldewoche kalenderwoche semaine settimana vecka uke viikko")
 CDC_WEEK = _set("cdc mmwr mmwrweek epi epiweek se")
 WEEK = _set("week weeks wk yearweek weeknum semana") | (ISO_WEEK | CDC_WEEK) - _set(
@@ -17,7 +18,9 @@ WEEK = _set("week weeks wk yearweek weeknum semana") | (ISO_WEEK | CDC_WEEK) - _
 MONTH = _set("month months mes mois monat mese maand")
 YEAR = _set("year years yr isoyear epiyear mmwryear ano anio annee jahr meldejahr anno jaar")
 SEASON = _set("season saison temporada stagione")
-CALENDAR = DATE | DAY | WEEK | MONTH | YEAR
+OPENING = _set("start starting begin beginning commencing monday beginn inicio debut")
+CLOSING = _set("end ending ended ende fin")
+CALENDAR = DATE | DAY | TIME | WEEK | MONTH | YEAR
 
 CASES = _set("cases case count counts casos cas casi falle faelle fallzahl onsets incidence")
 NEW = _set("new daily weekly n no number of novos nuevos nuovi neue nouveaux")
@@ -34,6 +37,9 @@ CUMULATIVE = _set(
     "cum cumul cumulative cumulated cumsum total totale totals acumulados acumulado cumules "
     "kumuliert gesamt"
 )
+# In the singular these could as well describe one person, as in "case" or "age at death".
+COUNTS = (CASES | NEW | OTHER_COUNTS | CUMULATIVE) - _set("case cas no number of death hospital")
+AGE = _set("age alter edad idade eta leeftijd alder wiek возраст 年龄 年齢 나이")
 TOTAL = _set(
     "total totals subtotal sum totale totaal totales gesamt insgesamt summe suma average mean "
     "итого всего 合计 合計 합계"

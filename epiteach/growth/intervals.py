@@ -46,15 +46,30 @@ class Interval(ABC):
         """Probabilities by lag in whole days, starting from lag 0.
 
         An interval of 3.25 days counts three quarters to lag 3 and a quarter to lag 4, which
-        keeps the mean. Daily counts cannot show a same-day infection, so lag 0's share goes to
-        lag 1. That lengthens the mean of a shape with much weight below one day.
+        keeps the mean. In daily steps nobody infects on the day of their own infection, so lag
+        0's share goes to lag 1. That lengthens a shape with much weight below one day: give `rt`
+        and `simulate_renewal` the shape itself, and they allow for it.
         """
-        lags = np.arange(int(self.mean + 12 * self.sd) + 2)
-        within_day = (np.arange(200) + 0.5) / 200
-        up_to_lag = self.cdf(lags[:, None] + within_day).mean(axis=1)
-        up_to_lag[0] = 0
-        up_to_lag = up_to_lag[: np.searchsorted(up_to_lag, 1 - 1e-6) + 1]
+        table = self._shares(1.0)
+        table[:2] = 0, table[:2].sum()
+        return table
+
+    def _shares(self, step: float) -> np.ndarray:
+        """Probabilities by lag in steps of so many days. Lag 0 keeps its own, and any below it."""
+        lags = np.arange(int((self.mean + 12 * self.sd) / step) + 2)
+        within_step = (np.arange(200) + 0.5) / 200
+        up_to_lag = self.cdf(step * (lags[:, None] + within_step)).mean(axis=1)
+        up_to_lag = up_to_lag[: max(int(np.searchsorted(up_to_lag, 1 - 1e-6)), 1) + 1]
         return np.diff(up_to_lag, prepend=0).clip(0) / up_to_lag[-1]
+
+    def _warn_if_negative(self) -> None:
+        if (share := float(self.cdf(-1e-9))) > 0.02:
+            warnings.warn(
+                f"{share:.0%} of {self!r} is below zero, but nobody infects others before being "
+                "infected. A serial interval can be negative; for the generation interval that is "
+                "needed here, use et.intervals.Gamma.",
+                stacklevel=4,
+            )
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(mean={self.mean:.4g}, sd={self.sd:.4g})"

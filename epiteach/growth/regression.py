@@ -18,6 +18,8 @@ from epiteach.sampling.posterior import Posterior
 class Growth:
     """A fit of log E[y] = intercept + rate * t, with t in days since the first row.
 
+    A count of a longer or shorter period than the first row's is larger or smaller to match.
+
     Attributes
     ----------
     rate, se
@@ -113,36 +115,57 @@ def growth_rate(cases: ArrayLike, family: str = "poisson") -> Growth:
     cases
         A Series indexed by date or day number, or a sequence of daily counts. Zeros are data.
         A NaN or a skipped date is a missing report, and is left out. The rate is per day
-        whether the reports are daily or weekly.
+        whether the reports are daily, weekly or monthly. The first of a file's running totals is
+        left out too, because nothing says how far back it reaches.
     family
         "poisson", or "negative_binomial" for counts that scatter more, as most real ones do.
     """
     if family not in ("poisson", "negative_binomial"):
         raise ValueError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
-    series, days, _ = check_counts(cases)
-    seen = series.notna().to_numpy()
-    y, t = series.to_numpy()[seen], days[seen]
+    series, periods = check_counts(cases)
+    bounded = np.isfinite(periods.start)
+    seen = series.notna().to_numpy() & (bounded | (series.count() == 3))
+    y = series.to_numpy()[seen]
     if not y[1:].any() or not y[:-1].any():
         raise ValueError(
             "Only the first or the last report has any cases, so the best-fitting growth rate "
             "is infinite. Choose a longer stretch of time."
         )
-    design = np.column_stack([np.ones_like(t), t - t.mean()])
-    size = np.inf if family == "poisson" else _best_size(design, y)
-    level, rate = _fit_line(design, y, size)
+    length = np.where(bounded, periods.end - periods.start, periods.step.length).clip(1e-9)
+    middle, rate = periods.end - length / 2, 0.0
+    for _ in range(50):  # periods of one length need one round, and others a few
+        offset, t = _exposure(rate, middle - middle[seen].mean(), length)
+        design = np.column_stack([np.ones_like(t), t])[seen]
+        size = np.inf if family == "poisson" else _best_size(design, offset[seen], y)
+        before, (level, rate) = rate, _fit_line(design, offset[seen], y, size)
+        if np.ptp(length) < 1e-6 or abs(rate - before) < 1e-9:
+            break
 
-    fitted = pd.Series(np.exp(level + rate * (days - t.mean())), series.index, name="fitted")
+    log_mean = level + rate * t + offset
+    fitted = pd.Series(np.exp(log_mean), series.index, name="fitted")
     mean = fitted.to_numpy()[seen].clip(np.finfo(float).tiny)
     inflation = 1 + mean / size
     information = design.T * (mean / inflation) @ design
     return Growth(
         rate=float(rate),
         se=float(np.sqrt(np.linalg.inv(information)[1, 1])),
-        intercept=float(level - rate * t.mean()),
+        intercept=float(log_mean[0]),
         size=size,
         dispersion=float(np.sum((y - mean) ** 2 / (mean * inflation)) / (len(y) - 2)),
         fitted=fitted,
     )
+
+
+def _exposure(rate: float, middle: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An offset and a time for each period, such that near this `rate` its log count is a line.
+
+    The area under exp(rate * t) is that at the period's middle times length * sinh(x) / x, where
+    x is rate * length / 2.
+    """
+    x = np.abs(rate * length / 2).clip(1e-4)
+    log_bend, lean = x + np.log(-np.expm1(-2 * x) / (2 * x)), 1 / np.tanh(x) - 1 / x
+    offset = np.log(length / np.median(length)) + log_bend - x * lean
+    return offset, middle + np.sign(rate) * lean * length / 2
 
 
 def _loglik(log_mean: np.ndarray, y: np.ndarray, size: float) -> float:
@@ -153,11 +176,11 @@ def _loglik(log_mean: np.ndarray, y: np.ndarray, size: float) -> float:
     return -np.sum(y * np.logaddexp(0, -excess) + size * np.logaddexp(0, excess))
 
 
-def _fit_line(design: np.ndarray, y: np.ndarray, size: float) -> np.ndarray:
+def _fit_line(design: np.ndarray, offset: np.ndarray, y: np.ndarray, size: float) -> np.ndarray:
     """Newton's method. The log-likelihood is concave, so halving any step that fails is enough."""
     line = np.array([np.log(y.mean()), 0.0])
     for _ in range(1000):
-        mean = np.exp(design @ line)
+        mean = np.exp(design @ line + offset)
         inflation = 1 + mean / size
         slope = design.T @ ((y - mean) / inflation)
         curvature = design.T * (mean / inflation * (1 + y / size) / inflation) @ design
@@ -165,14 +188,14 @@ def _fit_line(design: np.ndarray, y: np.ndarray, size: float) -> np.ndarray:
         if slope @ step < 1e-10:
             return line + step
         step /= max(1, np.abs(design @ step).max() / 10)  # a longer step could overflow exp
-        current = _loglik(design @ line, y, size)
-        while _loglik(design @ (line + step), y, size) < current - 1e-12 * abs(current):
+        current = _loglik(design @ line + offset, y, size)
+        while _loglik(design @ (line + step) + offset, y, size) < current - 1e-12 * abs(current):
             step /= 2
         line += step
     raise ValueError("No exponential curve fits these counts. Plot them and choose another window.")
 
 
-def _best_size(design: np.ndarray, y: np.ndarray) -> float:
+def _best_size(design: np.ndarray, offset: np.ndarray, y: np.ndarray) -> float:
     """The size that maximises the likelihood, with the line refitted at each size tried."""
     from scipy.optimize import minimize_scalar
     from scipy.special import betaln
@@ -182,7 +205,9 @@ def _best_size(design: np.ndarray, y: np.ndarray) -> float:
     def cost(log_size: float) -> float:
         size = np.exp(log_size)
         coefficients = -np.sum(betaln(cases, size) + np.log(cases))
-        return -coefficients - _loglik(design @ _fit_line(design, y, size), y, size)
+        return -coefficients - _loglik(
+            design @ _fit_line(design, offset, y, size) + offset, y, size
+        )
 
     # At the top of this range the variance is within 0.1% of the Poisson's.
     grid = np.linspace(np.log(1e-3), np.log(1e3 * y.max() + 1), 12)

@@ -119,12 +119,14 @@ def _move(
     log_weights: np.ndarray,
 ) -> None:
     """Propagate and weight, a block at a time: copy in the parents, move them, copy them out."""
-    edge = s.line.reports[report + 1]
+    since, edge = s.line.reports[report], s.line.reports[report + 1]
+    first_flow = s.plan.compartments + s.plan.latents
     for first in range(0, len(ancestors), s.width):
         parents, out = ancestors[first : first + s.width], log_weights[first : first + s.width]
-        for row in range(s.plan.compartments + s.plan.latents):
-            for i in range(len(parents)):
-                s.block[row, i] = before[row, np.uint64(parents[i])]
+        for row in range(len(before)):
+            if row < first_flow or not s.line.resets[since, row - first_flow] or since == edge:
+                for i in range(len(parents)):
+                    s.block[row, i] = before[row, np.uint64(parents[i])]
         propagate(s.plan, s.line, report, s.values, s.block, len(parents), s.spare, s.generators)
         for row in range(len(after)):
             moved = after[row, first : first + s.width]

@@ -98,6 +98,7 @@ class ProblemEngine:
         self, problem: Problem, values: np.ndarray, options: Options, generators: np.ndarray
     ) -> None:
         self.names = problem.model.states
+        self._made_from = problem, values, options, generators
         dt = runs.check_step(options.dt, problem._line)
         simulator = runs.Simulator(problem.model, options.method, dt, len(problem._observations))
         self.system = System(
@@ -116,6 +117,10 @@ class ProblemEngine:
     def sweep(self, cloud: Cloud, first: int, last: int) -> int:
         """Filter these reports, and return the next."""
         return compiled_sweep(self.system, cloud, first, last)
+
+    def __reduce__(self) -> tuple:
+        # Functions' addresses mean nothing in another process, which compiles its own.
+        return type(self), self._made_from
 
 
 class OwnEngine:

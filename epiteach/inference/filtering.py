@@ -16,8 +16,8 @@ from epiteach.inference.engines import Options, OwnEngine, ProblemEngine, StateS
 from epiteach.inference.problem import Problem
 from epiteach.models.draws import generators
 from epiteach.models.model import by_run
-from epiteach.models.timeline import label, usual_gap
 from epiteach.sampling.checking import Seed, whole
+from epiteach.sampling.periods import label
 from epiteach.sampling.progress import progress_bar
 
 
@@ -81,9 +81,10 @@ class ParticleFilter:
             self.failure = f"At {where}, {self._engine.broken}"
             raise ValueError(self.failure)
         self.failure = (
-            f"Every particle had zero weight at {where}, so the log-likelihood is -inf. Try more "
-            "particles, other parameters, or an observation model that can produce that report, "
-            'such as one around "I + 1e-6" in place of "I".'
+            f"Every particle had zero weight at {where}, so the log-likelihood is -inf. Check "
+            "the units of the rates: each is per day, so divide a rate per week by 7. Then try "
+            "more particles, other parameters, or an observation model that can produce that "
+            'report, such as one around "I + 1e-6" in place of "I".'
         )
         if self._warn:
             warnings.warn(self.failure, RuntimeWarning, stacklevel=4)
@@ -127,17 +128,11 @@ class ParticleFilter:
         `data` is like the problem's, or one number for the next report. `covariates`, if given,
         replaces the problem's table and must cover the old reports too.
         """
-        old = self.problem.data
-        if np.isscalar(data):
-            data = [data]
-        if not isinstance(data, pd.Series | pd.DataFrame | Mapping):
-            gap = usual_gap(old.index)
-            data = pd.Series(data, [old.index[-1] + (k + 1) * gap for k in range(len(data))])
-        changes = {"data": pd.concat([old, series.as_data(data)])}
+        old, cloud = self.problem.data, self._cloud
         if isinstance(self.problem, Problem):
-            changes |= {"t0": self.problem._origin}
-            changes |= {} if covariates is None else {"covariates": covariates}
-        self.problem, cloud = self.problem.replace(**changes), self._cloud
+            self.problem = self.problem._updated(data, covariates)
+        else:
+            self.problem = self.problem.replace(data=series.appended(old, data))
         if isinstance(self.problem, Problem):
             self._engine = ProblemEngine(
                 self.problem, self._values, self._options, cloud.generators
@@ -183,6 +178,10 @@ class ParticleFilter:
     def _times(self) -> pd.Index:
         return self.problem.data.index[: self.seen].rename("time")
 
+    @property
+    def _notes(self) -> dict[str, Any]:
+        return self.problem._schedule.notes if isinstance(self.problem, Problem) else {}
+
     def _again(self, paths: bool) -> tuple["ParticleFilter", int]:
         """The same filter from its start, and the number of reports that had any weight."""
         good = self.seen - (self.failure is not None)
@@ -202,7 +201,9 @@ class ParticleFilter:
             x, weights = twin.step().particles.to_numpy(), twin.weights
             rows.append(np.quantile(x, levels, 0, weights=weights, method="inverted_cdf").T.ravel())
         columns = pd.MultiIndex.from_product([self._engine.names, levels])
-        return pd.DataFrame(rows, twin._times, columns)
+        table = pd.DataFrame(rows, twin._times, columns)
+        table.attrs = self._notes
+        return table
 
     def paths(self, n: int, rng: Seed = None) -> pd.DataFrame:
         """Pick `n` particles by weight and trace their ancestors back. Indexed by (run, time)."""
@@ -212,7 +213,7 @@ class ParticleFilter:
         out = np.empty((whole(n, "n"), good, len(self._engine.names)))
         for path in out:
             trace_path(twin._cloud._replace(generators=picks), path)
-        return by_run(out, twin._times, self._engine.names)
+        return by_run(out, twin._times, self._engine.names, self._notes)
 
     def path(self, rng: Seed = None) -> pd.DataFrame:
         """One of `paths`: a history of the hidden states that fits all the reports seen."""

@@ -14,7 +14,7 @@ from epiteach.inference import starting
 from epiteach.inference.ode_target import RTOL, OdeTarget
 from epiteach.inference.problem import Problem, as_problem
 from epiteach.inference.targets import ProblemTarget
-from epiteach.models.reproduction import structure
+from epiteach.models.inputs import respelt
 from epiteach.sampling import running
 from epiteach.sampling.adaptation import AdaptiveProposal
 from epiteach.sampling.chain import Chain
@@ -41,7 +41,7 @@ def fit(
 ) -> Posterior:
     """Draw from the posterior of a problem's ODE model.
 
-    Left to itself, it climbs to the posterior's peak, scatters the chains around it, and moves
+    Left to itself, it climbs to the posterior's peaks, scatters the chains around them, and moves
     bounded parameters on a log or logit scale. Warm-up tunes a mixture of random-walk steps and
     independent proposals, so an acceptance rate far above 0.44 is a good sign here.
 
@@ -70,7 +70,7 @@ def fit(
     search, *seeds = streams(rng, chains + 1)
     guide = OdeTarget(problem)
     if start is None:
-        sites = starting.peaks(guide, search)
+        sites = peaks = starting.peaks(guide, search)
         if not sites:
             tried = starting.prior_draws(problem, 50, search)
             raise starting.impossible(guide, tried, "at any of 2,000 draws from the priors")
@@ -79,6 +79,7 @@ def fit(
         if guide.logp(point) == -math.inf:
             raise starting.impossible(guide, own[None], "at the start that you gave")
         sites = [starting.Site(point, np.diag(widths(guide.logp, point) ** 2))]
+        peaks = starting.peaks(guide, search) if warn and step is None else []
     rtol = starting.tolerance(guide, sites, search) if start is None else RTOL
     runs = []
     for i, seed in enumerate(seeds):
@@ -89,6 +90,7 @@ def fit(
         runs.append(Chain(target, x, target.logp(x), jump, warmup, draws, seed))
     running.run(runs, executor, "Fitting")
     post = gather(runs, warn, "the solver gave up on them. Should a rate be divided by N?")
+    starting.warn_of_peaks(guide, peaks if warn else [], post)
     running.review(post, warn, "If that does not help, the data may not pin every parameter down.")
     return post
 
@@ -106,6 +108,7 @@ def proposal(
     if step is None:
         return AdaptiveProposal(covariance, warmup, leaps=True, noisy=noisy)
     if isinstance(step, Mapping):
+        step = respelt(step, problem.priors)
         if set(step) != set(problem.priors):
             raise ValueError(f"step names {list(step)}, but the priors {list(problem.priors)}.")
         step = [step[name] for name in problem.priors]
@@ -168,8 +171,11 @@ def fit_batch(problems: Mapping[Any, Problem], rng: Seed = None, **options: Any)
                     post = batch[label] = fit(problem, rng=seed, **options)
                 for warning in caught:
                     warnings.warn(f"{label}: {warning.message}", warning.category, stacklevel=2)
-                if structure(problem.model)[1] and "R0" not in post.draws:
-                    batch[label] = post.derive(R0=problem.r0)
+                if problem.model._structure.new and "R0" not in post.draws:
+                    try:
+                        batch[label] = post.derive(R0=problem.r0)
+                    except ValueError as error:  # which must not cost the fits
+                        warnings.warn(f"{label}: R0 is left out. {error}", stacklevel=2)
                 if post.info["interrupted"]:
                     break
                 bar.update()

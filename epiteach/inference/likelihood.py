@@ -21,6 +21,7 @@ class Solution(NamedTuple):
     rtol: float
     atol: float
     budget: int
+    care: ode.Care
     x: np.ndarray  # (state,)
     path: np.ndarray  # (report, state)
     work: np.ndarray
@@ -64,6 +65,7 @@ def ode_loglik(s: Solution, line: Timeline, data: Reports, values: np.ndarray) -
     if not set_start(s.start, s.compartments, line, values, s.x):
         return -math.inf
     reached = ode.adaptive(
-        s.derivative, line, values, s.x, s.first_flow, s.path, s.work, s.rtol, s.atol, s.budget
-    )
+        s.derivative, line, values, s.x, s.first_flow, s.path, s.work, s.rtol, s.atol, s.budget,
+        s.care,
+    )  # fmt: skip
     return path_loglik(s, line, data, values) if reached == len(s.path) else math.nan

@@ -23,6 +23,7 @@ class Copies(NamedTuple):
 
     derivative: int  # the address of `source.derivatives`
     line: Timeline
+    care: ode.Care
     values: np.ndarray
     x: np.ndarray
     path: np.ndarray
@@ -32,9 +33,11 @@ class Copies(NamedTuple):
 def copies_of(model: Model, s: Solution, line: Timeline, parameters: int) -> Copies:
     """Working space for copies of the ODE that `s` solves."""
     slots = (line.slots[:, None] * COPIES + np.arange(COPIES)).ravel()
+    covariates, resets = (x.repeat(COPIES, axis=1) for x in (line.covariates, line.resets))
     return Copies(
         source.address(source.derivatives(model)),
-        line._replace(slots=slots, covariates=line.covariates.repeat(COPIES, axis=1)),
+        line._replace(slots=slots, covariates=covariates, resets=resets),
+        s.care._replace(regrows=s.care.regrows.repeat(COPIES)),
         np.zeros(parameters * COPIES),
         *(array.repeat(COPIES, axis=-1) for array in (s.x, s.path, s.work)),
     )
@@ -55,7 +58,7 @@ def ode_logliks(
             many.x[k * COPIES + c] = s.x[k]
     together = together and len(s.path) == ode.adaptive(
         many.derivative, many.line, many.values, many.x, s.first_flow * COPIES, many.path,
-        many.work, s.rtol, s.atol, s.budget,
+        many.work, s.rtol, s.atol, s.budget, many.care,
     )  # fmt: skip
     for c in range(len(out)):
         if together:

@@ -1,10 +1,11 @@
 """Observation models: how a report scatters around what the model expects.
 
-What is expected is a formula of compartments, flows (such as E_to_I, counted since the row
-before) and parameters. Each setting is a number, or the name of a parameter.
+What is expected is a formula of compartments, flows (such as E_to_I, counted over the report's
+period) and parameters. Each setting is a number, or the name of a parameter.
 """
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from epiteach.inference import densities
 from epiteach.models.expression import Expression
-from epiteach.sampling.checking import Seed, suggest
+from epiteach.sampling.checking import Seed, plain, suggest
 
 __all__ = ["Gamma", "LogNormal", "NegativeBinomial", "Normal", "Poisson", "StudentT"]
 
@@ -39,6 +40,12 @@ class Observation:
             if not np.all(np.isfinite(value) & (value > 0)):
                 raise ValueError(f"{formula.role} must be positive, but it is {np.min(value):g}.")
         return [*values, 1.0, 1.0][:2]
+
+    def _spelt(self, names: Sequence[str]) -> "Observation":
+        twin = copy.copy(self)
+        twin.expected = self.expected.spelt(names)
+        twin.settings = {name: formula.spelt(names) for name, formula in self.settings.items()}
+        return twin
 
     def _possible(self, y: np.ndarray) -> np.ndarray:
         return np.isfinite(y)
@@ -71,7 +78,9 @@ class Observation:
         """
         known = {**({} if theta is None else theta), **{name: states[name] for name in states}}
         expected = np.broadcast_to(_evaluate(self.expected, known), len(states))
-        return pd.Series(self.draw(expected, known, rng), states.index, name="reported")
+        reports = pd.Series(self.draw(expected, known, rng), states.index, name="reported")
+        reports.attrs = states.attrs  # which say what period each row covers
+        return reports
 
     def draw(self, expected: ArrayLike, theta: Mapping[str, Any], rng: Seed = None) -> np.ndarray:
         """Draw a report around each expected value."""
@@ -87,6 +96,8 @@ class Observation:
 
 
 def _evaluate(formula: Expression, known: Mapping[str, Any]) -> Any:
+    spelling = {plain(name): name for name in formula.names}
+    known = {spelling.get(plain(name), name): value for name, value in known.items()}
     for name in formula.names:
         if name not in known:
             raise ValueError(

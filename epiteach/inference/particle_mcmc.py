@@ -17,7 +17,7 @@ from epiteach.inference.filtering import particle_filter
 from epiteach.inference.ode_target import OdeTarget
 from epiteach.inference.problem import Problem, as_problem
 from epiteach.inference.targets import ProblemTarget
-from epiteach.models import runs
+from epiteach.models import inputs, runs
 from epiteach.models.draws import generators
 from epiteach.sampling import running
 from epiteach.sampling.chain import Chain
@@ -101,6 +101,7 @@ def pmcmc(
     search, *seeds = streams(rng, chains + 1)
     guide = _FilterTarget(problem, options, search, True, range(0))
     sites = _sites(guide, start, search)
+    peaks = [site for site in sites if site.height]  # and not mere prior draws
     walkers = []
     for i, seed in enumerate(seeds):
         site = sites[i % len(sites)]
@@ -119,6 +120,7 @@ def pmcmc(
     post = fitting.gather(walkers, warn, runs.BAD_RATE)
     post.info |= {"method": method, "dt": float(dt), "particles": options.particles}
     post.paths = _paths(walkers, post, problem)
+    starting.warn_of_peaks(guide, peaks if warn else [], post)
     running.review(post, warn, "If the chains stick for long spells, use more particles.")
     return post
 
@@ -129,7 +131,7 @@ def _sites(
     """Where to start. The ODE's peaks are quick to find, and its steps are on the cautious side."""
     problem, method = guide.problem, guide.options.method
     for point in starting.prior_draws(problem, 5, rng):  # refuse a fractional start at once
-        known = dict(zip(problem.priors, point, strict=True))
+        known = inputs.respelt(dict(zip(problem.priors, point, strict=True)))
         values = runs.at_start(problem._names, guide.space.values, problem._line) | known
         state = {name: x.evaluate(values) for name, x in problem._start.formulas.items()}
         problem._start.insist_on_counts(state, method)
@@ -166,7 +168,9 @@ def _paths(walkers: list[Chain], post: Posterior, problem: Problem) -> pd.DataFr
     levels = [range(chains), kept, problem.data.index]
     index = pd.MultiIndex.from_product(levels, names=["chain", "draw", "time"])
     values = np.stack([target.paths[: len(kept)] for target in targets[:chains]])
-    return pd.DataFrame(values.reshape(len(index), -1), index, problem.model.states)
+    paths = pd.DataFrame(values.reshape(len(index), -1), index, problem.model.states)
+    paths.attrs = problem._schedule.notes
+    return paths
 
 
 def choose_particles(

@@ -15,7 +15,7 @@ from epiteach.models import inputs, stochastic
 from epiteach.models.draws import generators
 from epiteach.models.model import by_run
 from epiteach.models.runs import PRECISE, Simulator, at_start, check_step, first_state
-from epiteach.models.timeline import usual_gap
+from epiteach.models.timeline import as_covariates
 from epiteach.sampling.checking import Seed, fits_in_memory, one_of, whole
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
@@ -104,7 +104,7 @@ def forecast(
             raise ValueError(f"There is nothing to forecast from. {post.failure}")
         reached, method, dt = post._times[-1:], post._options.method, post._options.dt
         starts = post.particles.sample(runs, replace=True, weights=post.weights, random_state=rng)
-        drawn: Any = dict(zip(problem._names, post._values, strict=True))
+        drawn: Any = pd.Series(post._values, problem._names).dropna()
     elif not isinstance(post, Posterior):
         raise TypeError("Forecast from the result of et.fit, et.pmcmc or et.particle_filter.")
     elif "method" not in post.info:
@@ -136,23 +136,24 @@ def _extended(problem: Problem, ahead: int, scenario: pd.DataFrame | None) -> Pr
     """The problem with `ahead` missing reports after its last."""
     if not isinstance(problem, Problem):
         raise TypeError("The first argument must be an et.Problem.")
-    index, covariates = problem.data.index, problem.covariates
-    future = index[-1] + usual_gap(index) * pd.Index(np.arange(1, ahead + 1))
+    covariates = problem.covariates
     if scenario is not None and covariates is not None:
-        earlier = covariates[covariates.index < scenario.index[0]]
-        scenario = pd.concat([earlier, scenario]).ffill()
-    return problem.replace(
-        data=problem.data.reindex(index.append(future)) if ahead else problem.data,
-        covariates=covariates if scenario is None else scenario,
-        t0=problem._origin,
-    )
+        scenario, earlier = as_covariates(scenario), as_covariates(covariates)
+        if isinstance(scenario.index, pd.DatetimeIndex) != isinstance(
+            earlier.index, pd.DatetimeIndex
+        ):
+            raise ValueError("Index the scenario as the covariates are: by date, or by day number.")
+        scenario = pd.concat([earlier[earlier.index < scenario.index[0]], scenario]).ffill()
+    return problem._extended(ahead, covariates if scenario is None else scenario)
 
 
 def _values(problem: Problem, drawn: Any, runs: int) -> np.ndarray:
-    """All the parameters' values, by (run, parameter). Covariates are filled in later."""
-    known = problem.fixed | {k: x for k, x in inputs.as_theta(drawn).items() if k in problem._names}
-    inputs.require(problem.model, problem._names, [*known, *problem._covariates])
-    columns = [np.broadcast_to(known.get(name, 0.0), runs) for name in problem._names]
+    """All the parameters' values, by (run, parameter), with NaN as in `inputs.numbers`."""
+    if isinstance(drawn, pd.DataFrame):  # a posterior may hold derived quantities too
+        drawn = {name: x for name, x in inputs.as_theta(drawn).items() if name in problem._names}
+    known = problem._theta(drawn)
+    problem._start.insist_on_population("N" in (*known, *problem._covariates))
+    columns = [np.broadcast_to(known.get(name, np.nan), runs) for name in problem._names]
     return np.array(columns, dtype=float).reshape(-1, runs).T.copy()
 
 
@@ -169,7 +170,7 @@ def _solve(problem: Problem, values: np.ndarray, out: np.ndarray) -> None:
             solution.path[-1] = np.nan
             ode_loglik(solution, problem._line, data, row)
             if np.isnan(solution.path[-1]).any():
-                theta = {name: float(x) for name, x in zip(problem._names, row, strict=True)}
+                theta = pd.Series(row, problem._names).dropna().to_dict()
                 try:
                     solution.path[:] = problem.solve(theta)
                 except ValueError as error:
@@ -204,13 +205,14 @@ def _observe(
     known = {name: values[:, k, None] for k, name in enumerate(problem._names)}
     known |= {problem._names[k]: line.covariates[edges, j] for j, k in enumerate(line.slots)}
     known |= {name: states[..., k] for k, name in enumerate(model.states)}
-    known |= {"t": line.edges[edges], "N": states[..., : len(model.compartments)].sum(axis=-1)}
-    table = by_run(states, problem.data.index[-reports:], model.states)
+    known |= {"t": line.edges[edges], "N": inputs.population(model.compartments, known)}
+    table = by_run(states, problem.data.index[-reports:], model.states, problem._schedule.notes)
     prefixes = (
         [f"{name}_" for name in problem.observe] if isinstance(problem.observe, Mapping) else [""]
     )
-    for prefix, observation in zip(prefixes, problem._observations, strict=True):
+    for k, (prefix, observation) in enumerate(zip(prefixes, problem._observations, strict=True)):
         expected = np.broadcast_to(observation.expected.evaluate(known), states.shape[:2])
-        table[f"{prefix}expected"] = expected.ravel()
-        table[f"{prefix}reported"] = observation.draw(expected, known, rng).ravel()
+        blank = np.where(problem._own[-reports:, k], 0.0, np.nan)  # a weekly series on other days
+        table[f"{prefix}expected"] = (expected + blank).ravel()
+        table[f"{prefix}reported"] = (observation.draw(expected, known, rng) + blank).ravel()
     return table

@@ -1,7 +1,7 @@
 """Read a problem's data, and check that the observation models could have produced them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,28 +10,70 @@ from epiteach.inference.observe import Observation
 from epiteach.models import timeline
 from epiteach.models.model import Model
 from epiteach.sampling.checking import suggest
+from epiteach.sampling.periods import NOTE, Data, label, periods_of, without_period_index
+
+Given: TypeAlias = Data | dict[Any, Data]  # several series keep their own times, until `joined`
 
 
-def as_data(data: Any, first_day: float = 1) -> pd.Series | pd.DataFrame:
+def as_given(data: Any) -> Given:
+    """`as_data`, except that a dict of series stays one."""
+    if isinstance(data, Mapping) and not all(np.isscalar(x) for x in data.values()):
+        return {name: as_data(column) for name, column in data.items()}
+    return as_data(data)
+
+
+def as_data(data: Any) -> Data:
     """A copy of the data, indexed by increasing times. A plain sequence is taken as daily."""
     if isinstance(data, Mapping):
-        data = pd.Series(data) if all(np.isscalar(x) for x in data.values()) else _table(data)
+        scalars = all(np.isscalar(x) for x in data.values())
+        data = pd.Series(data) if scalars else joined(as_given(data))
     elif not isinstance(data, pd.Series | pd.DataFrame):
         if np.ndim(data) != 1:
             raise TypeError(
                 "data must be a Series indexed by time, a sequence of daily reports, or a "
                 "DataFrame with a column for each series. Read a file with et.read_cases(path)."
             )
-        data = pd.Series(data, first_day + np.arange(len(data)))
+        data = pd.Series(data, np.arange(1, len(data) + 1))
+    data = without_period_index(data)
     return data.set_axis(timeline.as_index(data.index, "The data's times")).copy()
 
 
-def _table(columns: Mapping) -> pd.DataFrame:
-    return pd.DataFrame({name: as_data(column) for name, column in columns.items()})
+def joined(given: Given) -> Data:
+    """The series in one table. The note on their periods is kept if they all have the same."""
+    if not isinstance(given, dict):
+        return given
+    if len({isinstance(column.index, pd.DatetimeIndex) for column in given.values()}) > 1:
+        raise ValueError("Some series have dates and others day numbers. Use one kind for all.")
+    table, notes = pd.DataFrame(given), [column.attrs.get(NOTE) for column in given.values()]
+    table.attrs = {NOTE: notes[0]} if notes[0] and notes.count(notes[0]) == len(notes) else {}
+    return table
 
 
-def pair(data: pd.Series | pd.DataFrame, observe: Any) -> tuple[list[Observation], np.ndarray]:
-    """The observation model of each series, and the reports by (time, series)."""
+def appended(old: Given, new: Any) -> Given:
+    """The data with later reports after them. Bare numbers are for the periods that come next."""
+    if np.isscalar(new):
+        new = [new]
+    if not isinstance(new, pd.Series | pd.DataFrame | Mapping):
+        new = pd.Series(new, periods_of(joined(old)).following(len(new)).index)
+    if isinstance(old, dict):
+        new = as_given(new)
+        if isinstance(new, pd.Series):
+            raise ValueError(f"Give the new reports by name, as in {{{next(iter(old))!r}: cases}}.")
+        return {
+            name: joined(appended(column, new[name])) if name in new else column
+            for name, column in old.items()
+        }
+    new = as_data(new)
+    both = pd.concat([old, new])
+    both.attrs = old.attrs
+    if NOTE in old.attrs:  # the note must now tell of any longer periods among the new rows too
+        unusual = new.attrs.get(NOTE, {}).get("unusual", {}) | old.attrs[NOTE]["unusual"]
+        both.attrs = old.attrs | {NOTE: old.attrs[NOTE] | {"unusual": unusual}}
+    return both
+
+
+def pair(data: Data, observe: Any) -> tuple[dict[Any, Observation], np.ndarray]:
+    """The observation model of each column, and the reports by (time, series)."""
     table = data.to_frame() if isinstance(data, pd.Series) else data
     if not isinstance(observe, Mapping):
         if table.shape[1] != 1:
@@ -53,7 +95,7 @@ def pair(data: pd.Series | pd.DataFrame, observe: Any) -> tuple[list[Observation
     if not observe:
         raise ValueError("observe is empty. Give an observation model for at least one column.")
     columns = [_reports(table[name], observation) for name, observation in observe.items()]
-    return list(observe.values()), np.stack(columns, axis=1)
+    return dict(observe), np.stack(columns, axis=1)
 
 
 def _reports(column: pd.Series, observation: Observation) -> np.ndarray:
@@ -63,7 +105,7 @@ def _reports(column: pd.Series, observation: Observation) -> np.ndarray:
         others = f", and {len(wrong) - 1} more like it" if len(wrong) > 1 else ""
         mend = "et.absorb_corrections(cases) mends negative counts" if y[k] < 0 else "Correct it"
         raise ValueError(
-            f"The data have {column.iloc[k]} on {timeline.label(column.index[k])}{others}, but "
+            f"The data have {column.iloc[k]} on {label(column.index[k])}{others}, but "
             f"{observation!r} produces {observation._produces}. {mend}, or set it to NaN if it is "
             "missing, or choose another observation model."
         )
@@ -89,7 +131,7 @@ def check_against(model: Model, observation: Observation, first_y: float, at_sta
     observed = set(names) & set(model.states)
     if at_start is not None and first_y > 0 and observed <= {flow.name for flow in model.flows}:
         raise ValueError(
-            f"The first report is {first_y:g} on {timeline.label(at_start)}, which is when the "
+            f"The first report is {first_y:g} on {label(at_start)}, which is when the "
             "model starts, so no flow has had time to happen. Start earlier, as with t0=-1, or "
             "number the days from 1."
         )

@@ -1,6 +1,8 @@
 """Find where a problem's chains should start, and how wide their first steps should be."""
 
+import warnings
 from collections.abc import Mapping
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +11,13 @@ from epiteach.inference.ode_target import RTOL, OdeTarget
 from epiteach.inference.problem import Problem
 from epiteach.inference.targets import ProblemTarget
 from epiteach.models import inputs
-from epiteach.models.timeline import label
 from epiteach.sampling.checking import finite
 from epiteach.sampling.curvature import climb, laplace_covariance, widths
+from epiteach.sampling.diagnostics import ConvergenceWarning
+from epiteach.sampling.periods import label
+from epiteach.sampling.posterior import Posterior
 
-CLIMBS = 4
+CLIMBS = 3  # from the best prior draws, besides two for each parameter
 
 
 class Site(NamedTuple):
@@ -21,6 +25,17 @@ class Site(NamedTuple):
 
     point: np.ndarray
     covariance: np.ndarray
+    height: float = 0.0
+
+    @property
+    def mass(self) -> float:
+        """The log of the probability under the peak, up to a constant, were it normal."""
+        return self.height + np.linalg.slogdet(self.covariance)[1] / 2
+
+    def distance(self, points: np.ndarray) -> np.ndarray:
+        """How many sds each point, on the last axis, is from here."""
+        gaps = points - self.point
+        return np.sqrt(np.abs((gaps @ np.linalg.inv(self.covariance) * gaps).sum(axis=-1)))
 
 
 def prior_draws(problem: Problem, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -37,14 +52,21 @@ def prior_spread(target: ProblemTarget, rng: np.random.Generator) -> np.ndarray:
 
 
 def best_of_prior(target: ProblemTarget, n: int, rng: np.random.Generator) -> np.ndarray:
-    """The best few of `n` prior draws: none, if all are impossible."""
+    """The best few of `n` prior draws, then the best at each end of each parameter's prior.
+
+    The best few often lie on the slopes of one peak. There are none if all draws are impossible.
+    """
     points = target.from_natural(prior_draws(target.problem, n, rng))
     heights = np.array([target.logp(point) for point in points])
-    return points[[k for k in np.argsort(-heights)[:CLIMBS] if heights[k] > -np.inf]]
+    order = [k for k in np.argsort(-heights) if heights[k] > -np.inf]
+    ranks = points.argsort(axis=0).argsort(axis=0)[order] / n
+    ends = np.hstack([ranks < 0.2, ranks >= 0.8]).T
+    chosen = order[:CLIMBS] + [order[end.argmax()] for end in ends if end.any()]
+    return points[list(dict.fromkeys(chosen))]
 
 
 def peaks(target: OdeTarget, rng: np.random.Generator) -> list[Site]:
-    """Climb from the best prior draws. Return each distinct peak that rivals the highest.
+    """Climb from prior draws on all sides. Return each distinct peak that rivals the greatest.
 
     Chains are shared among these peaks, so that R-hat shows a posterior with several.
     """
@@ -52,25 +74,78 @@ def peaks(target: OdeTarget, rng: np.random.Generator) -> list[Site]:
     points, spread = best_of_prior(target, 100 * dim, rng), prior_spread(target, rng)
     if not len(points):
         points = best_of_prior(target, 2000, rng)
-    tops = []
-    for point in points:
-        point, height = climb(target.logp, point, spread / 2)
-        for _ in range(5):  # Nelder-Mead can stall in a narrow valley, and a new simplex frees it
-            before = height
-            point, height = climb(target.logp, point, 3 * widths(target.logp, point))
-            if height < before + 0.05:
-                break
-        tops.append((height, point))
     sites: list[Site] = []
-    for height, point in sorted(tops, key=lambda top: -top[0]):
-        rivals = height > max(top[0] for top in tops) - 5
-        gaps = [(point - site.point, site.covariance) for site in sites]
-        if rivals and all(gap @ np.linalg.solve(cov, gap) > 9 for gap, cov in gaps):
-            # A ridge can look flat at its peak, but is seldom much wider than the prior.
-            precision = np.linalg.inv(laplace_covariance(target.logp, point))
-            covariance = np.linalg.inv(precision + np.diag((3 * spread) ** -2.0))
-            sites.append(Site(point, (covariance + covariance.T) / 2))
-    return sites
+    for point in points:
+        _climb_from(target, point, spread, sites)
+    if sites:
+        best = max(sites, key=lambda site: site.height)
+        for twin in _twins(target, best.point):
+            if target.logp(twin) > best.height - 50:
+                _climb_from(target, twin, spread, sites)
+        height, mass = max(site.height for site in sites), max(site.mass for site in sites)
+        sites = [
+            s
+            for s in sites
+            if s.height > height - 5 or (s.mass > mass - 3 and s.height > height - 15)
+        ]
+    return sorted(sites, key=lambda site: -site.height)
+
+
+def _climb_from(
+    target: OdeTarget, point: np.ndarray, spread: np.ndarray, sites: list[Site]
+) -> None:
+    """Add to `sites` the peak above `point`, unless it is there already."""
+
+    def known(x: np.ndarray) -> bool:
+        return any(site.distance(x) < 3 and target.logp(x) < site.height + 1 for site in sites)
+
+    point, height = climb(target.logp, point, spread / 2, known)
+    for _ in range(5):  # Nelder-Mead can stall in a narrow valley, and a new simplex frees it
+        if known(point):
+            return
+        before = height
+        point, height = climb(target.logp, point, 3 * widths(target.logp, point), known)
+        if height < before + 0.05:
+            break
+    if not known(point):
+        # A ridge can look flat at its peak, but is seldom much wider than the prior.
+        precision = np.linalg.inv(laplace_covariance(target.logp, point))
+        covariance = np.linalg.inv(precision + np.diag((3 * spread) ** -2.0))
+        new = Site(point, (covariance + covariance.T) / 2, height)
+        sites[:] = [s for s in sites if s.height > height or new.distance(s.point) > 3] + [new]
+
+
+def _twins(target: OdeTarget, point: np.ndarray) -> np.ndarray:
+    """The point with a sign changed, or with two parameters exchanged, as rates or as periods."""
+    x = target.to_natural(point)[0]
+    with np.errstate(all="ignore"):
+        twins = list(x * (1 - 2 * np.eye(len(x))))
+        for pair in map(list, combinations(range(len(x)), 2)):
+            for power in (1, -1):
+                twins.append(x.copy())
+                twins[-1][pair] = x[pair[::-1]] ** power
+        points = target.from_natural(np.array(twins))
+    return points[np.isfinite(points).all(axis=1)]
+
+
+def warn_of_peaks(target: ProblemTarget, sites: list[Site], post: Posterior) -> None:
+    """Say so if the posterior has peaks of like weight, and some chain never visited one."""
+    names, top = list(target.problem.priors), max((site.mass for site in sites), default=0.0)
+    sites = [site for site in sites if site.mass > top - 3]
+    if len(sites) < 2 or post.info["interrupted"]:
+        return
+    draws = target.from_natural(np.stack([post.draws[name] for name in names], axis=-1))
+    reach = np.sqrt(len(names)) + 2
+    if not all((site.distance(draws).min(axis=1) < reach).all() for site in sites):
+        places = (zip(names, target.to_natural(site.point)[0], strict=True) for site in sites[:3])
+        shown = "; ".join(", ".join(f"{k} = {x:.3g}" for k, x in place) for place in places)
+        warnings.warn(
+            f"The posterior seems to have {len(sites)} peaks of like weight ({shown}), and the "
+            "chains did not move among them, so the draws do not weigh them rightly. If you know "
+            "which is real, rule out the others with the priors. Otherwise report each.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
 
 
 def scatter(target: ProblemTarget, site: Site, rng: np.random.Generator) -> np.ndarray:
@@ -100,6 +175,9 @@ def tolerance(target: OdeTarget, sites: list[Site], rng: np.random.Generator) ->
 def given(problem: Problem, start: Mapping[str, float], method: str) -> np.ndarray:
     """The user's own start as a point on the natural scale, if the priors allow it."""
     start = inputs.as_dict(start, "start", '{"beta": 1.9, "gamma": 0.5}')
+    start = inputs.respelt(start, problem.priors)
+    if "N" in problem.priors and "N" not in start:
+        raise ValueError("The parameter 'N' has a prior, but no value. Add it to start.")
     inputs.require(problem.model, problem.priors, start, "Add it to start.")
     for name, prior in problem.priors.items():
         if not prior.support[0] < finite(start[name], f"The start of {name}") < prior.support[1]:
@@ -125,7 +203,7 @@ def impossible(target: OdeTarget, points: np.ndarray, where: str) -> ValueError:
             f"The likelihood is zero {where}: the model cannot produce the report on "
             f"{label(problem.data.index[report])}. Usually it expects nobody where somebody was "
             "reported. Check that the start has infected people in it, what is observed, and that "
-            "the priors keep every setting positive."
+            "the priors keep every setting positive and every rate per day."
         )
     try:
         problem.solve(dict(zip(problem.priors, points[0], strict=True)))

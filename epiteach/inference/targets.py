@@ -70,12 +70,13 @@ class ProblemTarget(Target):
     def __init__(self, problem: Problem, transform: bool = True) -> None:
         self.problem = problem
         table = priors.as_table(list(problem.priors.values()))
-        slots = np.array([problem._names.index(name) for name in problem.priors], dtype=np.intp)
+        estimated = inputs.respelt(problem.priors)
+        slots = np.array([problem._names.index(name) for name in estimated], dtype=np.intp)
         self.space = Space(
             table,
             table[:, :2].copy() if transform else np.tile([-np.inf, np.inf], (len(table), 1)),
             slots,
-            inputs.numbers(problem._names, problem.fixed),
+            inputs.numbers(problem._names, inputs.respelt(problem.fixed)),
             np.zeros(1, dtype=np.intp),
         )
         self.foreign = [  # priors that only Python can compute

@@ -1,17 +1,18 @@
 """Arithmetic written by the user, checked piece by piece before anything runs it."""
 
 import ast
+import copy
 import keyword
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property, reduce
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from epiteach.sampling.checking import suggest
+from epiteach.sampling.checking import plain, suggest
 
 # These take arrays, and complex numbers too, with which R0's derivatives are found.
 FUNCTIONS: dict[str, Callable] = {
@@ -40,7 +41,7 @@ class Expression:
     text : str
         The formula as it was written.
     names : tuple of str
-        The names in it, in order of appearance.
+        The names in it, in order of appearance, as Python reads them: see `spelt`.
     """
 
     def __init__(self, text: str | float, role: str) -> None:
@@ -120,6 +121,13 @@ class Expression:
                 )
         for part in parts:
             self._check(part, names)
+
+    def spelt(self, names: Iterable[str]) -> "Expression":
+        """The same formula, but using these spellings of its names: ϵ, where Python reads ε."""
+        spelling = {plain(name): name for name in names}
+        twin = copy.copy(self)  # with the template, which knows the names by position
+        twin.names = tuple(spelling.get(plain(name), name) for name in self.names)
+        return twin
 
     def code(self, variables: Mapping[str, str]) -> str:
         """Python source for the formula, with each name replaced by its entry in `variables`.

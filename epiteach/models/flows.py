@@ -5,6 +5,7 @@ import re
 from typing import Any, NamedTuple
 
 from epiteach.models.expression import FUNCTIONS, Expression
+from epiteach.sampling.checking import plain
 
 
 class Flow(NamedTuple):
@@ -38,6 +39,10 @@ class OrnsteinUhlenbeck:
             if not setting.names and setting.evaluate({}) < 0:
                 raise ValueError(f"{setting.role} cannot be negative, but it is {setting}.")
 
+    @property
+    def _settings(self) -> tuple[Expression, Expression, Expression]:
+        return self.mean, self.speed, self.sd
+
     def __repr__(self) -> str:
         return f"OrnsteinUhlenbeck(mean='{self.mean}', speed='{self.speed}', sd='{self.sd}')"
 
@@ -65,6 +70,6 @@ def check_name(name: Any, kind: str) -> None:
     if not isinstance(name, str) or not name.isidentifier():
         raise ValueError(f"{name!r} cannot name a {kind}. Use letters, digits and underscores.")
     taken = {"N": "the total population", "t": "time"} | dict.fromkeys(FUNCTIONS, "a function")
-    if name in taken or keyword.iskeyword(name):
-        meaning = taken.get(name, "a Python keyword")
+    if plain(name) in taken or keyword.iskeyword(name):
+        meaning = taken.get(plain(name), "a Python keyword")
         raise ValueError(f"{name!r} cannot name a {kind}, since it is {meaning}. Try {name}_.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epiteach.models.expression import Expression
-from epiteach.sampling.checking import finite, suggest
+from epiteach.sampling.checking import finite, plain, suggest
 
 if TYPE_CHECKING:
     from epiteach.models.model import Model
@@ -20,9 +20,27 @@ def as_dict(given: Any, what: str, example: str) -> dict[str, Any]:
     return dict(given.items())
 
 
-def as_theta(theta: Any) -> dict[str, Any]:
+def respelt(given: Mapping[str, Any], names: Iterable[str] = ()) -> dict[str, Any]:
+    """The same values under the names that formulas use: those in `names`, or else Python's."""
+    spelling = {plain(name): name for name in names}
+    keys: dict[str, str] = {}
+    for key in given:
+        if (other := keys.setdefault(spelling.get(plain(key), plain(key)), key)) != key:
+            raise ValueError(f"To Python, {other!r} and {key!r} are one name. Rename one of them.")
+    return {name: given[key] for name, key in keys.items()}
+
+
+def as_theta(theta: Any, names: Iterable[str] = ()) -> dict[str, Any]:
     """Accept parameter values by name."""
-    return as_dict(theta, "theta", '{"beta": 1.9, "gamma": 0.5}')
+    return respelt(as_dict(theta, "theta", '{"beta": 1.9, "gamma": 0.5}'), names)
+
+
+def population(compartments: Iterable[str], known: Mapping[str, Any]) -> Any:
+    """N: the value given for it, or else the sum of the compartments."""
+    total, given = sum(known[name] for name in compartments), known.get("N", np.nan)
+    if np.any(np.less_equal(given, 0)):
+        raise ValueError(f"The population N must be positive, but it is {np.min(given):g}.")
+    return np.where(np.isnan(given), total, given)[()]
 
 
 def require(
@@ -31,7 +49,7 @@ def require(
     """Complain of the first name that is needed and not given, and look for a slip behind it."""
     needed = list(needed)
     for name in needed:
-        if name not in given:
+        if name not in given and name != "N":
             spare = {str(key).lower(): key for key in given if key not in needed}
             known = {key.lower(): key for key in (*given, "N", *model.states) if key not in spare}
             if near := get_close_matches(name.lower(), spare, n=1):
@@ -44,8 +62,21 @@ def require(
 
 
 def numbers(names: Iterable[str], theta: Mapping[str, Any]) -> np.ndarray:
-    """The parameters' values in order. A covariate, which `theta` lacks, is filled in later."""
-    return np.array([finite(theta.get(name, 0.0), f"The parameter {name}") for name in names])
+    """The parameters' values in order, with NaN for those that `theta` lacks.
+
+    A covariate is filled in later. An N that stays NaN is the sum of the compartments.
+    """
+    return np.array(
+        [finite(theta[k], f"The parameter {k}") if k in theta else np.nan for k in names]
+    )
+
+
+def _too_soon(formula: Expression, name: str) -> ValueError:
+    return ValueError(
+        f"{formula.role}, {formula.text!r}, uses {name}, which is not known until the start is. "
+        f"{'Give N a value, or use' if name == 'N' else 'Use'} numbers and parameters, as in "
+        '{"S": "763 - I0", "I": "I0"}.'
+    )
 
 
 class Start:
@@ -55,26 +86,22 @@ class Start:
     """
 
     def __init__(self, model: "Model", start: Any) -> None:
-        given = as_dict(start, "start", '{"S": 762, "I": 1}')
+        given = respelt(as_dict(start, "start", '{"S": 762, "I": 1}'), model.states)
         names = (*model.compartments, *model.latent)
         for name in given:
             if name not in model.states:
-                raise ValueError(
-                    f"start has {name!r}, but the model has not. {suggest(name, names)}"
-                )
+                advice = "Give N with the parameters." if name == "N" else suggest(name, names)
+                raise ValueError(f"start has {name!r}, but the model has not. {advice}")
         self.compartments = model.compartments
         self.formulas = {
             name: model.latent[name].mean
             if name in model.latent and name not in given
-            else Expression(given.get(name, 0.0), f"The start of {name}")
+            else Expression(given.get(name, 0.0), f"The start of {name}").spelt(model.states)
             for name in names
         }
         for formula in self.formulas.values():
-            if used := [name for name in formula.names if name in (*model.states, "N")]:
-                raise ValueError(
-                    f"{formula.role}, {formula.text!r}, uses {used[0]}, which is not known until "
-                    'the start is. Use numbers and parameters, as in {"S": "763 - I0", "I": "I0"}.'
-                )
+            if used := [name for name in formula.names if name in model.states]:
+                raise _too_soon(formula, used[0])
         mentioned = (name for formula in self.formulas.values() for name in formula.names)
         self.parameters = tuple(name for name in dict.fromkeys(mentioned) if name != "t")
         for name in model.compartments:
@@ -90,10 +117,17 @@ class Start:
 
     def state(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The start's numbers, or arrays, at these values of the parameters and of t."""
+        self.insist_on_population(not np.isnan(values.get("N", np.nan)).any())
         state = {name: formula.evaluate(values) for name, formula in self.formulas.items()}
         for name in self.compartments:
             self._check(name, state[name])
         return state
+
+    def insist_on_population(self, given: bool) -> None:
+        """Refuse a start that uses N, unless N is given and so is no sum of the start itself."""
+        for formula in () if given else self.formulas.values():
+            if "N" in formula.names:
+                raise _too_soon(formula, "N")
 
     def insist_on_counts(self, state: Mapping[str, float], method: str) -> None:
         """Refuse fractions of people, if the method counts them one by one."""

@@ -1,17 +1,20 @@
 """A compartment model, declared once by its flows."""
 
+import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.models import equations, inputs, reproduction, runs
+from epiteach.models import equations, inputs, ode, reproduction, runs, timeline
 from epiteach.models.draws import generators
 from epiteach.models.flows import OrnsteinUhlenbeck, check_name, read_flow
-from epiteach.models.runs import Setting, Simulator, check_step
-from epiteach.sampling.checking import Seed, fits_in_memory, whole
+from epiteach.models.runs import Simulator, check_step, prepare
+from epiteach.models.structure import Structure, structure
+from epiteach.sampling.checking import Seed, fits_in_memory, plain, whole
 
 Values = Mapping[str, Any]
 
@@ -23,8 +26,8 @@ class Model:
     ----------
     flows : dict
         The whole rate of each flow, as in ``{"S -> I": "beta * S * I / N"}``. "-> S" is a birth
-        and "S ->" a death. N is the sum of the compartments, t is time in days, and any other
-        name is a parameter or a covariate.
+        and "S ->" a death. N is the sum of the compartments, unless it is given as a parameter
+        is. t is time in days, and any other name is a parameter or a covariate.
     latent : dict, optional
         An `OrnsteinUhlenbeck` process for each name that wanders at random.
 
@@ -51,27 +54,37 @@ class Model:
         ends = (end for flow in self.flows for end in flow[:2])
         self.compartments = tuple(str(end) for end in dict.fromkeys(ends) if end)
         self.states = (*self.compartments, *self.latent, *(flow.name for flow in self.flows))
+        names = [plain(name) for name in self.states]
         for name in self.states:
-            if self.states.count(name) > 1:
+            if names.count(plain(name)) > 1:
                 raise ValueError(
                     f"The model has {name} twice. Add two flows between the same compartments "
                     "into one, and give everything else a name of its own."
                 )
+        self.flows = tuple(f._replace(rate=f.rate.spelt(self.states)) for f in self.flows)
         formulas = [(flow.rate, [flow.name for flow in self.flows]) for flow in self.flows]
         for name, process in self.latent.items():
             check_name(name, "latent process")
             if not isinstance(process, OrnsteinUhlenbeck):
                 raise TypeError(f"The latent {name} must be an et.OrnsteinUhlenbeck(...).")
-            settings = (process.mean, process.speed, process.sd)
-            formulas += [(formula, [*self.states, "N"]) for formula in settings]
+            formulas += [(x.spelt(self.states), [*self.states, "N"]) for x in process._settings]
         for formula, barred in formulas:
             if used := [name for name in formula.names if name in barred]:
                 raise ValueError(
                     f"{formula.role} cannot use {used[0]}. Rates may use compartments but not "
                     "flows, and a latent process only parameters, covariates and t."
                 )
-        names = dict.fromkeys(name for formula, _ in formulas for name in formula.names)
+        names = list(dict.fromkeys(name for formula, _ in formulas for name in formula.names))
         self.parameters = tuple(name for name in names if name not in (*self.states, "N", "t"))
+        self._inputs = self.parameters + ("N",) * ("N" in names)  # what compiled rates are given
+
+    @cached_property
+    def _structure(self) -> Structure:
+        return structure(self.flows, self.compartments)
+
+    @cached_property
+    def _care(self) -> ode.Care:
+        return runs.care(self)
 
     def solve(
         self,
@@ -106,8 +119,8 @@ class Model:
         DataFrame
             By time: the compartments, and each flow (such as S_to_I) since the row before.
         """
-        setting = Setting(self, theta, start, times, covariates, t0)
-        return pd.DataFrame(runs.solve(self, setting, method, dt), setting.index, self.states)
+        setting = prepare(self, theta, inputs.Start(self, start), times, covariates, t0)
+        return runs.solve(self, setting, method, dt)
 
     def simulate(
         self,
@@ -139,41 +152,47 @@ class Model:
         DataFrame
             The columns of `solve`, indexed by (run, time).
         """
-        setting = Setting(self, theta, start, times, covariates, t0)
+        first = inputs.Start(self, start)
+        setting = prepare(self, theta, first, times, covariates, t0)
         simulator = Simulator(self, method, check_step(dt, setting.line))
-        setting.start.insist_on_counts(dict(zip(self.states, setting.x, strict=True)), method)
-        shape = (whole(runs, "runs"), len(setting.index), len(self.states))
+        first.insist_on_counts(dict(zip(self.states, setting.x, strict=True)), method)
+        shape = (whole(runs, "runs"), len(setting.times), len(self.states))
         fits_in_memory(
             12.0 * shape[0] * shape[1] * shape[2], f"{runs:,} runs", "Ask for fewer runs or times."
         )
         out = np.empty(shape)
         simulator.run(setting.line, setting.values, setting.x, generators(rng), out)
-        return by_run(out, setting.index, self.states)
+        return by_run(out, setting.times, self.states, setting.notes)
 
     def r0(self, theta: Values, start: Values) -> Any:
         """The basic reproduction number, by the next-generation matrix.
 
         It is taken in the start's population with nobody infected or immune, at the disease-free
         equilibrium if the model has births. Covariates take their values from `theta`, and t is
-        0. Values in `theta` may be arrays of draws.
+        0. Values in `theta` may be arrays of draws. A model that has no R0, such as one whose
+        infections go as ``I ** 0.9``, gets an error that says why.
         """
         first, known = inputs.Start(self, start), {"t": 0.0} | inputs.as_theta(theta)
         inputs.require(self, first.parameters, known)
         return reproduction.basic(self, known | first.state(known))
 
-    def rt(self, theta: Values, states: pd.DataFrame | Values) -> Any:
+    def rt(self, theta: Values, states: pd.DataFrame | Values, *, t0: Any = None) -> Any:
         """The reproduction number among the people who are susceptible in each row of `states`.
 
         `states` is a dict or a table from `solve` or `simulate`. Its columns may include
-        covariates, parameters and t; a table indexed by day number gives t itself.
+        covariates, parameters and t. Otherwise t comes from its times, and a dated table that does
+        not remember when the model started needs that date as `t0`.
         """
-        known = {"t": 0.0} | dict.fromkeys(self.compartments, 0.0) | inputs.as_theta(theta)
-        table = isinstance(states, pd.DataFrame)
-        if table and "time" in states.index.names:  # type: ignore[union-attr]
-            times = states.index.get_level_values("time")  # type: ignore[union-attr]
-            known |= {} if isinstance(times, pd.DatetimeIndex) else {"t": times}
-        values = reproduction.effective(self, known | dict(states.items()))
-        return pd.Series(values, states.index, name="Rt") if table else values  # type: ignore[union-attr]
+        table = states if isinstance(states, pd.DataFrame) else None
+        known = dict.fromkeys(self.compartments, 0.0) | inputs.as_theta(theta, self.states)
+        columns = inputs.respelt(dict(states.items()), self.states)
+        if "t" not in columns and any("t" in flow.rate.names for flow in self.flows):
+            t = None if table is None else timeline.time_of_rows(table, t0, known.get("t"))
+            if t is None and "t" not in known:
+                warnings.warn("A rate uses t, which is taken as 0. Add t to states.", stacklevel=2)
+            known["t"] = known.get("t", 0.0) if t is None else t
+        values = reproduction.effective(self, known | columns)
+        return values if table is None else pd.Series(values, table.index, name="Rt")
 
     def equations(self) -> equations.Equations:
         """The differential equations in LaTeX, which a notebook shows typeset."""
@@ -184,7 +203,11 @@ class Model:
         return f"Model({flows}, latent={self.latent})" if self.latent else f"Model({flows})"
 
 
-def by_run(values: np.ndarray, times: pd.Index, columns: tuple[str, ...]) -> pd.DataFrame:
-    """An array of (run, time, column) as a table indexed by (run, time)."""
+def by_run(
+    values: np.ndarray, times: pd.Index, columns: tuple[str, ...], notes: dict[str, Any]
+) -> pd.DataFrame:
+    """An array of (run, time, column) as a table indexed by (run, time), with `notes` as attrs."""
     index = pd.MultiIndex.from_product([range(len(values)), times], names=["run", "time"])
-    return pd.DataFrame(values.reshape(len(index), -1), index, columns, copy=False)
+    table = pd.DataFrame(values.reshape(len(index), -1), index, columns, copy=False)
+    table.attrs = notes
+    return table

@@ -1,10 +1,11 @@
 """Solve a model's ODE: adaptive Dormand-Prince, or a fixed-step Runge-Kutta scheme.
 
-The states from `first_flow` on count each flow since the last report. They are integrated like
+The states from `first_flow` on count each flow since its last reset. They are integrated like
 the others, which keeps a small incidence accurate beside a large population.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,15 @@ from epiteach.models.compiling import call, inlined, kernel
 from epiteach.models.timeline import Timeline, set_covariates
 
 WORK_ROWS = 8
+EXTINCT = 1e-280  # a little above where floats give out
+
+
+class Care(NamedTuple):
+    """What the adaptive solver must not miss, in a form that kernels can read."""
+
+    longest: float  # the longest step, so that none passes over a short pulse
+    regrows: np.ndarray  # (state,): whether it can come back from next to nothing
+
 
 # Row s gives the weights of the earlier slopes in stage s; the last row gives the step itself.
 SCHEMES = {
@@ -57,15 +67,29 @@ def _dormand_prince(
 
 
 @inlined
-def _error(h: float, x: np.ndarray, k: np.ndarray, rtol: float, atol: float) -> float:
-    """The step's gap from its fourth-order twin, at the worst state, in units of the tolerance."""
+def _error(
+    h: float, x: np.ndarray, k: np.ndarray, rtol: float, atol: float, regrows: np.ndarray
+) -> float:
+    """The step's gap from its fourth-order twin, at the worst state, in units of the tolerance.
+
+    The depth of a trough sets the date of the next wave, so what `regrows` keeps its digits
+    however small it gets.
+    """
     worst = 0
     for i in range(len(x)):
         gap = 71 / 57600 * k[0, i] - 71 / 16695 * k[2, i] + 71 / 1920 * k[3, i]
         gap += -17253 / 339200 * k[4, i] + 22 / 525 * k[5, i] - 1 / 40 * k[6, i]
-        error = abs(h * gap / (atol + rtol * max(abs(x[i]), abs(k[7, i]))))
+        least = 1e-20 * EXTINCT if regrows[i] & (x[i] > 0.0) else atol
+        error = abs(h * gap / (least + rtol * max(abs(x[i]), abs(k[7, i]))))
         worst = max(worst, to_bits(error))  # bits sort as their floats do, with NaN above all
     return from_bits(min(worst, to_bits(math.inf)))
+
+
+@inlined
+def _reset(line: Timeline, edge: int, x: np.ndarray, first_flow: int) -> None:
+    """Count from zero those flows whose period opens at this edge."""
+    for i in range(len(x) - first_flow):
+        x[first_flow + i] = 0.0 if line.resets[edge, i] else x[first_flow + i]
 
 
 @kernel
@@ -80,6 +104,7 @@ def adaptive(
     rtol: float,
     atol: float,
     budget: int,
+    care: Care,
 ) -> int:
     """Fill `out` (report, state) from the start `x`, and return how many reports were reached.
 
@@ -92,26 +117,31 @@ def adaptive(
             if edge == 0 or len(line.slots):
                 set_covariates(line, edge, values)
                 call(f, t, h, x, values, work[0], 1)
-            budget += 1
+            _reset(line, edge, x, first_flow)
+            budget += 1 + int(min((end - t) / care.longest, 1e7))
             while t < end:
-                steps_left = np.ceil((end - t) / h)
+                steps_left = np.ceil((end - t) / min(h, care.longest))
                 step = (end - t) / steps_left
                 _dormand_prince(f, t, step, x, values, work, first_flow)
-                error = _error(step, x, work, rtol, atol)
+                error = _error(step, x, work, rtol, atol, care.regrows)
                 tiny = step < 1e-12 * (1 + abs(t))  # the only way over a jump in a formula
                 budget -= 1
                 if budget < 0 or (tiny and error == math.inf):
                     return report
                 if error <= 1.0 or tiny:
                     t = end if steps_left == 1 else t + step
+                    # To die out in a blink is a slip in the rates: let that use up the budget.
+                    floor, vanished = EXTINCT if step > 1e-6 else 0.0, False
                     for i in range(len(x)):
-                        x[i], work[0, i] = work[7, i], work[6, i]
+                        gone = care.regrows[i] & (0.0 < abs(work[7, i]) < floor)
+                        x[i], work[0, i] = 0.0 if gone else work[7, i], work[6, i]
+                        vanished |= gone
+                    if vanished:
+                        call(f, t, h, x, values, work[0], 1)
                 wanted = step * min(max(0.9 / rough_fifth_root(error), 0.2), 5.0)
                 h = max(wanted, h if error < 0.5 and steps_left == 1 else 5e-13 * (1 + abs(t)))
         for i in range(len(x)):
             out[report, i] = 0.0 if -1e3 * atol < x[i] < 0.0 else x[i]
-        for i in range(first_flow, len(x)):
-            x[i] = 0.0
     return len(out)
 
 
@@ -138,6 +168,7 @@ def fixed_step(
     for report in range(len(out)):
         for edge in range(line.reports[report], line.reports[report + 1]):
             set_covariates(line, edge, values)
+            _reset(line, edge, x, first_flow)
             length = line.edges[edge + 1] - line.edges[edge]
             steps = step_count(length, dt)
             h = length / steps
@@ -156,5 +187,3 @@ def fixed_step(
                     x[i] = y[i]
         for i in range(len(x)):
             out[report, i] = x[i]
-        for i in range(first_flow, len(x)):
-            x[i] = 0.0

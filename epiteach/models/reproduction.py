@@ -2,62 +2,27 @@
 
 Near a state with no infection, the infected compartments x obey dx/dt = (F - V) x, where F holds
 the new infections and V every other movement. The reproduction number is the largest eigenvalue
-of F V⁻¹. Which flows are infections, and which compartments infected, is read off the flows.
+of F V⁻¹. Which flows are infections, and which compartments infected, is in `structure.py`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+import ast
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epiteach.models import inputs
+from epiteach.models.equilibrium import settle
+from epiteach.models.expression import Expression
 from epiteach.models.flows import Flow
+from epiteach.models.structure import reached
+from epiteach.sampling.checking import plain
 
 if TYPE_CHECKING:
     from epiteach.models.model import Model
 
 Values = Mapping[str, Any]
-NUDGE = 1e-30  # f(x + ih) = f(x) + ih f'(x), so the imaginary part gives an exact derivative
-
-
-def _drivers(model: "Model", flow: Flow) -> set[str]:
-    """The compartments, besides its source, whose people make this flow faster."""
-    names = [*model.parameters, *model.latent, "t", "N"]
-    ordinary = dict(zip(names, np.linspace(0.11, 0.23, len(names)), strict=True))
-    alone = ordinary | {name: float(name == flow.source) for name in model.compartments}
-    before = abs(np.nan_to_num(flow.rate.evaluate(alone)))
-    return {
-        name
-        for name in model.compartments
-        if name != flow.source and abs(flow.rate.evaluate(alone | {name: 0.01})) > before
-    }
-
-
-def _reached(starts: Iterable[Any], links: Sequence[tuple]) -> set[str]:
-    found = set(starts)
-    while more := {end for begin, end in links if begin in found and end} - found:
-        found |= more
-    return found
-
-
-def structure(model: "Model") -> tuple[list[str], list[Flow]]:
-    """The infected compartments, and the flows that are new infections.
-
-    An infection is a flow that people in another compartment drive. The infected compartments are
-    those on the way from an infection to the people who drive one.
-    """
-    drivers = {flow: _drivers(model, flow) for flow in model.flows if flow.target}
-    births = [flow for flow in drivers if flow.source is None]
-    new = [flow for flow in drivers if flow.source and drivers[flow]]
-    new = new or [flow for flow in births if drivers[flow]]
-    links = [(flow.source, flow.target) for flow in drivers if flow not in new]
-    links += [(name, flow.target) for flow in births for name in drivers[flow]]  # as by shedding
-    after = _reached((flow.target for flow in new), links)
-    before = _reached((name for flow in new for name in drivers[flow]), [x[::-1] for x in links])
-    infected = [name for name in model.compartments if name in after & before]
-    new = [flow for flow in new if flow.target in infected and flow.source not in infected]
-    entries = {flow.target for flow in new}
-    return infected, list(dict.fromkeys(new + [f for f in births if f.target in entries]))
+FEW, FEWER = 1e-30, 1e-60  # numbers of infected, at which a linear rate has the same slope
 
 
 def _net(flows: Iterable[Flow], names: list[str], values: Values, shape: tuple) -> np.ndarray:
@@ -71,85 +36,169 @@ def _net(flows: Iterable[Flow], names: list[str], values: Values, shape: tuple) 
 
 
 def _arrays(model: "Model", values: Values) -> tuple[dict[str, Any], tuple]:
-    used = {name for flow in model.flows for name in flow.rate.names} - {"N"}
-    names = [name for name in (*model.parameters, *model.latent, "t") if name in used]
-    inputs.require(model, names, values)
-    arrays = {name: np.asarray(values[name], float) for name in (*names, *model.compartments)}
+    used = {name for flow in model.flows for name in flow.rate.names}
+    names = [name for name in (*model._inputs, *model.latent, "t") if name in used]
+    inputs.require(model, names, values, "Add it to theta or, for Rt, to the states.")
+    names = [name for name in (*names, *model.compartments) if name in values]
+    arrays = {name: np.asarray(values[name], float) for name in names}
     return arrays, np.broadcast_shapes(*(x.shape for x in arrays.values()))
+
+
+def _with_totals_held(model: "Model", point: dict[str, Any]) -> list[Flow]:
+    """The flows, with any typed-out population, as in I / (S + I + R), kept at its size like N."""
+    infected = {plain(name) for name in model._structure.infected}
+    everyone = {plain(name): name for name in model.compartments}
+
+    class Hold(ast.NodeTransformer):
+        def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+            terms = ast.unparse(node.right).split(" + ")
+            if isinstance(node.op, ast.Div) and {*terms} <= {*everyone} and {*terms} - infected:
+                name = f"_total_{len(point)}"
+                point[name], node.right = sum(point[everyone[x]] for x in terms), ast.Name(name)
+            self.generic_visit(node)
+            return node
+
+    def held(rate: Expression) -> Expression:
+        known = len(point)
+        tree = Hold().visit(ast.parse(rate.text, mode="eval"))
+        changed = len(point) > known
+        return Expression(ast.unparse(tree), rate.role).spelt(model.states) if changed else rate
+
+    return [flow._replace(rate=held(flow.rate)) for flow in model.flows]
 
 
 def effective(model: "Model", values: Values) -> Any:
     """The reproduction number with the susceptibles and the population as they are in `values`."""
-    infected, new = structure(model)
+    infected, new, unclear = model._structure
     if not new:
         raise ValueError(
             "This model has no reproduction number, since no flow is an infection: one whose rate "
             'grows with another compartment, as "beta * S * I / N" grows with I.'
         )
+    if unclear:
+        raise ValueError(
+            f"{unclear[0].rate.role} could be an infection with some importation, or a relapse "
+            "with some reinfection, and the reproduction number depends on which. Neither "
+            "importation nor reinfection changes it, so find it from a model without that term."
+        )
     point, shape = _arrays(model, values)
-    point |= {"N": sum(point[name] for name in model.compartments)} | dict.fromkeys(infected, 0.0)
+    flows = dict(zip(model.flows, _with_totals_held(model, point), strict=True))
+    point |= {"N": inputs.population(model.compartments, point)} | dict.fromkeys(infected, 0.0)
+    infections, moves = [flows[f] for f in new], [flows[f] for f in flows if f not in new]
 
-    def slopes(flows: list[Flow]) -> np.ndarray:
-        nudged = [_net(flows, infected, point | {name: NUDGE * 1j}, shape) for name in infected]
-        return np.stack(nudged, axis=-1).imag / NUDGE
+    def slope(flows: list[Flow], names: list[str], few: float) -> np.ndarray:
+        # f(x + ih) = f(x) + ih f'(x), so the imaginary part gives an exact derivative.
+        nudged = point | dict.fromkeys(names, few + 1e-9j * few)
+        return _net(flows, infected, nudged, shape).imag / (1e-9 * few)
 
-    F, V = slopes(new), -slopes([flow for flow in model.flows if flow not in new])
+    F = np.stack([slope(infections, [name], FEW) for name in infected], axis=-1)
+    V = -np.stack([slope(moves, [name], FEW) for name in infected], axis=-1)
     if not (np.isfinite(F).all() and np.isfinite(V).all()):
         raise ValueError("A rate is infinite or NaN. Check the parameters and the population.")
+    size = np.abs(F).max(axis=(-2, -1)) + np.abs(V).max(axis=(-2, -1))
+    for part, matrix in ((infections, F), (moves, -V)):
+        gap = np.abs(slope(part, infected, FEWER) - matrix.sum(axis=-1)).max(axis=-1)
+        if not np.all(gap <= 1e-6 * size):
+            raise _not_linear("A rate is not in proportion to the infected when they are few")
+    if (silent := np.abs(F).max(axis=(-2, -1)) <= 1e-12 * size).any():
+        none, many = (
+            _net(infections, infected, point | dict.fromkeys(infected, x), shape)
+            for x in (0.0, 100.0)
+        )
+        if (silent & ((many - none).real > 1e8 * np.abs(F).sum(axis=-1)).any(axis=-1)).any():
+            raise _not_linear("Infection spreads from many cases here, but not from a few")
+
     endless = np.linalg.det(V) == 0  # somebody stays infected for ever
     V[endless] = np.eye(len(infected))
-    largest = np.abs(np.linalg.eigvals(F @ np.linalg.inv(V))).max(axis=-1)
+    stays = np.linalg.inv(V)  # the time spent in each compartment, by the one first entered
+    longest = np.abs(stays).max(axis=(-2, -1))
+    endless |= (stays.min(axis=(-2, -1)) < -1e-9 * longest) | (longest * size > 1e14)
+    largest = np.abs(np.linalg.eigvals(F @ stays)).max(axis=-1)
     result = np.where(endless & (largest > 0), np.inf, largest)
     return result if result.ndim else float(result)
 
 
+def _not_linear(why: str) -> ValueError:
+    return ValueError(
+        f"{why}, as with a power of I or a threshold. So one case has no fixed number of "
+        "offspring, and this model has no reproduction number. Solve it instead, and compare the "
+        "infections with the recoveries."
+    )
+
+
 def basic(model: "Model", values: Values) -> Any:
     """R0: everyone whom infection has touched is first returned to the susceptibles."""
-    infected, new = structure(model)
+    infected, new, _ = model._structure
     point, shape = _arrays(model, values)
     susceptible = list(dict.fromkeys(flow.source for flow in new if flow.source))
     links = [(flow.source, flow.target) for flow in model.flows if flow not in new]
-    leads_to = {pool: _reached([pool], [flow[:2] for flow in model.flows]) for pool in susceptible}
-    touched = _reached(infected, links)
+    leads_to = {pool: reached([pool], [flow[:2] for flow in model.flows]) for pool in susceptible}
+    touched = reached(infected, links)
     naive = [pool for pool in susceptible if pool not in touched]
     for pool in susceptible:  # one that a naive pool's people reach later is partly immune
         if not any(pool in leads_to[earlier] for earlier in naive):
             naive.append(pool)
-    touched = _reached(infected, [link for link in links if link[1] not in naive])
+    touched = reached(infected, [link for link in links if link[1] not in naive])
     for name in sorted(touched):
         # Each goes back to the pools that it came from, so that separate groups keep their sizes.
         pools = [pool for pool in naive if name in leads_to[pool]]
         total = sum(point[pool] + 1e-300 for pool in pools)
         point |= {p: point[p] + point[name] * ((point[p] + 1e-300) / total) for p in pools}
         point[name] = 0.0
-    if new and any(flow.source is None for flow in model.flows):
-        point |= _equilibrium(
-            model, [c for c in model.compartments if c not in infected], point, shape
+    if not (
+        susceptible and any(f.source is None and f.target not in infected for f in model.flows)
+    ):
+        return effective(model, point)
+    later, settled = _disease_free(model, point, shape)
+    result = effective(model, point | later)
+    # With no equilibrium there is still an R0, if it is the same wherever the hosts are going.
+    if not settled.all() and not np.all(
+        settled | np.isclose(result, effective(model, point), rtol=1e-6)
+    ):
+        raise ValueError(
+            "This model has no R0, because without infection its hosts do not settle down: they "
+            "grow without end, die out or cycle. Check that births balance deaths, and that N "
+            'counts only the living (write a death as "S ->", or give N a value). '
+            "model.rt(theta, start) gives the reproduction number at the start."
         )
-    return effective(model, point)
+    return result
 
 
-def _equilibrium(model: "Model", names: list[str], point: Values, shape: tuple) -> dict[str, Any]:
-    """Where births and deaths take the uninfected: implicit Euler steps of growing length.
+def _disease_free(model: "Model", point: Values, shape: tuple) -> tuple[dict[str, Any], np.ndarray]:
+    """Where births and deaths take the uninfected, and whether they settle there.
 
     If every rate is in proportion to the population, which may then grow or shrink for ever, it
     is the shares that settle, and the total is held as it was.
     """
+    infected, new, _ = model._structure
+    flows = [f for f in model.flows if f not in new and f.source not in infected]
+    read = {name for flow in model.flows for name in flow.rate.names}
+    summed = "N" in read and np.isnan(point.get("N", np.nan)).any()
+    names = [c for c in model.compartments if c not in infected and (summed or c in read)]
 
-    def slope(x: np.ndarray) -> np.ndarray:
-        state = {name: x[..., k] for k, name in enumerate(names)} | {"N": x.sum(axis=-1)}
-        return _net(model.flows, names, {**point, **state}, shape)
+    def state(x: np.ndarray) -> dict[str, Any]:
+        known = {**point, **{name: x[..., k] for k, name in enumerate(names)}}
+        return known | ({"N": x.sum(axis=-1)} if summed else {})
 
     def drift(x: np.ndarray) -> np.ndarray:
-        net = slope(x)
+        net = _net(flows, names, state(x), shape)
         return net - x * (net.sum(axis=-1) / x.sum(axis=-1))[..., None] if proportional else net
 
-    if not any(np.any(point[name]) for name in names):
-        return {}
-    x = np.stack([np.broadcast_to(point[name], shape) for name in names], axis=-1)
-    proportional = np.allclose(slope(2 * x), 2 * slope(x), rtol=1e-12, atol=0)
-    identity = np.eye(len(names))
-    for h in 3.0 ** np.arange(-2, 20):
-        jacobian = np.stack([drift(x + NUDGE * 1j * e).imag for e in identity], axis=-1) / NUDGE
-        x = x + np.linalg.solve(identity / h - jacobian, drift(x).real[..., None])[..., 0]
-    return {name: x[..., k] for k, name in enumerate(names)}
+    first = np.stack([np.broadcast_to(point[name], shape) for name in names], axis=-1)
+    proportional = first.any(axis=-1).all() and all(
+        np.allclose(
+            f.rate.evaluate(state(2 * first + 2)), 2 * f.rate.evaluate(state(first + 1)), 1e-12, 0
+        )
+        for f in flows
+    )
+    with np.errstate(all="ignore"):
+        last, settled = settle(drift, first)
+    moves = [flow[:2] for flow in model.flows if flow.source]
+    for pool in {flow.source for flow in new if flow.source}:
+        kin = np.isin(names, list(reached([pool], moves + [link[::-1] for link in moves])))
+        settled &= last[..., kin].sum(axis=-1) >= 1e-6 * first[..., kin].sum(axis=-1)
+    # Those who can only pile up, as the dead do in a compartment D, dilute N without end.
+    ends = np.array([not any(flow.source == name for flow in model.flows) for name in names])
+    filling = _net(flows, names, state(last), shape).real[..., ends].sum(axis=-1)
+    settled &= filling <= 1e-12 * last.sum(axis=-1)
+    return {name: last[..., k] for k, name in enumerate(names)}, settled

@@ -1,57 +1,62 @@
 """Set a model going: gather its inputs, call the kernels, and explain any failure."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epiteach.models import inputs, ode, source, stochastic, timeline
+from epiteach.models import inputs, ode, reproduction, source, stochastic, timeline
 from epiteach.models.draws import BLOCK
-from epiteach.models.timeline import Timeline, label
+from epiteach.models.structure import reached
+from epiteach.models.timeline import Timeline
 from epiteach.sampling.checking import one_of, positive
+from epiteach.sampling.periods import Periods, label, usual_step
 from epiteach.sampling.progress import progress_bar
 
 if TYPE_CHECKING:
     from epiteach.models.model import Model
 
 PRECISE = (1e-9, 1e-14, 3_000_000)  # rtol, atol, and a budget of steps that takes under a second
+PULSE_STEP = 0.5  # days. The solver's stages are then at most a quarter of a day apart
 BAD_RATE = (
     "a rate became negative, infinite or NaN. Check the parameters' signs, and any division, "
     "logarithm or exponential in the rates."
 )
 
 
-class Setting:
-    """A model with everything that it needs for a run.
+class Setting(NamedTuple):
+    """Everything that a model needs for a run."""
 
-    Attributes
-    ----------
-    index : Index
-        The times of the reports.
-    line : Timeline
-    values, x : ndarray
-        The parameters' values and the starting state, in the model's order.
-    """
+    times: pd.Index  # of the reports
+    line: Timeline
+    values: np.ndarray  # the parameters' values and the starting state, in the model's order
+    x: np.ndarray
+    notes: dict[str, Any]  # the attrs of the result
 
-    def __init__(
-        self,
-        model: "Model",
-        theta: Any,
-        start: Any,
-        times: Any,
-        covariates: pd.DataFrame | None,
-        t0: Any,
-    ) -> None:
-        theta, self.start = inputs.as_theta(theta), inputs.Start(model, start)
-        names = tuple(dict.fromkeys(model.parameters + self.start.parameters))
-        inputs.require(model, names, [*theta, *timeline.covariate_names(covariates, names)])
-        self.index = timeline.as_index(times, "The times").rename("time")
-        self.line = timeline.build(self.index, timeline.origin(self.index, t0), covariates, names)
-        self.values = inputs.numbers(names, theta)
-        self.x = first_state(model, self.start, at_start(names, self.values, self.line))
+
+def prepare(
+    model: "Model",
+    theta: Any,
+    start: inputs.Start,
+    times: Any,
+    covariates: pd.DataFrame | None,
+    t0: Any,
+) -> Setting:
+    """Check a run's inputs, and put them in order."""
+    theta, names = inputs.as_theta(theta), tuple(dict.fromkeys(model._inputs + start.parameters))
+    inputs.require(model, names, [*theta, *timeline.covariate_names(covariates, names)])
+    index = timeline.as_index(times, "The times").rename("time")
+    periods = Periods.regular(index, usual_step(index))
+    origin = timeline.origin([periods], t0)
+    line = timeline.build(index, origin, covariates, names, len(model.flows))
+    values = inputs.numbers(names, theta)
+    x = first_state(model, start, at_start(names, values, line))
+    notes = timeline.notes(periods.running_from(timeline.day_number(origin)), origin)
+    return Setting(index, line, values, x, notes)
 
 
 def at_start(names: tuple[str, ...], values: np.ndarray, line: Timeline) -> dict[str, Any]:
@@ -60,10 +65,27 @@ def at_start(names: tuple[str, ...], values: np.ndarray, line: Timeline) -> dict
     return dict(zip(names, values, strict=True)) | covariates | {"t": line.edges[0]}
 
 
+def care(model: "Model") -> ode.Care:
+    """What the adaptive solver must look out for in this model."""
+    formulas = [flow.rate for flow in model.flows]
+    formulas += [formula for process in model.latent.values() for formula in process._settings]
+    sudden = any(
+        "t" in x.names or re.search(r"\b(min|max|abs|floor|round) ?\(", x.text) for x in formulas
+    )
+    everyone = model.compartments
+    feeds = [
+        (name, flow.target)
+        for flow in model.flows
+        for name in flow.rate.names + everyone * ("N" in flow.rate.names and flow.source is None)
+    ]
+    regrows = [name in reached((b for a, b in feeds if a == name), feeds) for name in model.states]
+    return ode.Care(PULSE_STEP if sudden else np.inf, np.array(regrows))
+
+
 def first_state(model: "Model", start: inputs.Start, known: Mapping[str, Any]) -> np.ndarray:
     """The starting state in the model's order, if the model can move from there."""
     state = start.state(known)
-    total = sum(state[name] for name in model.compartments)
+    total = inputs.population(model.compartments, {**known, **state})
     for flow in model.flows:
         rate = flow.rate.evaluate({**known, **state, "N": total})
         if not 0 <= rate < np.inf:
@@ -83,36 +105,61 @@ def check_step(dt: float, line: Timeline) -> float:
     return float(dt)
 
 
-def solve(model: "Model", setting: Setting, method: str, dt: float | None) -> np.ndarray:
-    """The ODE's solution, by (report, state)."""
+def solve(model: "Model", setting: Setting, method: str, dt: float | None) -> pd.DataFrame:
+    """The ODE's solution, by report."""
     one_of(method, ["adaptive", *ode.SCHEMES], "method of solving")
     if (dt is None) != (method == "adaptive"):
         raise ValueError(
             f"The methods {', '.join(ode.SCHEMES)} need a step, such as dt=0.1. The adaptive "
             "method chooses its own, and takes none."
         )
-    out = np.empty((len(setting.index), len(model.states)))
+    out = np.empty((len(setting.times), len(model.states)))
     first_flow = len(model.states) - len(model.flows)
     f, work = source.address(source.derivative(model)), np.zeros((ode.WORK_ROWS, len(model.states)))
-    shared = (f, setting.line, setting.values, setting.x, first_flow, out, work)
+    shared = (f, setting.line, setting.values, setting.x.copy(), first_flow, out, work)
     if dt is not None:
         ode.fixed_step(*shared, ode.SCHEMES[method], check_step(dt, setting.line))
-        return out
-    if (reached := ode.adaptive(*shared, *PRECISE)) < len(out):
+    elif (done := ode.adaptive(*shared, *PRECISE, model._care)) < len(out):
         raise ValueError(
-            f"The solver gave up before {label(setting.index[reached])}: the solution changes "
+            f"The solver gave up before {label(setting.times[done])}: the solution changes "
             "too fast to follow, or a rate became infinite or NaN. Check the parameters' sizes, "
             "and whether an infection rate should be divided by N."
         )
+    else:
+        _review(model, setting, out)
+    table = pd.DataFrame(out, setting.times, model.states)
+    table.attrs = setting.notes
+    return table
+
+
+def _review(model: "Model", setting: Setting, out: np.ndarray) -> None:
+    """Warn of a solution that has gone below zero, or below what floats can hold."""
     people = out[:, : len(model.compartments)]
     if (negative := np.argwhere(people < -1e-9 * np.abs(people).max())).size:
-        when, name = label(setting.index[negative[0, 0]]), model.compartments[negative[0, 1]]
+        when, name = label(setting.times[negative[0, 0]]), model.compartments[negative[0, 1]]
         warnings.warn(
             f"{name} is negative on {when}. A flow's rate is the whole rate, so those out of "
             f'{name} should vanish with it: "gamma * {name}", not "gamma".',
-            stacklevel=3,
+            stacklevel=4,
         )
-    return out
+    if (out[-1, model._care.regrows] == 0).any() and _would_return(model, setting, out[-1]):
+        warnings.warn(
+            f"The infected fell below {ode.EXTINCT:g}, and were taken to have died out. On paper "
+            "the equations would bring another wave.",
+            stacklevel=4,
+        )
+
+
+def _would_return(model: "Model", setting: Setting, last: np.ndarray) -> bool:
+    """Whether an infection is gone by the `last` state, in which it could spread again."""
+    infected = [model.states.index(name) for name in model._structure.infected]
+    if last[infected].any() or not setting.x[infected].any():
+        return False
+    known = dict(zip(model._inputs, setting.values, strict=False)) | {"t": setting.line.edges[-1]}
+    try:
+        return reproduction.effective(model, known | dict(zip(model.states, last, strict=True))) > 1
+    except ValueError:  # a model need not have a reproduction number
+        return False
 
 
 class Simulator:

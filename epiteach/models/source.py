@@ -1,10 +1,10 @@
 """Write a model's formulas as small functions, and compile them.
 
 Every function has the signature ``f(t, dt, x, values, out, n)``, so that any kernel can call any
-of them. `values` holds the parameters and covariates. `x` holds the model's states, in the order
-of `Model.states`: either one of each, or a row of `BLOCK` particles for each, of which the first
-`n` are in use. (In `derivatives`, states and values alike have rows of `COPIES`.) To read a model's
-code, print one of these, such as ``derivative(model)``.
+of them. `values` holds the parameters, the covariates and N, which is NaN unless it is given. `x`
+holds the model's states, in the order of `Model.states`: either one of each, or a row of `BLOCK`
+particles for each, of which the first `n` are in use. (In `derivatives`, states and values alike
+have rows of `COPIES`.) To read a model's code, print one of these, such as ``derivative(model)``.
 """
 
 import math
@@ -74,11 +74,18 @@ class _Writer:
         self, model: "Model", parameters: Sequence[str], block: bool, width: int = BLOCK
     ) -> None:
         self.model, self.block, self.width = model, block, width
-        self.name = {"t": "t", "N": "N"} | {name: f"p{k}" for k, name in enumerate(parameters)}
+        self.name = {name: f"p{k}" for k, name in enumerate(parameters)}
+        given = self.name.get("N")
+        self.name |= {"t": "t", "N": "N"}
         self.name |= {name: f"x{k}" for k, name in enumerate(model.states)}
         self.once = [f"p{k} = values[{k}]" for k in range(len(parameters))]
         self.each = [f"x{k} = {self.cell(k)}" for k in range(len(model.states))]
-        self.each.append(f"N = {' + '.join(self.name[name] for name in model.compartments)}")
+        total = " + ".join(self.name[name] for name in model.compartments)
+        if given:
+            self.once.append(f"N = {given}")  # for a start, which is worked out before any state
+        self.each.append(
+            f"N = {given} if {given} == {given} else {total}" if given else f"N = {total}"
+        )
 
     def cell(self, row: int) -> str:
         return f"x[{row * self.width} + i]" if self.block else f"x[{row}]"
@@ -123,7 +130,7 @@ class _Writer:
 
 def derivative(model: "Model") -> str:
     """The ODE's right-hand side, into `out`."""
-    w = _Writer(model, model.parameters, block=False)
+    w = _Writer(model, model._inputs, block=False)
     w.rates()
     w.each += [f"out[{k}] = {slope}" for k, slope in enumerate(w.slopes())]
     return str(w)
@@ -131,8 +138,8 @@ def derivative(model: "Model") -> str:
 
 def derivatives(model: "Model") -> str:
     """`derivative` for `COPIES` of the model, each with values of its own."""
-    w = _Writer(model, model.parameters, block=True, width=COPIES)
-    own = [f"p{k} = values[{k * COPIES} + i]" for k in range(len(model.parameters))]
+    w = _Writer(model, model._inputs, block=True, width=COPIES)
+    own = [f"p{k} = values[{k * COPIES} + i]" for k in range(len(model._inputs))]
     w.once, w.each = [f"n = {COPIES}"], own + w.each
     w.rates()
     w.each += [f"out[{k * COPIES} + i] = {slope}" for k, slope in enumerate(w.slopes())]
@@ -141,7 +148,7 @@ def derivatives(model: "Model") -> str:
 
 def rates(model: "Model") -> str:
     """Put a block's rates in the rows after its noise, then move its latent processes by `dt`."""
-    w = _Writer(model, model.parameters, block=True)
+    w = _Writer(model, model._inputs, block=True)
     w.rates()
     first = len(model.states) + len(model.latent)
     w.each += [f"{w.cell(first + j)} = r{j}" for j in range(len(model.flows))]
@@ -151,7 +158,7 @@ def rates(model: "Model") -> str:
 
 def euler_step(model: "Model") -> str:
     """Move a block by one Euler step. Exits that would overdraw a compartment share what it has."""
-    w = _Writer(model, model.parameters, block=True)
+    w = _Writer(model, model._inputs, block=True)
     w.rates()
     w.each += [f"r{j} *= dt" for j in range(len(model.flows))]
     for k, name in enumerate(model.compartments):

@@ -172,7 +172,7 @@ def propagate(
     spare: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    """Move the block's first `n` particles on to this report, counting the flows from zero.
+    """Move the block's first `n` particles on to this report, counting the flows on the way.
 
     With Gillespie's method `n` is 1, and `dt` matters only to latent processes and rates that
     mention t. A run with too many events turns to infinity.
@@ -180,12 +180,13 @@ def propagate(
     widest_vectors()
     first_flow = plan.compartments + plan.latents
     first_noise = first_flow + len(plan.sources)
-    for row in range(first_flow, first_noise):
-        for i in range(n):
-            block[row, i] = 0.0
     stepped = plan.method != GILLESPIE or plan.latents > 0 or plan.uses_time
     for edge in range(line.reports[report], line.reports[report + 1]):
         set_covariates(line, edge, values)
+        for row in range(first_flow, first_noise):
+            if line.resets[edge, row - first_flow]:
+                for i in range(n):
+                    block[row, i] = 0.0
         length = line.edges[edge + 1] - line.edges[edge]
         steps = step_count(length, plan.dt) if stepped else 1
         dt, events = length / steps, 0

@@ -5,11 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from epiteach.models.compiling import inlined
-from epiteach.sampling.checking import finite, suggest
+from epiteach.sampling.checking import finite, plain, suggest
+from epiteach.sampling.periods import (
+    CLOSE,
+    NOTE,
+    Periods,
+    day_numbers,
+    index_like,
+    label,
+    noted_periods,
+    usual_step,
+)
 
-DAY = pd.Timedelta(days=1)
+START = "t0"  # the key, in a dated table's attrs, of the date on which t is 0
 
 
 class Timeline(NamedTuple):
@@ -19,6 +30,7 @@ class Timeline(NamedTuple):
     reports: np.ndarray  # report r covers edges[reports[r]] to edges[reports[r + 1]]
     covariates: np.ndarray  # (edge, covariate): the values that hold from that edge
     slots: np.ndarray  # where each covariate goes among the parameters' values
+    resets: np.ndarray  # (edge, flow): whether the flow's count starts again from zero there
 
 
 @inlined
@@ -56,36 +68,30 @@ def as_index(times: Any, what: str) -> pd.Index:
     return index
 
 
-def label(time: Any) -> str:
-    """A time as a message shows it."""
-    return (
-        str(time).removesuffix(" 00:00:00") if isinstance(time, pd.Timestamp) else f"day {time:g}"
-    )
-
-
-def usual_gap(index: pd.Index) -> Any:
-    """The commonest gap between reports; a day if there is only one."""
-    if len(index) < 2:
-        return DAY if isinstance(index, pd.DatetimeIndex) else 1
-    return pd.Series(index[1:] - index[:-1]).mode().iloc[0]
-
-
-def origin(index: pd.Index, t0: Any) -> Any:
-    """When the model starts: `t0`, or else day 0, or one reporting step before the first date."""
-    if not isinstance(index, pd.DatetimeIndex):
+def origin(series: Sequence[Periods], t0: Any) -> Any:
+    """When the model starts: `t0`, or else day 0, or for dates as the first period opens."""
+    index = series[0].index
+    last = index_like(min(periods.end[0] for periods in series), index)[0]
+    dated = isinstance(index, pd.DatetimeIndex)
+    if (isinstance(t0, str) and t0 == "first") or (dated and t0 is None):
+        start = index_like(min(periods.opening for periods in series), index)[0]
+    elif not dated:
         start = finite(0 if t0 is None else t0, "With day numbers for times, t0")
-    elif t0 is None:
-        start = index[0] - usual_gap(index)
     else:
         start = as_index([t0], "t0's dates")[0]
         if not isinstance(start, pd.Timestamp):
             raise ValueError('The times are dates, so t0 must be one too, such as "2020-03-01".')
-    if index[0] < start:
+    if last < start:
         raise ValueError(
             f"The model starts on {label(start)}, which is after the first time, "
-            f"{label(index[0])}. Give an earlier t0."
+            f"{label(last)}. Give an earlier t0."
         )
     return start
+
+
+def day_number(time: Any) -> float:
+    """One date or day number, as `day_numbers` gives them."""
+    return float(day_numbers(pd.Index([time]))[0] if isinstance(time, pd.Timestamp) else time)
 
 
 def days(index: pd.Index, start: Any) -> np.ndarray:
@@ -94,38 +100,81 @@ def days(index: pd.Index, start: Any) -> np.ndarray:
         return np.array(index, dtype=float)
     if not isinstance(start, pd.Timestamp):
         raise ValueError("The covariates have dates but the times are day numbers. Use one kind.")
-    return np.array((index - start) / DAY, dtype=float)
+    return day_numbers(index) - day_number(start)
+
+
+def notes(periods: Periods, start: Any) -> dict[str, Any]:
+    """The attrs of a table of results, from which its periods and its t can be told again."""
+    return {NOTE: periods.note()} | (
+        {START: label(start)} if isinstance(start, pd.Timestamp) else {}
+    )
+
+
+def time_of_rows(table: pd.DataFrame, t0: Any, given: Any) -> Any:
+    """The model's t in each row of a table of results. A `given` t serves if the index cannot."""
+    index = table.index.get_level_values("time") if "time" in table.index.names else table.index
+    if not isinstance(index, pd.DatetimeIndex):
+        return days(index, 0.0) if index.name in ("time", "day") else given
+    if given is not None and t0 is None:
+        return given
+    if (t0 := table.attrs.get(START) if t0 is None else t0) is None:
+        raise ValueError(
+            "A rate uses t, but these rows are dated and do not say when the model started. Pass "
+            "that date as t0=, or add a column t."
+        )
+    periods = noted_periods(index, table.attrs)
+    ends = index if periods is None else index_like(periods.end, index)
+    return days(ends, as_index([t0], "t0's dates")[0])
 
 
 def build(
-    index: pd.Index, start: Any, covariates: pd.DataFrame | None, parameters: Sequence[str]
+    index: pd.Index,
+    start: Any,
+    covariates: pd.DataFrame | None,
+    parameters: Sequence[str],
+    flows: int,
+    opens: ArrayLike = (),
 ) -> Timeline:
-    """The timeline from `start` through the reports at `index`."""
+    """The timeline from `start` through the reports at `index`, with edges at `opens` too.
+
+    Each of the `flows` is counted from the report before.
+    """
     times = days(index, start)
     t0 = 0.0 if isinstance(start, pd.Timestamp) else start
     names = covariate_names(covariates, parameters)
     changes, rows = np.array([t0]), np.empty((1, 0))
     if covariates is not None and names:
-        changes, rows = _covering(covariates[names], index, start, t0)
-    edges = np.unique(np.r_[t0, times, changes[changes > t0]])
+        changes, rows = _covering(as_covariates(covariates)[names], index, start, t0)
+    edges = np.unique(np.r_[t0, times, changes[changes > t0], opens])
+    reports = np.array(np.searchsorted(edges, np.r_[t0, times]))
+    resets = np.zeros((len(edges), flows), dtype=bool)
+    resets[reports] = True
     return Timeline(
         edges,
-        np.array(np.searchsorted(edges, np.r_[t0, times])),
+        reports,
         np.array(rows[np.searchsorted(changes, edges, side="right") - 1], order="C"),
         np.array([parameters.index(name) for name in names], dtype=np.intp),
+        resets,
     )
+
+
+def as_covariates(table: Any) -> pd.DataFrame:
+    """The table by the time from which each row holds, with its names as formulas read them."""
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(
+            "covariates must be a DataFrame indexed by time, with a column for each, such as "
+            'pd.DataFrame({"lockdown": [0, 1]}, index=[0, 30]).'
+        )
+    index = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
+    return table.set_axis(as_index(index, "The covariates' times")).rename(columns=plain)
 
 
 def covariate_names(covariates: pd.DataFrame | None, parameters: Sequence[str]) -> list[str]:
     """Those of the parameters that the table gives."""
     if covariates is None:
         return []
-    if not isinstance(covariates, pd.DataFrame):
-        raise TypeError(
-            "covariates must be a DataFrame indexed by time, with a column for each, such as "
-            'pd.DataFrame({"lockdown": [0, 1]}, index=[0, 30]).'
-        )
-    names = [name for name in parameters if name in covariates.columns]
+    columns = as_covariates(covariates).columns
+    names = [name for name in parameters if name in columns]
     if not names and len(covariates.columns):
         first = covariates.columns[0]
         raise ValueError(f"No formula uses the covariate {first!r}. {suggest(first, parameters)}")
@@ -140,12 +189,18 @@ def _covering(
     In a list of changes, the last row holds for ever. An evenly spaced series (five rows or more,
     or as frequent as the reports) that stops short has run out, and is refused.
     """
-    stamps = as_index(table.index, "The covariates' times")
+    stamps = table.index
     when, times = days(stamps, start), days(index, start)
-    gaps, report_gap = np.diff(when), np.diff(np.r_[t0, times]).max()
-    even = len(gaps) > 0 and np.allclose(gaps, gaps[0])
-    series = even and (len(when) >= 5 or (len(times) > 2 and gaps[0] <= report_gap))
-    if when[0] > t0 or (series and when[-1] + gaps[0] < times[-1] - 1e-9):
+    gaps, report_gaps = np.diff(when), np.diff(times)
+    step = usual_step(stamps)
+    following = step.after(day_numbers(stamps), 1) - day_numbers(stamps)
+    even = len(gaps) > 0 and np.allclose(gaps, following[:-1])
+    frequent = even and len(times) > 2 and gaps[0] <= report_gaps.max()
+    frequent = frequent and (len(when) > 2 or gaps[0] >= report_gaps.min())  # not just one change
+    series = frequent or (even and len(when) >= 5)
+    if isinstance(stamps, pd.DatetimeIndex) and t0 < when[0] <= t0 + 1:
+        when[0] = t0  # the table begins on the model's first day
+    if when[0] > t0 or (series and when[-1] + following[-1] < times[-1] - CLOSE):
         raise ValueError(
             f"The covariates do not cover the data: they run from {label(stamps[0])} to "
             f"{label(stamps[-1])}, and the model from {label(start)} to {label(index[-1])}. Add "
@@ -160,4 +215,6 @@ def _covering(
             "Fill it in, or drop the row so that the one before it holds."
         )
     changed = np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)]
+    if "N" in table and (rows[:, list(table).index("N")] <= 0).any():
+        raise ValueError("The covariate N is the population, so it must be positive throughout.")
     return when[used][changed], rows[changed]

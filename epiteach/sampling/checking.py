@@ -1,6 +1,7 @@
 """Checks of arguments that the whole package shares, with errors that name the way out."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
@@ -9,6 +10,15 @@ from typing import Any
 import numpy as np
 
 Seed = int | np.random.Generator | None
+
+
+class DataWarning(UserWarning):
+    """The data were taken, but something in them deserves a look."""
+
+
+def plain(name: Any) -> Any:
+    """A name as Python reads it in code, where ϵ, ϕ and the micro sign become ε, φ and μ."""
+    return unicodedata.normalize("NFKC", name) if isinstance(name, str) else name
 
 
 def whole(value: Any, name: str, least: int = 1) -> int:

@@ -54,8 +54,16 @@ def laplace_covariance(logp: LogDensity, peak: np.ndarray) -> np.ndarray:
     return (vectors / values) @ vectors.T * np.outer(h, h)
 
 
-def climb(logp: LogDensity, x: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, float]:
-    """Go uphill from `x` by Nelder-Mead, in first moves of `size`. Return the top and its logp."""
+def climb(
+    logp: LogDensity,
+    x: np.ndarray,
+    size: np.ndarray,
+    arrived: Callable[[np.ndarray], bool] = lambda x: False,
+) -> tuple[np.ndarray, float]:
+    """Go uphill from `x` by Nelder-Mead, in first moves of `size`. Return the top and its logp.
+
+    It stops early at a point that has `arrived`, such as on a peak that is known already.
+    """
     from scipy.optimize import minimize
 
     options = {
@@ -65,6 +73,13 @@ def climb(logp: LogDensity, x: np.ndarray, size: np.ndarray) -> tuple[np.ndarray
         "maxfev": 300 * len(x),
         "adaptive": len(x) > 2,
     }
+
+    def watch(best: np.ndarray) -> None:
+        if arrived(best):
+            raise StopIteration
+
     with np.errstate(invalid="ignore"):
-        result = minimize(lambda y: -logp(y), x, method="Nelder-Mead", options=options)
+        result = minimize(
+            lambda y: -logp(y), x, method="Nelder-Mead", options=options, callback=watch
+        )
     return result.x, -float(result.fun)

@@ -2,7 +2,8 @@
 
 Format 1 has the groups posterior, warmup_posterior and sample_stats (lp), by (chain, draw), and
 two of our own: record, and paths by (sample, time). The root's attributes hold the format's
-version and, as JSON, the quantities' names in order, the acceptance rate and `info`.
+version and, as JSON, the quantities' names in order, the acceptance rate and `info`. With
+paths they may hold that table's attrs too.
 """
 
 import json
@@ -65,6 +66,7 @@ def write(path: str | os.PathLike, parts: dict[str, Any]) -> None:
     if (paths := parts["paths"]) is not None:
         groups["paths"] = _paths_dataset(paths)
         about["states"], about["time_type"] = list(paths), str(paths.index.levels[2].dtype)
+        about["paths_attrs"] = paths.attrs
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"epiteach_format_version": FORMAT_VERSION, "epiteach": json.dumps(about)}
     unfinished = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
@@ -114,4 +116,5 @@ def read(path: str | os.PathLike) -> dict[str, Any]:
             {name: np.ravel(held[_stored(name)]) for name in parts.pop("states")},
             index=pd.MultiIndex.from_arrays(labels, names=["chain", "draw", "time"]),
         )
+        parts["paths"].attrs = parts.pop("paths_attrs", {})
     return parts

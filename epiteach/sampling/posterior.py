@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiteach.sampling import diagnostics
-from epiteach.sampling.checking import Seed, suggest, whole
+from epiteach.sampling.checking import Seed, plain, suggest, whole
 
 
 class Record(NamedTuple):
@@ -108,8 +108,8 @@ class Posterior:
             for argument, about in inspect.signature(function).parameters.items():
                 if about.kind is about.VAR_KEYWORD:
                     arguments |= {key: x.copy() for key, x in draws.items()}
-                elif argument in draws:
-                    arguments[argument] = draws[argument].copy()
+                elif named := [key for key in draws if plain(key) == argument]:
+                    arguments[argument] = draws[argument if argument in draws else named[0]].copy()
                 elif about.default is about.empty:
                     raise ValueError(
                         f"The function for {name} asks for {argument!r}, which this posterior "

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from epiteach import models, observe
-from epiteach.data.messages import label
 from epiteach.inference.predicting import predict
 from epiteach.inference.problem import Problem
+from epiteach.sampling.periods import label
 from epiteach.visuals.picture import Picture, figure
 from epiteach.visuals.plots import fan
 from epiteach.visuals.style import colours

@@ -1,14 +1,17 @@
 """Lesson 13's upload form: try the reader's options on a file, and see what comes out."""
 
+import io
 import itertools
 import warnings
+from contextlib import redirect_stdout
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import ipywidgets
 
-from epiteach.data.messages import DataWarning
 from epiteach.data.reader import read_cases
+from epiteach.data.units import DAYS
+from epiteach.sampling.checking import DataWarning
 from epiteach.visuals.lesson13 import draw_cases
 from epiteach.visuals.picture import figure
 from epiteach.visuals.widget import Widget, choice
@@ -43,7 +46,7 @@ def upload_widget() -> Widget:
         try:
             source = _keep(file[0]) if file else SAMPLE.encode()
             options = _options(time, count, where, switches)
-            with warnings.catch_warnings(record=True) as caught:
+            with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
                 warnings.simplefilter("always", DataWarning)
                 cases = read_cases(source, **options)
         except (ValueError, OSError) as error:
@@ -51,7 +54,7 @@ def upload_widget() -> Widget:
             return f"Not read yet. {error}"
         draw_cases(ax, cases)
         what = Path(source).name if isinstance(source, str) else "The sample"
-        lines = [f"{what}: {cases.count():,} reports, {cases.sum():,.0f} cases in all."]
+        lines = [f"{what}. {cases.attrs['read']}"]
         lines += [f"Warning: {warning.message}" for warning in caught]
         if file:
             arguments = [repr(source), *(f"{name}={value!r}" for name, value in options.items())]
@@ -65,6 +68,9 @@ def upload_widget() -> Widget:
         "where": _box("where", "column=value; ..."),
         "cumulative": _tick("cumulative"),
         "combine": _tick("combine"),
+        "linelist": _tick("linelist"),
+        "unit": choice("unit", {"let the file decide": ""} | {unit: unit for unit in DAYS}),
+        "weeks": choice("weeks", {"let the file decide": "", "iso": "iso", "cdc": "cdc"}),
         "dayfirst": choice("dayfirst", {"let the file decide": "", "True": True, "False": False}),
     }
     return Widget(fig, draw, controls)

@@ -179,7 +179,7 @@ def test_labels_in_legacy_code_pages(place, encoding):
         ("date,n\n02/01/2020,5\n02/02/2020,2", {"dayfirst": False}, ["2020-02-01", "2020-02-02"]),
         ("date,n\n1/31/1918,5\n2/1/1918,2", {}, ["1918-01-31", "1918-02-01"]),
         ("day;reports\n1;5\n2;2", {}, [1, 2]),
-        ("time,data\n0,5\n1,2", {}, [0, 1]),
+        ("time,data\n0,5\n1,2", {"unit": "day"}, [0, 1]),
         ("when,n\nDay 1,5\nDay 2,2", {}, [1, 2]),
         ("days since first case,cases per day\n1,5\n2,2", {}, [1, 2]),
         ("week,n\n1,5\n2,2", {}, [7, 14]),

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -170,3 +172,28 @@ def test_bad_settings_are_explained(march):
         et.growth_rate(march).r0([0, 1], mean_se=-1)
     with pytest.warns(UserWarning, match="moving average"):
         et.growth_rate(march.rolling(7).mean())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("rate", [0.03, -0.02, 0.0])
+def test_months_are_weighed_by_their_length(rate, family):
+    daily = pd.Series(1e7 * np.exp(rate * np.arange(243)), pd.date_range("2021-01-01", periods=243))
+    months = daily.resample("MS").sum().round()
+    text = "month,ill\n" + months.to_csv(header=False, date_format="%b %Y")
+    with warnings.catch_warnings(action="ignore"):
+        from_file = et.read_cases(text.encode())
+    for cases in (months, months.to_period(), daily.resample("ME").sum().round(), from_file[1:]):
+        growth = et.growth_rate(cases, family)
+        assert growth.rate == pytest.approx(rate, abs=1e-7)
+        assert growth.fitted.to_numpy() == pytest.approx(cases, rel=1e-5)
+        assert growth.intercept == pytest.approx(np.log(cases.iloc[0]))
+
+
+def test_running_totals_with_gaps_and_a_late_start():
+    days = [20, 21, 22, 25, 26, 27, 33, 34]
+    text = "day,total\n" + "".join(f"{day},{1e6 * np.exp(0.1 * day):.0f}\n" for day in days)
+    with pytest.warns(et.DataWarning, match="unevenly"):
+        cases = et.read_cases(text.encode(), cumulative=True)
+    for some in (cases, cases.iloc[3:]):
+        assert et.growth_rate(some).rate == pytest.approx(0.1, abs=1e-6)

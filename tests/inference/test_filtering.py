@@ -138,7 +138,9 @@ def test_memory_does_not_grow_with_the_reports(school):
 
 def test_when_every_particle_dies_the_filter_says_where(school):
     problem = school.replace(observe=et.observe.Poisson("S_to_I"), data=[0, 0, 5, 5])
-    with pytest.warns(RuntimeWarning, match=r"report 3 \(day 3\).*more particles"):
+    with pytest.warns(
+        RuntimeWarning, match=r"report 3 \(day 3\).*units of the rates.*more particles"
+    ):
         result = et.particle_filter(problem, {"beta": 0, "gamma": 1}, rng=6)
     assert result.loglik == -np.inf and result.ess.tolist() == pytest.approx([1000, 1000, 0])
     assert len(result.quantiles()) == len(result.path()) == 2

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +117,43 @@ def test_closed_models_keep_their_people_and_stay_non_negative(entry, method, po
         table = model.simulate(theta, start, times, method, dt=0.7, runs=3, rng=1)
     assert (table >= 0).all(axis=None)
     np.testing.assert_allclose(table[list(model.compartments)].sum(axis=1), population, rtol=1e-9)
+
+
+@pytest.mark.parametrize("every", [1, 7, 30, 210])
+@pytest.mark.parametrize("day", [3.5, 100.3, 171])
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("max(0, 1 - 2 * abs(t - day))", 0.5),
+        ("exp(-((t - day) / 0.2) ** 2)", 0.2 * np.sqrt(np.pi)),
+        ("(tanh(50 * (t - day)) - tanh(50 * (t - day - 1))) / 2", 1),
+        ("max(0, 1 - abs(floor(t - day)))", 1),
+        ("max(0, 1 - 2 * abs(Clock - day))", 0.5),
+    ],
+)
+def test_a_pulse_of_a_day_is_felt_however_far_apart_the_reports(pulse, area, day, every):
+    model = et.Model({"S -> V": f"S * {pulse}", "-> Clock": 1})
+    left = model.solve({"day": day}, {"S": 1}, range(every, 211, every)).S[210]
+    assert left == pytest.approx(np.exp(-area), rel=1e-5)
+
+
+@pytest.mark.parametrize("every", [1, 25, 400])
+def test_a_wave_after_a_deep_trough_comes_on_time(every):
+    """A lockdown takes one strain down to 1e-60, while another stays endemic."""
+    flows = {"S -> I": "beta * I", "I -> S": "I", "X -> Y": "2 * X * Y / 100", "Y -> X": "Y"}
+    table = pd.DataFrame({"beta": [0.3, 1.7]}, [0, 200])
+    start, times = {"S": 1e6, "I": 10, "X": 50, "Y": 50}, range(every, 401, every)
+    model = et.Model(flows)
+    assert model.solve({}, start, times, covariates=table).I[400] == pytest.approx(10, rel=1e-5)
+    data = pd.Series([np.nan] * (len(times) - 1) + [10], times)
+    priors = {"sd": et.priors.Uniform(1, 2)}
+    problem = et.Problem(model, start, data, et.observe.Normal("I", "sd"), priors, None, table)
+    assert et.predict(problem, runs=1, rng=1).I.iloc[-1] == pytest.approx(10, rel=1e-2)
+
+
+def test_a_trough_too_deep_for_floats_is_pointed_out():
+    theta, start = {"beta": 2, "gamma": 1, "omega": 1 / 20000}, {"S": 1e6, "I": 1}
+    with pytest.warns(UserWarning, match="died out"):
+        et.models.sirs().solve(theta, start, [1e4, 3e4])
+    with warnings.catch_warnings(action="error"):
+        assert et.models.sir().solve(theta, start, [3e4]).I.iloc[0] == 0
