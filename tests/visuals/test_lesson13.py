@@ -39,6 +39,19 @@ def test_the_form_leads_to_a_line_of_code_that_works(form):
     assert list(cases.dropna()) == [9, 2] and cases.index[-1].month == 2
 
 
+def test_the_form_reads_a_line_list_and_asks_for_a_unit(form):
+    form.set(file=upload(b"case,onset\n1,2024-05-03\n2,2024-05-01\n3,2024-05-03\n"))
+    assert "Not read yet" in form.text and "linelist=True" in form.text
+    form.set(linelist=True)
+    assert "by 'onset', in days from 2024-05-01 to 2024-05-03: 3 reports, 3 cases" in form.text
+    assert list(eval(form.text.split("cases = ")[1], {"et": et})) == [1, 0, 2]
+    form.set(file=upload(b"time,ill\n1,5\n2,3\n"), linelist=False)
+    assert "unit='day'" in form.text
+    form.set(unit="week")
+    assert "in weeks" in form.text and "Warning" not in form.text
+    assert list(eval(form.text.split("cases = ")[1], {"et": et}).index) == [7, 14]
+
+
 def test_an_upload_overwrites_nothing_and_stays_in_its_folder(form, tmp_path):
     for content in (b"day,n\n1,5", b"day,n\n1,6", b"day,n\n1,5"):
         form.set(file=upload(content, "C:\\Users\\me\\cases.csv"))
