@@ -36,4 +36,15 @@ def test_the_form_leads_from_an_awkward_file_to_a_line_of_code(lab, tmp_path):
         "et.read_cases('my_data/my outbreak.csv', where={'Ort': 'Zürich'})"
     )
     expect(form.locator("img")).not_to_have_attribute("src", before)
+
+    path = tmp_path / "ward.csv"
+    path.write_text("case,onset\n1,2024-05-03\n2,2024-05-01\n3,2024-05-03\n4,2024-05-04\n")
+    where.fill("")
+    where.press("Enter")
+    with lab.page.expect_file_chooser() as chooser:
+        form.get_by_role("button", name="Upload a file").click()
+    chooser.value.set_files(path)
+    expect(form).to_contain_text("pass linelist=True")
+    form.get_by_label("linelist").check()
+    expect(form).to_contain_text("et.read_cases('my_data/ward.csv', linelist=True)")
     assert lab.faults() == []
