@@ -14,9 +14,10 @@ from epiteach.data.cells import table_from_text, table_from_workbook
 from epiteach.data.columns import Where, as_list, count_column, matching, time_columns
 from epiteach.data.counts import decimal_mark, is_missing, is_number, parse_counts
 from epiteach.data.messages import clean, listing, warn
+from epiteach.data.parts import join_parts
 from epiteach.data.source import Source, decode, is_zip, read_bytes
 from epiteach.data.table import Table, split_off_notes, without_total
-from epiteach.data.times import Spelling, Times, has_time, join_parts, parse_times
+from epiteach.data.times import Spelling, Times, has_time, parse_times
 from epiteach.sampling.periods import Step, index_like, label, periods_of
 
 

@@ -121,8 +121,6 @@ def with_gaps(cases: pd.Series, times: Times, absent: float = np.nan) -> pd.Seri
     if times.step is None and len(days) > 2:
         _warn_if_sparse(np.diff(days), step)
     first_day = times.first_day if step.length > 1 else False
-    if first_day is None and step.months and step.day_of_month == 1:
-        first_day = True
     return Periods.regular(index, step, first_day).mark(cases.reindex(index, fill_value=absent))
 
 

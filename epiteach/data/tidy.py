@@ -48,7 +48,8 @@ def weekly_totals(
         cases.index = cases.index.tz_localize(None).normalize()
     if np.any(day_numbers(cases.index) % 1) or cases.index.has_duplicates:
         raise ValueError("Weekly totals need one count for each whole day.")
-    start, end = _stretches(cases, interpolate)
+    periods = periods_of(cases)
+    start, end = _stretches(periods, interpolate)
     every_day = np.arange(start.min() + 1, end[-1] + 1)
     given = cases.notna().to_numpy()
     counts, start, end = cases.to_numpy()[given], start[given], end[given]
@@ -73,15 +74,17 @@ def weekly_totals(
     elif not np.any(cases.dropna() % 1):
         totals = totals.round()  # a count was only shared out and added up again
     index = index_like(days[:, -1], cases.index)
-    return Periods.regular(index, Step(7.0)).mark(pd.Series(totals, index, name=cases.name))
+    weekly = Periods.regular(index, Step(7.0))
+    if periods.noted and periods.start[0] == -np.inf and periods.end[0] > weekly.start[0]:
+        weekly = weekly.running_from(-np.inf)  # it holds a first running total
+    return weekly.mark(pd.Series(totals, index, name=cases.name))
 
 
-def _stretches(cases: pd.Series, interpolate: bool) -> tuple[np.ndarray, np.ndarray]:
+def _stretches(periods: Periods, interpolate: bool) -> tuple[np.ndarray, np.ndarray]:
     """The start and end of each row's period. Where nothing says otherwise, that is one day."""
-    periods = periods_of(cases)
     start, end = periods.start, periods.end
     if not (periods.noted or interpolate):
-        days = day_numbers(cases.index)
+        days = day_numbers(periods.index)
         return days - 1, days
     if interpolate and periods.step == Step(1.0):  # the user says that no day was skipped
         start = np.minimum(start, periods.running_from(start[0]).start)

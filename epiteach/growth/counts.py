@@ -8,7 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiteach.sampling.checking import DataWarning
-from epiteach.sampling.periods import CLOSE, Periods, Step, label, periods_of, without_period_index
+from epiteach.sampling.periods import (
+    CLOSE,
+    NOT_DAYS,
+    Periods,
+    Step,
+    label,
+    periods_of,
+    without_period_index,
+)
 
 
 class Counts(NamedTuple):
@@ -84,6 +92,8 @@ def _periods(series: pd.Series) -> Periods:
     if not index.is_monotonic_increasing:
         raise ValueError("The counts are not in time order. Use cases.sort_index().")
     periods = periods_of(series)
+    if periods.not_days:
+        warnings.warn(NOT_DAYS, DataWarning, 4)
     gaps = np.diff(periods.end)
     if periods.noted or periods.first_day:
         skipped = periods.start[1:] > periods.end[:-1] + CLOSE

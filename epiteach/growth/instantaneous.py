@@ -93,7 +93,9 @@ def rt(
         )
     # Under the default prior, an infectiousness of 0.2 would make the estimate half prior.
     prior_only = reported & (earlier < np.where(infections > 0, 0.2, 1.0))
-    unseen = infectiousness(np.r_[_history(local, len(table)), np.zeros(len(seen))])
+    first = int((filled[:7] > 0).argmax())  # a few zeros may be days before anyone was counting
+    history = _history(local[first:], len(table) + first)
+    unseen = infectiousness(np.r_[history, np.zeros(len(seen) - first)])
     # What is unseen matters once it would move Rt by over 3%, and by more than its own sd.
     allowed = pressure * np.maximum(0.03, 1 / np.sqrt(1 + infections))
     too_early = reported & ~prior_only & (unseen > allowed)
@@ -147,7 +149,7 @@ def _rounding(interval: Interval, table: np.ndarray, growth: np.ndarray) -> np.n
 
 def _history(counts: np.ndarray, days: int) -> np.ndarray:
     """A guess at the days before the first report: the early trend, carried backwards."""
-    n = min(7, len(counts) // 2)
+    n = max(min(7, len(counts) // 2), 1)
     growth = np.log((counts[n : 2 * n].sum() + 1) / (counts[:n].sum() + 1)) / n
     # A lull in the first days shows a beginning, unless that weekday never has cases.
     early = [x for x, week_on in zip_longest(counts[:7], counts[7:14], fillvalue=1) if x or week_on]

@@ -10,7 +10,7 @@ import pandas as pd
 from epiteach.inference.schedule import Counted, Schedule
 from epiteach.models.timeline import day_number
 from epiteach.sampling.checking import DataWarning
-from epiteach.sampling.periods import CLOSE, Periods, has_backlog, label, labels
+from epiteach.sampling.periods import CLOSE, NOT_DAYS, Periods, has_backlog, label, labels
 
 _DECLARE = "Give each missing report a row of NaN: for daily dates, cases.asfreq('D')."
 
@@ -19,10 +19,10 @@ def warn_of_doubts(schedule: Schedule, t0: Any, covariates_change: bool) -> None
     """Give a `DataWarning` for each doubt that could change the likelihood."""
     counted, origin = [x for x in schedule.series if x], day_number(schedule.origin)
     on_calendar = covariates_change or not (t0 is None or (isinstance(t0, str) and t0 == "first"))
-    doubts = []
+    doubts = [NOT_DAYS] if schedule.lead.not_days else []
     for x in counted:
         doubts += [*_spacing(x), *_first_count(x, origin)]
-        doubts += _weeks(x.periods) if on_calendar else []
+        doubts += [*_weeks(x.periods), *_months(x.periods)] if on_calendar else []
     if t0 is None and not isinstance(schedule.origin, pd.Timestamp):
         doubts += _late_start(schedule)
     for doubt in dict.fromkeys(doubts):
@@ -82,10 +82,10 @@ def _first_count(x: Counted, origin: float) -> Iterator[str]:
             "everything since the model started. If it does not, put a row of NaN on the day "
             "before its period begins."
         )
-    elif room and not (unbounded or p.noted) and has_backlog(x.counts, p, factor=3):
+    elif room and not (unbounded or p.noted) and has_backlog(x.counts, p):
         yield (
             f"The first count, on {first}, is taken to cover no longer than the others, but it is "
-            "far larger. If it holds everything so far, leave it out with cases.iloc[1:]."
+            "much larger. If it holds everything so far, leave it out with cases.iloc[1:]."
         )
 
 
@@ -103,6 +103,16 @@ def _weeks(p: Periods) -> Iterator[str]:
             f"dates often open their week. Say which, with cases.to_period('W-{opens}') if they "
             f"open it or cases.to_period('W-{closes}') if they close it. Numbered weeks from "
             "et.read_cases remember this in a dict of series, but not in a new DataFrame."
+        )
+
+
+def _months(p: Periods) -> Iterator[str]:
+    """Does the first of a month name that month, or close the one before? pandas' own name it."""
+    if p.first_day and p.step.months and not p.noted and getattr(p.index, "freq", None) is None:
+        yield (
+            "Each count is taken to cover the month that its date opens. If so, say it with "
+            "cases.to_period('M'). If it covers the month up to that date, as a difference of "
+            "totals does, use cases.shift(-1, freq='D')."
         )
 
 

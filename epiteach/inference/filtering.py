@@ -180,7 +180,7 @@ class ParticleFilter:
 
     @property
     def _notes(self) -> dict[str, Any]:
-        return self.problem._schedule.notes if isinstance(self.problem, Problem) else {}
+        return self.problem._notes(self._values) if isinstance(self.problem, Problem) else {}
 
     def _again(self, paths: bool) -> tuple["ParticleFilter", int]:
         """The same filter from its start, and the number of reports that had any weight."""

@@ -169,7 +169,9 @@ def _paths(walkers: list[Chain], post: Posterior, problem: Problem) -> pd.DataFr
     index = pd.MultiIndex.from_product(levels, names=["chain", "draw", "time"])
     values = np.stack([target.paths[: len(kept)] for target in targets[:chains]])
     paths = pd.DataFrame(values.reshape(len(index), -1), index, problem.model.states)
-    paths.attrs = problem._schedule.notes
+    known = inputs.respelt(problem.fixed | {name: x.ravel() for name, x in post.draws.items()})
+    columns = (np.broadcast_to(known.get(name, np.nan), chains * draws) for name in problem._names)
+    paths.attrs = problem._notes(np.stack(list(columns), axis=1))
     return paths
 
 

@@ -15,7 +15,6 @@ from epiteach.models import inputs, stochastic
 from epiteach.models.draws import generators
 from epiteach.models.model import by_run
 from epiteach.models.runs import PRECISE, Simulator, at_start, check_step, first_state
-from epiteach.models.timeline import as_covariates
 from epiteach.sampling.checking import Seed, fits_in_memory, one_of, whole
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
@@ -138,7 +137,7 @@ def _extended(problem: Problem, ahead: int, scenario: pd.DataFrame | None) -> Pr
         raise TypeError("The first argument must be an et.Problem.")
     covariates = problem.covariates
     if scenario is not None and covariates is not None:
-        scenario, earlier = as_covariates(scenario), as_covariates(covariates)
+        scenario, earlier = map(problem._schedule.aligned, (scenario, covariates))
         if isinstance(scenario.index, pd.DatetimeIndex) != isinstance(
             earlier.index, pd.DatetimeIndex
         ):
@@ -206,7 +205,7 @@ def _observe(
     known |= {problem._names[k]: line.covariates[edges, j] for j, k in enumerate(line.slots)}
     known |= {name: states[..., k] for k, name in enumerate(model.states)}
     known |= {"t": line.edges[edges], "N": inputs.population(model.compartments, known)}
-    table = by_run(states, problem.data.index[-reports:], model.states, problem._schedule.notes)
+    table = by_run(states, problem.data.index[-reports:], model.states, problem._notes(values))
     prefixes = (
         [f"{name}_" for name in problem.observe] if isinstance(problem.observe, Mapping) else [""]
     )

@@ -167,7 +167,7 @@ class Problem:
             self.model, self._start, runs.at_start(self._names, values, self._line)
         )
         times = self.data.index.rename("time")
-        setting = runs.Setting(times, self._line, values, x, self._schedule.notes)
+        setting = runs.Setting(times, self._line, values, x, self._notes(values))
         return runs.solve(self.model, setting, "adaptive", None)
 
     def r0(self, **theta: Any) -> Any:
@@ -201,6 +201,10 @@ class Problem:
         for observation in self._observations:
             observation.setting_values(known)
         return values
+
+    def _notes(self, values: np.ndarray) -> dict[str, Any]:
+        """The attrs of a table of results at these values."""
+        return self._schedule.notes | timeline.given(self._names, values, self._line)
 
     def _start_function(self) -> int:
         formulas = self._start.formulas.values()

@@ -19,6 +19,7 @@ from epiteach.sampling.periods import (
     index_like,
     label,
     periods_of,
+    usual_step,
 )
 
 
@@ -104,6 +105,13 @@ class Schedule:
             periods = self.lead.running_from(origin)
         return timeline.notes(periods, self.origin)
 
+    def aligned(self, covariates: Any) -> pd.DataFrame:
+        """As `as_covariates`, but a table by the counts' own weeks or months holds over each."""
+        table = timeline.as_covariates(covariates)
+        if self.lead.first_day and len(table) > 2 and usual_step(table.index) == self.lead.step:
+            table = timeline.as_covariates(self.lead.mark(table))
+        return table
+
     def timeline(
         self, covariates: pd.DataFrame | None, parameters: Sequence[str], flows: Sequence[Flow]
     ) -> tuple[Timeline, np.ndarray]:
@@ -113,6 +121,7 @@ class Schedule:
         opens = np.unique(np.concatenate([[origin], *(x.opens(origin) for x in counted)]))
         known = np.r_[origin, self.ends]
         extra = opens[np.abs(known[_at(known, opens)] - opens) > CLOSE]
+        covariates = None if covariates is None else self.aligned(covariates)
         ends = index_like(self.ends, self.data.index)
         line = timeline.build(ends, self.origin, covariates, parameters, len(flows), extra - zero)
         edges = line.edges + zero

@@ -64,6 +64,11 @@ def appended(old: Given, new: Any) -> Given:
             for name, column in old.items()
         }
     new = as_data(new)
+    if (periods := periods_of(new)).noted and periods.start[0] == -np.inf:
+        raise ValueError(
+            "The first new count is a running total, which holds the earlier cases too. Read the "
+            "old and new totals from one file, and pass the later rows of that."
+        )
     both = pd.concat([old, new])
     both.attrs = old.attrs
     if NOTE in old.attrs:  # the note must now tell of any longer periods among the new rows too

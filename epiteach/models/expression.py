@@ -28,6 +28,8 @@ FUNCTIONS: dict[str, Callable] = {
     "min": np.minimum,
     "max": np.maximum,
 }
+# Written for 1 - exp(x) and log(1 + x), which would lose all their digits when x is tiny.
+EXACT: dict[str, Callable] = {"expm1": np.expm1, "log1p": np.log1p}
 OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 ALLOWED = f"numbers, names, + - * / ** and the functions {', '.join(FUNCTIONS)}"
 LONGEST = 2000  # characters
@@ -79,6 +81,8 @@ class Expression:
                 )
         if "^" in self.text:
             raise self._error("uses ^. Write a power with **, as in I ** 2.")
+        if digit := re.search("[₀-₉²³¹⁰⁴-⁹]", self.text):
+            raise self._error(f"uses {digit[0]}. Write plain digits, as in beta_1 or I ** 2.")
         if "#" in self.text:
             raise self._error(f"uses #. A formula may hold only {ALLOWED}.")
         try:
@@ -142,12 +146,16 @@ class Expression:
 
         def write(node: ast.expr) -> ast.expr:
             match node:
-                case ast.Constant(value=int() | float() as x):
-                    return ast.Constant(float(x))
+                case ast.Constant(value=int() | float() as number):
+                    return ast.Constant(float(number))
                 case ast.Name(id=name):
                     return ast.Name(f"{{{self.names.index(name)}}}")
                 case ast.UnaryOp():
                     return ast.UnaryOp(node.op, write(node.operand))
+                case ast.BinOp(ast.Constant(1), ast.Sub(), ast.Call(ast.Name("exp"), [x])):
+                    return ast.UnaryOp(ast.USub(), ast.Call(ast.Name("expm1"), [write(x)], []))
+                case ast.Call(ast.Name("log"), [ast.BinOp(ast.Constant(1), ast.Add(), x)]):
+                    return ast.Call(ast.Name("log1p"), [write(x)], [])
                 case ast.BinOp():
                     return ast.BinOp(write(node.left), node.op, write(node.right))
             assert isinstance(node, ast.Call)
@@ -164,7 +172,7 @@ class Expression:
         source = _compiled(self._template.format(*variables))
         try:
             with np.errstate(all="ignore"):
-                return eval(source, {"__builtins__": {}, **FUNCTIONS}, variables)
+                return eval(source, {"__builtins__": {}, **FUNCTIONS, **EXACT}, variables)
         except ArithmeticError:
             raise self._error("divides by zero or is too large to compute.") from None
 

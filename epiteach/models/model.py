@@ -186,7 +186,16 @@ class Model:
         table = states if isinstance(states, pd.DataFrame) else None
         known = dict.fromkeys(self.compartments, 0.0) | inputs.as_theta(theta, self.states)
         columns = inputs.respelt(dict(states.items()), self.states)
-        if "t" not in columns and any("t" in flow.rate.names for flow in self.flows):
+        used = {name for flow in self.flows for name in flow.rate.names} - set(columns)
+        for name, value in ({} if table is None else table.attrs.get(timeline.GIVEN, {})).items():
+            varied = f"These states were made with {name} varying. Add it to them as a column"
+            if name in used and value is not None:
+                known.setdefault(name, value)
+            elif name in used and name not in known:
+                raise ValueError(f"{varied}.")
+            elif name in used and np.ndim(known[name]) == 0:
+                warnings.warn(f"{varied}, or else its value in theta is used.", stacklevel=2)
+        if "t" in used:
             t = None if table is None else timeline.time_of_rows(table, t0, known.get("t"))
             if t is None and "t" not in known:
                 warnings.warn("A rate uses t, which is taken as 0. Add t to states.", stacklevel=2)

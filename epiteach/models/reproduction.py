@@ -6,6 +6,7 @@ of F V⁻¹. Which flows are infections, and which compartments infected, is in 
 """
 
 import ast
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -108,6 +109,17 @@ def effective(model: "Model", values: Values) -> Any:
         if (silent & ((many - none).real > 1e8 * np.abs(F).sum(axis=-1)).any(axis=-1)).any():
             raise _not_linear("Infection spreads from many cases here, but not from a few")
 
+    # One more case must take nobody out of another compartment, nor undo an infection.
+    point |= {flow.source: FEWER for flow in new if flow.source}
+    undone = np.stack([slope(infections, [name], FEW) for name in infected], axis=-1)
+    taken = V * (1 - np.eye(len(infected)))
+    if (np.maximum(taken, -np.minimum(F, undone)).max(axis=(-2, -1)) > 1e-9 * size).any():
+        raise ValueError(
+            "A flow takes people from a compartment even when that is empty, or runs backwards, so "
+            "the next-generation matrix does not apply. Write each direction as a flow of its own, "
+            "with a rate that vanishes with its source."
+        )
+
     endless = np.linalg.det(V) == 0  # somebody stays infected for ever
     V[endless] = np.eye(len(infected))
     stays = np.linalg.inv(V)  # the time spent in each compartment, by the one first entered
@@ -145,10 +157,12 @@ def basic(model: "Model", values: Values) -> Any:
         total = sum(point[pool] + 1e-300 for pool in pools)
         point |= {p: point[p] + point[name] * ((point[p] + 1e-300) / total) for p in pools}
         point[name] = 0.0
-    if not (
-        susceptible and any(f.source is None and f.target not in infected for f in model.flows)
-    ):
+    if not susceptible:
         return effective(model, point)
+    if not any(flow.source is None and flow.target not in infected for flow in model.flows):
+        result = effective(model, point)
+        _warn_if_moving(model, point, shape, result)
+        return result
     later, settled = _disease_free(model, point, shape)
     result = effective(model, point | later)
     # With no equilibrium there is still an R0, if it is the same wherever the hosts are going.
@@ -162,6 +176,23 @@ def basic(model: "Model", values: Values) -> Any:
             "model.rt(theta, start) gives the reproduction number at the start."
         )
     return result
+
+
+def _warn_if_moving(model: "Model", point: Values, shape: tuple, at_start: Any) -> None:
+    """Without births R0 is taken at the start, which vaccination and waning may not keep to."""
+    infected, new, _ = model._structure
+    pools = {flow.source for flow in new}
+    moves = [f[:2] for f in model.flows if f not in new and f.source not in infected and f.target]
+    if any(source in pools and source in reached([target], moves) for source, target in moves):
+        later, settled = _disease_free(model, point, shape)
+        at_rest = effective(model, {**point, **later}) if settled.all() else at_start
+        if not np.allclose(at_rest, at_start, rtol=1e-3):
+            warnings.warn(
+                f"R0 is {np.median(at_start):.3g} in the start's population, but the uninfected do "
+                f"not stay as they start. At the disease-free equilibrium it is "
+                f"{np.median(at_rest):.3g}. For that, start the model there.",
+                stacklevel=4,
+            )
 
 
 def _disease_free(model: "Model", point: Values, shape: tuple) -> tuple[dict[str, Any], np.ndarray]:

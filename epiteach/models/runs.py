@@ -49,6 +49,10 @@ def prepare(
     """Check a run's inputs, and put them in order."""
     theta, names = inputs.as_theta(theta), tuple(dict.fromkeys(model._inputs + start.parameters))
     inputs.require(model, names, [*theta, *timeline.covariate_names(covariates, names)])
+    if "n" in theta and "n" not in names and "N" in names and "N" not in theta:
+        warnings.warn(
+            "theta has a value for 'n', but no formula uses it. Did you mean 'N'?", stacklevel=3
+        )
     index = timeline.as_index(times, "The times").rename("time")
     periods = Periods.regular(index, usual_step(index))
     origin = timeline.origin([periods], t0)
@@ -56,7 +60,7 @@ def prepare(
     values = inputs.numbers(names, theta)
     x = first_state(model, start, at_start(names, values, line))
     notes = timeline.notes(periods.running_from(timeline.day_number(origin)), origin)
-    return Setting(index, line, values, x, notes)
+    return Setting(index, line, values, x, notes | timeline.given(names, values, line))
 
 
 def at_start(names: tuple[str, ...], values: np.ndarray, line: Timeline) -> dict[str, Any]:
@@ -69,9 +73,10 @@ def care(model: "Model") -> ode.Care:
     """What the adaptive solver must look out for in this model."""
     formulas = [flow.rate for flow in model.flows]
     formulas += [formula for process in model.latent.values() for formula in process._settings]
-    sudden = any(
-        "t" in x.names or re.search(r"\b(min|max|abs|floor|round) ?\(", x.text) for x in formulas
-    )
+    moved = {end for flow in model.flows if flow.source for end in flow[:2]}
+    clocks = {"t", *model.compartments} - moved  # a compartment that only fills can tell the time
+    kink = re.compile(r"\b(min|max|abs|floor|round) ?\(")
+    sudden = any(clocks & {*formula.names} or kink.search(formula.text) for formula in formulas)
     everyone = model.compartments
     feeds = [
         (name, flow.target)
@@ -144,8 +149,8 @@ def _review(model: "Model", setting: Setting, out: np.ndarray) -> None:
         )
     if (out[-1, model._care.regrows] == 0).any() and _would_return(model, setting, out[-1]):
         warnings.warn(
-            f"The infected fell below {ode.EXTINCT:g}, and were taken to have died out. On paper "
-            "the equations would bring another wave.",
+            "The infected became too few for floating-point numbers, and were taken to have died "
+            "out. On paper the equations would bring another wave.",
             stacklevel=4,
         )
 

@@ -37,6 +37,12 @@ def _most(a: float, b: float) -> float:
 
 
 @inlined
+def _expm1(x: float) -> float:
+    ordinary = arithmetic.expm1(x)
+    return -1.0 if x < -708.0 else math.inf if x > 709.0 else ordinary
+
+
+@inlined
 def _ornstein_uhlenbeck(speed: float, sd: float, dt: float) -> tuple[float, float]:
     """Over `dt`: the share of the way to the mean that is covered, and the sd of the noise."""
     if speed < 0 or sd < 0:
@@ -49,6 +55,7 @@ _NAMESPACE = {
     **{name: getattr(math, name) for name in ("sqrt", "sin", "cos", "tanh")},
     **{"exp": arithmetic.exp, "log": arithmetic.log, "floor": np.floor, "round": np.rint},
     **{"min": _least, "max": _most, "ornstein_uhlenbeck": _ornstein_uhlenbeck},
+    **{"expm1": _expm1, "log1p": arithmetic.log1p},
     "widest_vectors": widest_vectors,
 }
 

@@ -1,6 +1,7 @@
 """Cut time into stretches within which nothing jumps: at each report and change of covariates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from epiteach.models.compiling import inlined
 from epiteach.sampling.checking import finite, plain, suggest
 from epiteach.sampling.periods import (
     CLOSE,
+    DAY,
     NOTE,
     Periods,
     day_numbers,
@@ -18,9 +20,12 @@ from epiteach.sampling.periods import (
     label,
     noted_periods,
     usual_step,
+    without_period_index,
 )
 
 START = "t0"  # the key, in a dated table's attrs, of the date on which t is 0
+GIVEN = "given"  # that of the inputs which no column shows: N's value, and None for what varied
+MOMENT = pd.Timedelta(milliseconds=100)
 
 
 class Timeline(NamedTuple):
@@ -105,24 +110,34 @@ def days(index: pd.Index, start: Any) -> np.ndarray:
 
 def notes(periods: Periods, start: Any) -> dict[str, Any]:
     """The attrs of a table of results, from which its periods and its t can be told again."""
-    return {NOTE: periods.note()} | (
-        {START: label(start)} if isinstance(start, pd.Timestamp) else {}
-    )
+    dated = {START: label(start)} if isinstance(start, pd.Timestamp) else {}
+    return {NOTE: replace(periods, first_day=bool(periods.first_day)).note()} | dated
 
 
-def time_of_rows(table: pd.DataFrame, t0: Any, given: Any) -> Any:
-    """The model's t in each row of a table of results. A `given` t serves if the index cannot."""
-    index = table.index.get_level_values("time") if "time" in table.index.names else table.index
+def given(names: Sequence[str], values: np.ndarray, line: Timeline) -> dict[str, Any]:
+    """More attrs: what else the results depend on. `values` has a row for each run, or is one."""
+    inputs: dict[str, Any] = dict.fromkeys(names[slot] for slot in line.slots)
+    if "N" in names and "N" not in inputs:
+        sizes = np.unique(np.atleast_2d(values)[:, names.index("N")])
+        inputs |= {} if np.isnan(sizes[0]) else {"N": float(sizes[0]) if len(sizes) == 1 else None}
+    return {GIVEN: inputs} if inputs else {}
+
+
+def time_of_rows(table: pd.DataFrame, t0: Any, otherwise: Any) -> Any:
+    """The model's t in each row of a table of results, or `otherwise` if its times do not say."""
+    index = table.index
+    if "time" in (*index.names, *table):
+        index = index.get_level_values("time") if "time" in index.names else pd.Index(table["time"])
     if not isinstance(index, pd.DatetimeIndex):
-        return days(index, 0.0) if index.name in ("time", "day") else given
-    if given is not None and t0 is None:
-        return given
+        return days(index, 0.0) if index.name in ("time", "day") else otherwise
+    if otherwise is not None and t0 is None:
+        return otherwise
     if (t0 := table.attrs.get(START) if t0 is None else t0) is None:
         raise ValueError(
             "A rate uses t, but these rows are dated and do not say when the model started. Pass "
             "that date as t0=, or add a column t."
         )
-    periods = noted_periods(index, table.attrs)
+    periods = noted_periods(index, table.attrs, counts=False)
     ends = index if periods is None else index_like(periods.end, index)
     return days(ends, as_index([t0], "t0's dates")[0])
 
@@ -159,14 +174,25 @@ def build(
 
 
 def as_covariates(table: Any) -> pd.DataFrame:
-    """The table by the time from which each row holds, with its names as formulas read them."""
+    """The table by the time from which each row holds, with its names as formulas read them.
+
+    A row for a whole week or month holds from a moment after that opens, so that a report which
+    closes the one before still sees its own.
+    """
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
             "covariates must be a DataFrame indexed by time, with a column for each, such as "
             'pd.DataFrame({"lockdown": [0, 1]}, index=[0, 30]).'
         )
-    index = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
-    return table.set_axis(as_index(index, "The covariates' times")).rename(columns=plain)
+    periodic, table = isinstance(table.index, pd.PeriodIndex), without_period_index(table)
+    index = as_index(table.index, "The covariates' times")
+    periods = noted_periods(index, table.attrs, counts=False)
+    if periods and periods.step.length > 1 and (periodic or periods.first_day):
+        opens = Periods.regular(index, periods.step, periods.first_day).start
+        index = index_like(opens, index) + MOMENT
+    table = table.set_axis(index).rename(columns=plain)
+    table.attrs = {}
+    return table
 
 
 def covariate_names(covariates: pd.DataFrame | None, parameters: Sequence[str]) -> list[str]:
@@ -192,19 +218,20 @@ def _covering(
     stamps = table.index
     when, times = days(stamps, start), days(index, start)
     gaps, report_gaps = np.diff(when), np.diff(times)
-    step = usual_step(stamps)
-    following = step.after(day_numbers(stamps), 1) - day_numbers(stamps)
+    whole = stamps.floor("s") if isinstance(stamps, pd.DatetimeIndex) else stamps
+    following = usual_step(whole).after(day_numbers(whole), 1) - day_numbers(whole)
     even = len(gaps) > 0 and np.allclose(gaps, following[:-1])
     frequent = even and len(times) > 2 and gaps[0] <= report_gaps.max()
     frequent = frequent and (len(when) > 2 or gaps[0] >= report_gaps.min())  # not just one change
     series = frequent or (even and len(when) >= 5)
-    if isinstance(stamps, pd.DatetimeIndex) and t0 < when[0] <= t0 + 1:
-        when[0] = t0  # the table begins on the model's first day
+    if t0 < when[0] <= t0 + 2 * MOMENT / DAY:
+        when[0] = t0
     if when[0] > t0 or (series and when[-1] + following[-1] < times[-1] - CLOSE):
         raise ValueError(
-            f"The covariates do not cover the data: they run from {label(stamps[0])} to "
-            f"{label(stamps[-1])}, and the model from {label(start)} to {label(index[-1])}. Add "
-            "rows to cover the whole of that time. Each row holds until the next."
+            f"The covariates do not cover the data: they run from {label(whole[0])} to "
+            f"{label(whole[-1])}, and the model from {label(start)} to {label(index[-1])}. Add "
+            "rows to cover the whole of that time. Each row holds from the end of its day until "
+            "the next row."
         )
     used = slice(np.searchsorted(when, t0, "right") - 1, np.searchsorted(when, times[-1], "right"))
     rows = table.iloc[used].apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)

@@ -21,6 +21,11 @@ DAY = pd.Timedelta(days=1)
 YEAR = 365.25  # days, where years or months are numbered and not dated
 CLOSE = 1e-7  # days: times nearer than this are the same
 
+NOT_DAYS = (
+    "These rows seem to be weeks or months, but their numbers are taken as days, and so every rate "
+    "will be wrong. Index them by date, or by day: for weeks, cases.set_axis(7 * cases.index)."
+)
+
 Data: TypeAlias = pd.Series | pd.DataFrame
 
 
@@ -114,6 +119,8 @@ class Periods:
         Whether these come from a note. If not, a count is taken to run from the row before.
     regrouped : bool
         Whether there was a note, of shorter periods than the rows now have.
+    not_days : bool
+        Whether rows that are numbered like days seem to be longer periods.
     """
 
     index: pd.Index
@@ -123,6 +130,7 @@ class Periods:
     first_day: bool | None = False
     noted: bool = True
     regrouped: bool = False
+    not_days: bool = False
 
     @classmethod
     def regular(cls, index: pd.Index, step: Step, first_day: bool | None = False) -> "Periods":
@@ -204,7 +212,7 @@ def without_period_index(data: Data) -> Data:
     return Periods.regular(last, step).mark(data.set_axis(last))
 
 
-def noted_periods(index: pd.Index, attrs: dict) -> Periods | None:
+def noted_periods(index: pd.Index, attrs: dict, counts: bool) -> Periods | None:
     """The periods that a note gives these rows, unless they have since been dated otherwise."""
     note, days = attrs.get(NOTE), day_numbers(index)
     if not isinstance(note, dict) or note.get("dated") != isinstance(index, pd.DatetimeIndex):
@@ -214,7 +222,8 @@ def noted_periods(index: pd.Index, attrs: dict) -> Periods | None:
         return None
     if note["grid"] is not None and not _on_grid(days, note["grid"], step.days):
         return None
-    periods = Periods.regular(index, step, note["first_day"])
+    first_day = note["first_day"]
+    periods = Periods.regular(index, step, _opens(step, counts) if first_day is None else first_day)
     if note["unusual"]:
         starts = {float(end): -np.inf if x is None else x for end, x in note["unusual"].items()}
         rows = zip(periods.start.tolist(), periods.end.tolist(), strict=True)
@@ -222,12 +231,17 @@ def noted_periods(index: pd.Index, attrs: dict) -> Periods | None:
     return periods
 
 
+def _opens(step: Step, counts: bool) -> bool | None:
+    """A count on the first of each month is that month's. Otherwise nothing says."""
+    return (counts and step.months > 0 and step.day_of_month == 1) or None
+
+
 def periods_of(data: Data, counts: bool = True) -> Periods:
     """The periods of a series or table whose index holds increasing dates or day numbers.
 
-    Dates that all open a month stand for those months, if the rows are `counts` of events.
+    The rows are `counts` of events, or else states that were seen at an instant.
     """
-    index, noted = data.index, noted_periods(data.index, data.attrs)
+    index, noted = data.index, noted_periods(data.index, data.attrs, counts)
     regrouped = False
     if noted is not None and not _overlapping(noted, data):
         joined = np.abs(noted.start[1:] - noted.end[:-1]) < CLOSE
@@ -236,7 +250,7 @@ def periods_of(data: Data, counts: bool = True) -> Periods:
         # The rows were thinned out or summed. pandas' resample says which, if by the calendar.
         regrouped = not re.match(r"\d*[WMQY]", getattr(index, "freqstr", None) or "")
     step = usual_step(index)
-    if counts and step.months and step.day_of_month == 1:
+    if _opens(step, counts):
         periods = Periods.regular(index, step, first_day=True)
     else:
         periods = Periods.regular(index, step, first_day=None)
@@ -244,7 +258,11 @@ def periods_of(data: Data, counts: bool = True) -> Periods:
         spaced = len(index) > 2 or (len(index) == 2 and step.days in (0, 1, 7))
         evident = spaced and (step.months or _on_grid(periods.end, periods.end[0], step.days))
         periods = periods.running_from(periods.start[0] if evident else -np.inf)
-    return replace(periods, noted=False, regrouped=regrouped)
+    was = data.attrs.get(NOTE, {})
+    named = re.match("(?i)(?!.*day).*(week|month|year)", str(index.name))
+    longer = named or was.get("months") or was.get("days", 0) > 1
+    not_days = bool(longer) and step == Step(1.0) and not isinstance(index, pd.DatetimeIndex)
+    return replace(periods, noted=False, regrouped=regrouped, not_days=not_days)
 
 
 def _overlapping(periods: Periods, data: Data) -> bool:
@@ -257,7 +275,7 @@ def _overlapping(periods: Periods, data: Data) -> bool:
     return bool(inside.any() or (start[1:] < end[:-1] - CLOSE).any())
 
 
-def has_backlog(counts: np.ndarray, periods: Periods, factor: float = 1.5) -> bool:
+def has_backlog(counts: np.ndarray, periods: Periods) -> bool:
     """Whether the first count is so far above the trend of the next that it holds older cases."""
     rows = np.flatnonzero(~np.isnan(counts))[:6]
     if len(rows) < 4 or rows[0] != 0:
@@ -266,4 +284,4 @@ def has_backlog(counts: np.ndarray, periods: Periods, factor: float = 1.5) -> bo
     rates = counts[later].clip(0) * step / (periods.end[later] - periods.start[later])
     line = np.polyfit(periods.end[later] - periods.end[0], np.log(rates + 0.5), 1)
     expected = np.exp(line[1])
-    return bool(counts[0] > factor * expected + 4 * np.sqrt(expected) + 2)
+    return bool(counts[0] > 1.5 * expected + 4 * np.sqrt(expected) + 2)

@@ -115,6 +115,7 @@ def test_a_doubt_is_named(heading, times, options, doubt):
             {"time": ["år", "nr"]},
             "weeks or months",
         ),
+        ("year,week", ["2021,50", "2021,51", "2021,52", "2021,1"], {}, "names a season"),
         ("year,day", ["2021,1", "2021,2"], {"time": ["year", "day"]}, "weeks or months"),
         ("year,week", ["2021,52", "2021,53"], {}, "no CDC week 53, and no ISO one"),
         ("date", ["2021-03-01", "2021-03-02"], {"unit": "week"}, "not a week apart"),

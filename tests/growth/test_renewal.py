@@ -124,6 +124,13 @@ def test_a_series_cut_from_a_running_epidemic():
     assert cut.dropna().to_numpy() == pytest.approx(right[cut.dropna().index], rel=0.04)
 
 
+def test_a_leading_zero_is_not_taken_for_a_beginning():
+    cases = np.r_[0, 0, np.round(300 * np.exp(0.1 * np.arange(30)))]
+    with pytest.warns(et.DataWarning, match="history is too short"):
+        rt = et.rt(cases, W)["mean"]
+    assert rt.dropna().to_numpy() == pytest.approx(et.r0_from_growth(0.1, W), rel=0.04)
+
+
 def test_a_closed_weekend_is_not_taken_for_a_beginning():
     with pytest.warns(et.DataWarning, match="history is too short"):
         rt = et.rt([0, 0, 1400, 1400, 1400, 1400, 1400] * 6, W)["mean"]

@@ -57,6 +57,18 @@ def test_a_given_population_is_used_by_a_problem():
         )
 
 
+def test_rt_knows_what_its_states_were_made_with():
+    fixed = town(OPEN, fixed={"N": 2000})
+    for table in (fixed.solve(THETA), et.predict(fixed, THETA, 1)):
+        assert OPEN.rt(THETA, table).to_numpy() == pytest.approx(TRUE.S / 1000, rel=1e-4)
+    varied = OPEN.solve(THETA, START, DAYS, covariates=TABLE)
+    with pytest.raises(ValueError, match="N varying"):
+        OPEN.rt(THETA, varied)
+    with pytest.warns(UserWarning, match="value in theta is used"):
+        OPEN.rt(THETA | {"N": 5}, varied)
+    assert OPEN.rt(THETA, varied.assign(N=2000)).to_numpy() == pytest.approx(TRUE.S / 1000)
+
+
 def test_the_population_can_be_estimated():
     problem = town(OPEN, priors={"N": et.priors.LogNormal(8, 1)}, fixed=THETA)
     for start in (START, {"S": "N - 10", "I": 10}):
@@ -71,6 +83,8 @@ def test_the_population_can_be_estimated():
 def test_a_value_that_goes_nowhere_is_pointed_out():
     with pytest.warns(UserWarning, match="value for 'n', but no formula.*mean 'N'"):
         town(OPEN, fixed={"n": 2000})
+    with pytest.warns(UserWarning, match="value for 'n', but no formula.*mean 'N'"):
+        OPEN.solve(THETA | {"n": 2000}, START, [1])
     with pytest.warns(UserWarning, match="covariate 'betta'.*mean 'beta'"):
         town(OPEN, fixed=THETA, covariates=TABLE.assign(betta=1, weather=2))
     with pytest.raises(ValueError, match="Did you mean 'beta'"):

@@ -138,8 +138,16 @@ WEEKDAYS = pd.Series(5.0, pd.bdate_range("2021-03-04", periods=5))
         (et.datasets.england_covid()[:21:7], {}, "shorter periods", [7] * 3),
         (pd.Series(5.0, [280, 287, 294]), {}, "day 273.*t0='first'", [7] * 3),
         (pd.Series(5.0, [20, 22.5, 24]), {}, "what period the first count", [20, 2.5, 1.5]),
-        (pd.Series([900.0, 9, 8, 9], range(21, 25)), {"t0": 0}, "far larger", [1] * 4),
+        (pd.Series([900.0, 9, 8, 9], range(21, 25)), {"t0": 0}, "much larger", [1] * 4),
         (pd.Series([np.nan, 5] * 3, range(1, 7)), {}, "one row in 2", [1] * 6),
+        (weeks().set_axis([1, 2, 3, 4]), {}, "seem to be weeks", [1] * 4),
+        (pd.Series(5, pd.Index([1, 2], name="Week")), {}, "seem to be weeks", [1] * 2),
+        (
+            pd.Series(5, pd.to_datetime(["2021-02", "2021-03"])),
+            {"t0": "2021-01"},
+            "month that its date opens",
+            [28, 31],
+        ),
         (weeks(), {"t0": "2021-10-04"}, "misses the first day", [6, 7, 7, 7]),
         (pd.DataFrame({"a": weeks()}), {"t0": "2021-09-01"}, "to_period.'W-SUN", [7] * 4),
     ],
@@ -176,6 +184,19 @@ def test_a_file_that_begins_in_mid_outbreak():
     with pytest.warns(et.DataWarning, match="first running total"):
         covered(cases, t0="first")
     assert covered(cases) == [50, 1, 1, 1, 1, 1]
+    longer = et.read_cases(
+        b"day,total\n" + b"".join(b"%d,%d\n" % (k, k) for k in range(50, 64)), cumulative=True
+    )
+    assert covered(et.weekly_totals(longer), t0=0) == [56, 7]
+    early = et.Problem(COUNTER, {"X": 1e4}, [1] * 49, et.observe.Normal("X_to_Y", 9))
+    with pytest.raises(ValueError, match="first new count is a running total"):
+        et.particle_filter(early, None, 2, method="euler").update(cases)
+
+
+def test_a_state_on_the_first_of_the_month_is_read_on_that_day():
+    seen = et.read_cases(b"date,in_bed\n2021-02-01,9\n2021-03-01,4\n2021-04-01,7")
+    assert covered(seen, "Y", t0="2021-01-01") == [31, 59, 90]
+    assert covered(seen, t0="2021-01-01") == [28, 31, 30]
 
 
 @pytest.fixture(scope="module")
@@ -267,10 +288,18 @@ def test_covariates_by_month_hold_for_their_month_and_can_run_out():
     problem = et.Problem(
         model, {}, pd.Series(1, months), et.observe.Normal("birth_to_X", 1), covariates=table
     )
-    # A row takes over at the end of its first day, as any dated row does.
-    assert list(problem.solve().birth_to_X.round(6)) == [31, 28, 1, 0, 60, 60]
+    assert list(problem.solve().birth_to_X.round(4)) == [31, 28, 0, 0, 62, 60]
     with pytest.raises(ValueError, match="do not cover"):
         et.predict(problem, {}, ahead=2)
+
+
+def test_a_covariate_by_the_counts_own_weeks_holds_over_each():
+    table, model = pd.DataFrame({"c": [5, 1, 4, 2]}, weeks().index), et.Model({"-> X": "c"})
+    observe = et.observe.Normal("c * birth_to_X", 1)
+    problem = et.Problem(model, {}, weeks(), observe, covariates=table)
+    later = pd.DataFrame({"c": [3]}, pd.period_range("2021-11-01", periods=1, freq="W"))
+    expected = et.predict(problem, {}, 1, ahead=1, covariates=later).expected
+    assert list(expected) == pytest.approx(7 * np.array([5, 1, 4, 2, 3]) ** 2, rel=1e-5)
 
 
 def test_rt_knows_the_time_of_dated_rows(tmp_path):
@@ -284,6 +313,7 @@ def test_rt_knows_the_time_of_dated_rows(tmp_path):
 
     dated = model.solve(theta, start, pd.date_range("2021-01-05", periods=9), t0="2021-01-01")
     assert right(dated, np.arange(4, 13)) and right(dated.iloc[3::2], np.arange(7, 13, 2))
+    assert right(dated.reset_index(), np.arange(4, 13))
     bare = pd.DataFrame(dated.to_dict())
     assert right(bare, np.arange(4, 13), t0="2021-01-01")
     with pytest.raises(ValueError, match="t0="):

@@ -82,6 +82,7 @@ def test_anything_but_arithmetic_is_refused_and_never_run(formula, tmp_path):
         ({"S -> N": "S"}, "total population"),
         ({"S -> I": "lambda * S"}, "call it lambda_"),
         ({"S -> I": "S ^ 2"}, r"with \*\*"),
+        ({"S -> I": "β₁ * S"}, "plain digits"),
         ({"S -> I": "beta S I"}, "every product"),
         ({"S -> I": "expp(S)"}, "Did you mean 'exp'"),
         ({"S -> I": "S", "S->I": "S"}, "S_to_I twice"),

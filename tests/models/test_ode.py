@@ -128,7 +128,7 @@ def test_closed_models_keep_their_people_and_stay_non_negative(entry, method, po
         ("exp(-((t - day) / 0.2) ** 2)", 0.2 * np.sqrt(np.pi)),
         ("(tanh(50 * (t - day)) - tanh(50 * (t - day - 1))) / 2", 1),
         ("max(0, 1 - abs(floor(t - day)))", 1),
-        ("max(0, 1 - 2 * abs(Clock - day))", 0.5),
+        ("exp(-((Clock - day) / 0.2) ** 2)", 0.2 * np.sqrt(np.pi)),
     ],
 )
 def test_a_pulse_of_a_day_is_felt_however_far_apart_the_reports(pulse, area, day, every):
@@ -138,9 +138,10 @@ def test_a_pulse_of_a_day_is_felt_however_far_apart_the_reports(pulse, area, day
 
 
 @pytest.mark.parametrize("every", [1, 25, 400])
-def test_a_wave_after_a_deep_trough_comes_on_time(every):
+@pytest.mark.parametrize("some", ["I", "1e9 * (1 - exp(-I / 1e9))", "1e9 * log(1 + I / 1e9)"])
+def test_a_wave_after_a_deep_trough_comes_on_time(some, every):
     """A lockdown takes one strain down to 1e-60, while another stays endemic."""
-    flows = {"S -> I": "beta * I", "I -> S": "I", "X -> Y": "2 * X * Y / 100", "Y -> X": "Y"}
+    flows = {"S -> I": f"beta * {some}", "I -> S": "I", "X -> Y": "2 * X * Y / 100", "Y -> X": "Y"}
     table = pd.DataFrame({"beta": [0.3, 1.7]}, [0, 200])
     start, times = {"S": 1e6, "I": 10, "X": 50, "Y": 50}, range(every, 401, every)
     model = et.Model(flows)

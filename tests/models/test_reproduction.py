@@ -110,12 +110,21 @@ def test_r0_off_the_beaten_track(flows, exact):
         ({"-> S": "10", "S -> D": "S / 100", "I -> D": "I / 100"}, "do not settle"),
         ({"-> S": "N / 100", "S -> D": "S / 100", "I -> D": "I / 100"}, "do not settle"),
         ({"R -> I": "0.01 * R + R * I / N", "R ->": "R"}, "relapse"),
+        ({"S -> I": "0.6 * S * I / N - 0.1 * I"}, "runs backwards"),
+        ({"S -> E": "S * I / N", "E -> I": "E", "E -> Q": "I"}, "when that is empty"),
     ],
     ids=str,
 )
 def test_a_model_with_no_r0_is_refused(flows, says):
     with pytest.raises(ValueError, match=says):
         et.Model(SIR | flows).r0({}, TOWN)
+
+
+def test_a_start_that_is_no_equilibrium_is_pointed_out():
+    model = et.Model(SIR | {"S -> V": "0.03 * S", "V -> S": "0.01 * V"})
+    with pytest.warns(UserWarning, match="R0 is 3 in the start.*equilibrium it is 0.75"):
+        assert model.r0({}, TOWN) == pytest.approx(3)
+    assert model.r0({}, {"S": 240, "I": 10, "V": 750}) == pytest.approx(0.75)
 
 
 def test_rt_treats_a_typed_out_population_as_it_does_n():
