@@ -130,15 +130,17 @@ class ParticleFilter:
         """
         old, cloud = self.problem.data, self._cloud
         if isinstance(self.problem, Problem):
-            self.problem = self.problem._updated(data, covariates)
-        else:
-            self.problem = self.problem.replace(data=series.appended(old, data))
-        if isinstance(self.problem, Problem):
+            before, self.problem = self.problem._y, self.problem._updated(data, covariates)
+            if not np.array_equal(self.problem._y[: len(old)], before, equal_nan=True):
+                self._restart(paths=False)  # one series' news is of days already filtered
+                return self.run()
             self._engine = ProblemEngine(
                 self.problem, self._values, self._options, cloud.generators
             )
         elif isinstance(self._engine, OwnEngine):
-            self._engine.model = self.problem
+            self._engine.model = self.problem = self.problem.replace(
+                data=series.appended(old, data)
+            )
         more = np.zeros(len(self.problem.data) - len(old))
         self._cloud = cloud._replace(logliks=np.r_[cloud.logliks, more], ess=np.r_[cloud.ess, more])
         return self.run()

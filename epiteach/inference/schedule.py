@@ -35,6 +35,18 @@ class Counted:
         """When each row's count begins. Nothing happens before the model starts."""
         return np.maximum(self.periods.start, origin)
 
+    def until(self, day: float, ends: np.ndarray | None = None) -> "Counted":
+        """With the unreported periods that open before this day, or only those with `ends`."""
+        if day <= self.periods.end[-1] + CLOSE:
+            return self
+        more = self.periods.following(
+            int((day - self.periods.end[-1]) / self.periods.step.length) + 2
+        )
+        keep = more.start < day - CLOSE
+        keep &= ends is None or np.isin(more.end.round(6), ends.round(6))
+        blank = np.full(keep.sum(), np.nan)
+        return Counted(self.flows, self.periods.then(more, keep), np.r_[self.counts, blank])
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -79,18 +91,10 @@ class Schedule:
         if not ahead:
             return self
         future = self.lead.following(ahead, self.ends[-1])
-
-        def longer(x: Counted) -> Counted:
-            most = int((future.end[-1] - x.periods.end[-1]) / x.periods.step.length) + 2
-            more = x.periods.following(most)
-            periods = x.periods.then(more, np.isin(more.end.round(6), future.end.round(6)))
-            blank = np.full(len(periods.end) - len(x.counts), np.nan)
-            return Counted(x.flows, periods, np.r_[x.counts, blank])
-
         return Schedule(
             self.data.reindex(self.data.index.append(future.index)),
             np.r_[self.ends, future.end],
-            [x and longer(x) for x in self.series],
+            [x and x.until(future.end[-1], future.end) for x in self.series],
             self.lead.then(future),
             self.origin,
         )
@@ -116,7 +120,9 @@ class Schedule:
         self, covariates: pd.DataFrame | None, parameters: Sequence[str], flows: Sequence[Flow]
     ) -> tuple[Timeline, np.ndarray]:
         """The timeline, and by (row, series) whether that row ends one of the series' periods."""
-        origin, counted = timeline.day_number(self.origin), [x for x in self.series if x]
+        origin = timeline.day_number(self.origin)
+        # A week that is under way at the last row keeps its count, for a forecast to go on with.
+        counted = [x.until(self.ends[-1]) for x in self.series if x]
         zero = origin if isinstance(self.origin, pd.Timestamp) else 0.0
         opens = np.unique(np.concatenate([[origin], *(x.opens(origin) for x in counted)]))
         known = np.r_[origin, self.ends]
@@ -161,7 +167,6 @@ def _at(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 def _within(first: np.ndarray, last: np.ndarray, edges: int) -> np.ndarray:
     """Which edges lie strictly inside one of these stretches."""
-    depth = np.bincount(first + 1, minlength=edges + 1) - np.bincount(
-        np.maximum(last, first + 1), minlength=edges + 1
-    )
-    return np.cumsum(depth)[:edges] > 0
+    opened = np.bincount(first + 1, minlength=edges + 1)
+    closed = np.bincount(np.maximum(last, first + 1), minlength=edges + 1)
+    return np.cumsum(opened - closed)[:edges] > 0

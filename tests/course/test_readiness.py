@@ -8,7 +8,7 @@ from epiteach.models import ode, stochastic
 def test_compiles_the_kernels_and_says_so(capsys, recwarn):
     readiness.prepare()
     assert "Ready" in capsys.readouterr().out
-    assert not recwarn.list
+    assert [str(warning) for warning in recwarn.list] == []
     assert ode.adaptive.signatures and ode.fixed_step.signatures
     assert stochastic.propagate.signatures and ode_target._look_ahead.signatures
     assert likelihood.ode_loglik.signatures and bootstrap.compiled_sweep.signatures

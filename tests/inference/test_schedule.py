@@ -237,6 +237,19 @@ def test_series_keep_their_own_periods_in_every_method(three_series):
     assert post.logp.max() == pytest.approx(free.loglik(best) + prior, abs=0.02)
 
 
+def test_a_week_under_way_keeps_its_count():
+    daily, weekly = pd.Series(1.0, range(1, 18)), pd.Series(7.0, [7, 14, 21])
+    model = et.Model({"-> X": 1, "-> Y": 1})
+    observe = {"x": et.observe.Normal("birth_to_X", 1), "y": et.observe.Normal("birth_to_Y", 1)}
+    for weeks_in in (1, 2):
+        data = {"x": daily, "y": et.weekly_totals(daily)[:weeks_in]}
+        problem = et.Problem(model, {}, data, observe)
+        live = et.particle_filter(problem, None, 2, method="euler", rng=1)
+        assert et.forecast(problem, live, 5, 1).loc[0].y_expected.dropna().to_dict() == {21: 7}
+        live.update({"y": weekly[weeks_in:]})
+        assert live.loglik == pytest.approx(-20 * np.log(2 * np.pi) / 2)
+
+
 def test_one_flow_cannot_be_counted_over_two_kinds_of_period():
     daily = pd.Series(1.0, range(1, 15))
     observe = dict.fromkeys("ab", et.observe.Poisson("X_to_Y"))
