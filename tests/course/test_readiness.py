@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 from epiteach.course import readiness
@@ -6,6 +8,8 @@ from epiteach.models import ode, stochastic
 
 
 def test_compiles_the_kernels_and_says_so(capsys, recwarn):
+    gc.collect()  # or a socket that an earlier test left open may be reported here
+    recwarn.clear()
     readiness.prepare()
     assert "Ready" in capsys.readouterr().out
     assert [str(warning) for warning in recwarn.list] == []
