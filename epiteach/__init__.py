@@ -1,6 +1,6 @@
 """Bayesian inference for epidemics."""
 
-from epiteach import models
+from epiteach import models, old_names  # noqa: F401
 from epiteach.data import datasets
 from epiteach.data.reader import read_cases
 from epiteach.data.tidy import absorb_corrections, weekly_totals
@@ -10,13 +10,13 @@ from epiteach.growth.regression import growth_rate
 from epiteach.growth.renewal import simulate_renewal
 from epiteach.growth.reproduction import final_size, r0_from_growth
 from epiteach.inference import observe
-from epiteach.inference.engines import StateSpace
 from epiteach.inference.filtering import ParticleFilter, particle_filter
 from epiteach.inference.fitting import fit, fit_batch
 from epiteach.inference.particle_mcmc import choose_particles, pmcmc
 from epiteach.inference.predicting import forecast, predict
 from epiteach.inference.problem import Problem
 from epiteach.inference.resampling import resample
+from epiteach.inference.state_space import StateSpace
 from epiteach.models.flows import OrnsteinUhlenbeck
 from epiteach.models.model import Model
 from epiteach.sampling import priors

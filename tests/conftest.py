@@ -1,11 +1,13 @@
-"""The `exercise` fixture, which tries answers on a check as a learner's notebook would."""
+"""Fixtures for several layers. `exercise` tries answers on a check as a notebook would."""
 
 import functools
 import textwrap
 
+import numpy as np
 import pytest
 
-from epiteach.course import exercises
+import epiteach as et
+from epiteach.lessons import exercises
 
 
 @functools.cache
@@ -57,3 +59,18 @@ class Attempts:
 @pytest.fixture
 def exercise():
     return Attempts
+
+
+@pytest.fixture(scope="session")
+def school():
+    """The boarding school, as in the benchmark's first three workloads."""
+    return et.Problem(
+        et.models.sir(),
+        start={"S": 762, "I": 1},
+        data=et.datasets.boarding_school(),
+        observe=et.observe.NegativeBinomial("I + 1e-6", size=10),
+        priors={
+            "beta": et.priors.LogNormal(np.log(2), 0.5),
+            "gamma": et.priors.LogNormal(np.log(0.5), 0.5),
+        },
+    )

@@ -1,5 +1,5 @@
-"""The course around the package: exercises, building, launching and grading."""
+"""Tools around the notebooks: building, launching, handing out and grading."""
 
-from epiteach.course.exercises import check
+from epiteach.lessons import check, exercises  # older notebooks and checks take both from here
 
-__all__ = ["check"]
+__all__ = ["check", "exercises"]

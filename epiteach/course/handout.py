@@ -10,10 +10,11 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from epiteach.course import capstone, notebooks
+from epiteach.course import notebooks
 from epiteach.course.build import lesson_from
 from epiteach.course.notebooks import CourseError
 from epiteach.course.roster import Student
+from epiteach.lessons.lesson13 import capstone
 from epiteach.sampling.progress import progress_bar
 
 _NOTE = """These lessons are for {who}.

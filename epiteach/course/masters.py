@@ -12,8 +12,9 @@ import nbformat
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 
-from epiteach.course import exercises, notebooks
+from epiteach.course import notebooks
 from epiteach.course.notebooks import CHECK_CALL, CourseError, is_answer, is_check, tagged
+from epiteach.lessons import exercises
 
 _METADATA = {
     "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},

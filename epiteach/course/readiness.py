@@ -7,8 +7,8 @@ from typing import Any
 from packaging.requirements import Requirement
 
 import epiteach as et
+from epiteach.lessons.lesson03.targets import quick_metropolis
 from epiteach.sampling.progress import progress_bar
-from epiteach.visuals.lesson03_targets import quick_metropolis
 
 REINSTALL = "Run the README's installation command again, then restart the kernel."
 

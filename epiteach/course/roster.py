@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from epiteach.course.notebooks import CourseError
-from epiteach.data.source import decode, is_zip
+from epiteach.data.files import decode, is_zip
 
 # Headers without their spaces and punctuation, the most telling first.
 _IDS = ("studentid", "id", "idnumber", "studentnumber", "sisuserid", "userid", "username", "login")

@@ -6,9 +6,9 @@ from numbers import Real
 import numpy as np
 
 from epiteach.data import vocabulary
-from epiteach.data.counts import distinct, is_number, number
 from epiteach.data.linelist import names_ages, names_counts
 from epiteach.data.messages import LINE_LIST, clean, key, listing, suggestion, warn, words
+from epiteach.data.numerals import distinct, is_number, number
 from epiteach.data.stamps import stamp
 from epiteach.data.table import Table
 

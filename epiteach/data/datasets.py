@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from epiteach.sampling.periods import Periods, Step
+from epiteach.data.periods import Periods, Step
 
 __all__ = [
     "boarding_school",

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import vocabulary
-from epiteach.data.counts import number
 from epiteach.data.messages import LINE_LIST, warn, words
+from epiteach.data.numerals import number
 from epiteach.data.table import Table
 
 

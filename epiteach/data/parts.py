@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import units, vocabulary
-from epiteach.data.counts import distinct, is_number, number
 from epiteach.data.messages import warn, words
+from epiteach.data.numerals import distinct, is_number, number
 from epiteach.data.stamps import stamp
 from epiteach.data.times import Spelling
 

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import linelist as lists
-from epiteach.data import series, units
+from epiteach.data import new_cases, units
 from epiteach.data.cells import table_from_text, table_from_workbook
 from epiteach.data.columns import Where, as_list, count_column, matching, time_columns
-from epiteach.data.counts import decimal_mark, is_missing, is_number, parse_counts
+from epiteach.data.files import Source, decode, is_zip, read_bytes
 from epiteach.data.messages import clean, listing, warn
+from epiteach.data.numerals import decimal_mark, is_missing, is_number, parse_counts
 from epiteach.data.parts import join_parts
-from epiteach.data.source import Source, decode, is_zip, read_bytes
+from epiteach.data.periods import Step, index_like, label, periods_of
 from epiteach.data.table import Table, split_off_notes, without_total
 from epiteach.data.times import Spelling, Times, has_time, parse_times
-from epiteach.sampling.periods import Step, index_like, label, periods_of
 
 
 class _Reports(NamedTuple):
@@ -111,7 +111,7 @@ def read_cases(
     else:
         reports = _read_down(table, time, count, where, spelling)
     cases = _from_line_list(reports) if linelist else _new_cases(reports, cumulative, combine)
-    series.warn_if_in_future(cases)
+    new_cases.warn_if_in_future(cases)
     cases.attrs["read"] = _summary(cases, reports, where, cumulative)
     if "ipykernel" in sys.modules or hasattr(sys, "ps1"):  # somebody is watching
         print(cases.attrs["read"])
@@ -201,8 +201,8 @@ def _from_line_list(reports: _Reports) -> pd.Series:
             index = index_like(np.ceil(index), pd.Index([0], name="day"))
         times = times._replace(step=Step(1.0))
     cases = reports.counts.set_axis(index).groupby(level=0).sum()
-    series.warn_if_far_apart(cases.index)
-    cases = series.with_gaps(cases, times, absent=0.0)
+    new_cases.warn_if_far_apart(cases.index)
+    cases = new_cases.with_gaps(cases, times, absent=0.0)
     lists.check_cases(cases, reports.table, reports.labels)
     return cases
 
@@ -218,18 +218,18 @@ def _new_cases(reports: _Reports, cumulative: bool, combine: bool) -> pd.Series:
         if not combine:
             first = cases.index[cases.index.duplicated()][0]
             rows = reports.table.take(reports.origin[cases.index == first])
-            raise series.refuse_repeats(rows, first, reports.labels)
-        cases = series.combined(cases, reports.table, reports.labels)
+            raise new_cases.refuse_repeats(rows, first, reports.labels)
+        cases = new_cases.combined(cases, reports.table, reports.labels)
         if cases.isna().all():
             raise ValueError("Every sum has a blank part. Leave out the blank rows with `where`.")
     cases = cases.sort_index()
-    series.warn_if_far_apart(cases.index)
+    new_cases.warn_if_far_apart(cases.index)
     if cumulative:
-        cases = series.from_running_totals(cases, reports.times)
+        cases = new_cases.from_running_totals(cases, reports.times)
     else:
-        cases = series.with_gaps(cases, reports.times)
-        series.warn_if_cumulative(cases)
-    series.warn_if_negative(cases)
+        cases = new_cases.with_gaps(cases, reports.times)
+        new_cases.warn_if_cumulative(cases)
+    new_cases.warn_if_negative(cases)
     return cases
 
 

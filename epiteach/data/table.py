@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from epiteach.data import vocabulary
-from epiteach.data.counts import distinct, is_missing, is_number
 from epiteach.data.messages import LINE_LIST, clean, key, listing, suggestion, warn, words
+from epiteach.data.numerals import distinct, is_missing, is_number
 from epiteach.data.stamps import stamp
 
 HEAD_ROWS = 300  # the table must start within this many rows

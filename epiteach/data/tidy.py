@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from epiteach.sampling.periods import (
+from epiteach.data.periods import (
     Periods,
     Step,
     day_numbers,

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import units, vocabulary
-from epiteach.data.counts import distinct, is_number, number
 from epiteach.data.messages import warn, words
+from epiteach.data.numerals import distinct, is_number, number
+from epiteach.data.periods import Step, usual_step
 from epiteach.data.stamps import Stamp, full_year, says_first_day, stamp
-from epiteach.sampling.periods import Step, usual_step
 
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 

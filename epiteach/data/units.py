@@ -4,7 +4,7 @@ import numpy as np
 
 from epiteach.data import vocabulary
 from epiteach.data.messages import unaccented, warn, words
-from epiteach.sampling.periods import YEAR
+from epiteach.data.periods import YEAR
 
 DAYS = {"day": 1.0, "week": 7.0, "month": YEAR / 12, "year": YEAR}
 ASK = "Say what they count with unit='day', 'week', 'month' or 'year'."

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.growth.counts import check_counts
+from epiteach.data.periods import day_numbers, has_backlog, index_like, label, labels
+from epiteach.growth.incidence import check_counts
 from epiteach.growth.intervals import Empirical, Interval, as_interval
 from epiteach.sampling.checking import DataWarning, positive, whole
-from epiteach.sampling.periods import day_numbers, has_backlog, index_like, label, labels
 
 _WITHOUT_DAILY_COUNTS = (
     "et.growth_rate needs no daily counts: fit it to a few reports at a time, and turn each "

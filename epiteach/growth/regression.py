@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.growth.counts import check_counts
+from epiteach.growth.incidence import check_counts
 from epiteach.growth.intervals import Interval, as_interval
 from epiteach.growth.reproduction import r0_from_growth
 from epiteach.sampling.checking import Seed, whole

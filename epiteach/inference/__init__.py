@@ -1,1 +1,12 @@
-"""A model joined to data: observation models, the likelihood, the particle filter and the fits."""
+"""A model joined to data: likelihoods, fits, filters and forecasts.
+
+To follow `particle_filter`, read:
+
+    filtering.py     the filter as its user sees it
+    movers.py        what propagates and weighs the particles
+    filter_loop.py   the loop itself: `sweep`
+    resampling.py    how parents are chosen
+
+`fit` is in `fitting.py` and `pmcmc` in `particle_mcmc.py`. Each makes a log density from a
+`Problem`, and hands it to the chains of `epiteach.sampling`.
+"""

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiteach.data.periods import CLOSE, NOT_DAYS, Periods, has_backlog, label, labels
 from epiteach.inference.schedule import Counted, Schedule
 from epiteach.models.timeline import day_number
 from epiteach.sampling.checking import DataWarning
-from epiteach.sampling.periods import CLOSE, NOT_DAYS, Periods, has_backlog, label, labels
 
 _DECLARE = "Give each missing report a row of NaN: for daily dates, cases.asfreq('D')."
 

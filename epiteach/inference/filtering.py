@@ -1,4 +1,7 @@
-"""The particle filter, as the user sees it: run it whole, or a report at a time."""
+"""The particle filter, as the user sees it: run it whole, or a report at a time.
+
+The loop itself is `sweep`, in `filter_loop.py`.
+"""
 
 import copy
 import math
@@ -10,14 +13,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiteach.inference import series
-from epiteach.inference.bootstrap import trace_path
-from epiteach.inference.engines import Options, OwnEngine, ProblemEngine, StateSpace
+from epiteach.data.periods import label
+from epiteach.engine.draws import generators
+from epiteach.inference.filter_loop import trace_path
+from epiteach.inference.filter_options import Options
+from epiteach.inference.movers import OwnMover, ProblemMover
 from epiteach.inference.problem import Problem
-from epiteach.models.draws import generators
-from epiteach.models.model import by_run
+from epiteach.inference.reports import appended
+from epiteach.inference.state_space import StateSpace
+from epiteach.models.simulating import by_run
 from epiteach.sampling.checking import Seed, whole
-from epiteach.sampling.periods import label
 from epiteach.sampling.progress import progress_bar
 
 
@@ -29,6 +34,8 @@ class ParticleFilter:
 
     Attributes
     ----------
+    problem, theta, dt, method
+        As given, except that `theta` includes the problem's fixed values.
     seen : int
         How many reports it has filtered.
     failure : str or None
@@ -48,37 +55,44 @@ class ParticleFilter:
         threshold: float | None = None,
         warn: bool = True,
     ) -> None:
-        self.problem, self._warn = problem, warn
+        self.problem, self.dt, self.method, self._warn = problem, dt, method, warn
+        self.theta: dict[str, float] = {}
         share = 1.0 if threshold is None else threshold
         self._options = Options(particles, dt, method, resampling, share)
         if isinstance(problem, Problem):
-            self._values = problem._values(theta, method)
+            prepared = problem.prepare()
+            self._values = prepared.values(theta, method)
+            self.theta = prepared.by_name(self._values)
         elif not isinstance(problem, StateSpace):
             raise TypeError("The first argument must be an et.Problem or an et.StateSpace.")
         self._seed = np.random.default_rng(rng).integers(2**63, size=2).tolist()
         self._restart(paths=False)
 
     def _restart(self, paths: bool) -> None:
+        """Make the mover and the particles, and put those at the start."""
         rng = np.random.default_rng(self._seed)
         state, options = generators(rng), self._options
-        self._engine: ProblemEngine | OwnEngine
+        self._mover: ProblemMover | OwnMover
         if isinstance(self.problem, Problem):
-            self._engine = ProblemEngine(self.problem, self._values.copy(), options, state)
+            self._mover = ProblemMover(
+                self.problem.prepare().description, self._values.copy(), options, state
+            )
         else:
             options.check_memory(1, 2)
-            self._engine = OwnEngine(self.problem, options.particles, rng)
-        self._cloud = options.cloud(len(self._engine.names), len(self.problem.data), paths, state)
+            self._mover = OwnMover(self.problem, options.particles, rng)
+        self._cloud = options.cloud(len(self._mover.names), len(self.problem.data), paths, state)
         self.seen = 0
         self.failure: str | None = None
-        self._engine.sweep(self._cloud, 0, 0)
+        self._mover.sweep(self._cloud, 0, 0)
 
     def _advance(self, last: int) -> None:
-        self.seen = self._engine.sweep(self._cloud, self.seen, last)
+        """Run the loop up to the report `last`, and explain any failure."""
+        self.seen = self._mover.sweep(self._cloud, self.seen, last)
         if (latest := self._cloud.logliks[self.seen - 1]) > -math.inf:
             return
         where = f"report {self.seen} ({label(self.problem.data.index[self.seen - 1])})"
         if math.isnan(latest):
-            self.failure = f"At {where}, {self._engine.broken}"
+            self.failure = f"At {where}, {self._mover.broken}"
             raise ValueError(self.failure)
         self.failure = (
             f"Every particle had zero weight at {where}, so the log-likelihood is -inf. Check "
@@ -110,6 +124,7 @@ class ParticleFilter:
         return self._run_to(len(self.problem.data))
 
     def _run_to(self, last: int) -> "ParticleFilter":
+        """Advance in strides of about a tenth of a second, so that a progress bar can follow."""
         stride, bar, began = 1, None, time.perf_counter()
         while self.seen < last and self.failure is None:
             self._advance(min(self.seen + stride, last))
@@ -130,17 +145,16 @@ class ParticleFilter:
         """
         old, cloud = self.problem.data, self._cloud
         if isinstance(self.problem, Problem):
-            before, self.problem = self.problem._y, self.problem._updated(data, covariates)
-            if not np.array_equal(self.problem._y[: len(old)], before, equal_nan=True):
+            before, self.problem = self.problem.prepare(), _updated(self.problem, data, covariates)
+            after = self.problem.prepare()
+            if not np.array_equal(after.y[: len(old)], before.y, equal_nan=True):
                 self._restart(paths=False)  # one series' news is of days already filtered
                 return self.run()
-            self._engine = ProblemEngine(
-                self.problem, self._values, self._options, cloud.generators
+            self._mover = ProblemMover(
+                after.description, self._values, self._options, cloud.generators
             )
-        elif isinstance(self._engine, OwnEngine):
-            self._engine.model = self.problem = self.problem.replace(
-                data=series.appended(old, data)
-            )
+        elif isinstance(self._mover, OwnMover):
+            self._mover.model = self.problem = self.problem.replace(data=appended(old, data))
         more = np.zeros(len(self.problem.data) - len(old))
         self._cloud = cloud._replace(logliks=np.r_[cloud.logliks, more], ess=np.r_[cloud.ess, more])
         return self.run()
@@ -164,7 +178,7 @@ class ParticleFilter:
     def particles(self) -> pd.DataFrame:
         """The particles at the latest report, weighted but not yet resampled: a row for each."""
         states = self._cloud.states[self.seen % len(self._cloud.states)]
-        return pd.DataFrame(states.T.copy(), columns=self._engine.names).rename_axis("particle")
+        return pd.DataFrame(states.T.copy(), columns=self._mover.names).rename_axis("particle")
 
     @property
     def weights(self) -> np.ndarray:
@@ -182,7 +196,9 @@ class ParticleFilter:
 
     @property
     def _notes(self) -> dict[str, Any]:
-        return self.problem._notes(self._values) if isinstance(self.problem, Problem) else {}
+        return (
+            self.problem.prepare().notes(self._values) if isinstance(self.problem, Problem) else {}
+        )
 
     def _again(self, paths: bool) -> tuple["ParticleFilter", int]:
         """The same filter from its start, and the number of reports that had any weight."""
@@ -202,7 +218,7 @@ class ParticleFilter:
         for _ in range(good):
             x, weights = twin.step().particles.to_numpy(), twin.weights
             rows.append(np.quantile(x, levels, 0, weights=weights, method="inverted_cdf").T.ravel())
-        columns = pd.MultiIndex.from_product([self._engine.names, levels])
+        columns = pd.MultiIndex.from_product([self._mover.names, levels])
         table = pd.DataFrame(rows, twin._times, columns)
         table.attrs = self._notes
         return table
@@ -212,10 +228,10 @@ class ParticleFilter:
         twin, good = self._again(paths=True)
         twin._run_to(good)
         picks = generators(self._seed[::-1] if rng is None else rng)
-        out = np.empty((whole(n, "n"), good, len(self._engine.names)))
+        out = np.empty((whole(n, "n"), good, len(self._mover.names)))
         for path in out:
             trace_path(twin._cloud._replace(generators=picks), path)
-        return by_run(out, twin._times, self._engine.names, self._notes)
+        return by_run(out, twin._times, self._mover.names, self._notes)
 
     def path(self, rng: Seed = None) -> pd.DataFrame:
         """One of `paths`: a history of the hidden states that fits all the reports seen."""
@@ -226,6 +242,16 @@ class ParticleFilter:
             f"<ParticleFilter: {self._options.particles:,} particles, {self.seen} of "
             f"{len(self.problem.data)} reports, log-likelihood {self.loglik:.2f}>"
         )
+
+
+def _updated(problem: Problem, data: Any, covariates: pd.DataFrame | None) -> Problem:
+    """The problem with later reports after its last, and the same start."""
+    before = problem.prepare()
+    changes: dict[str, Any] = {"data": appended(before.given, data)}
+    changes |= {} if covariates is None else {"covariates": covariates}
+    longer, origin = problem.replace(**changes), before.schedule.origin
+    same_start = longer.prepare().schedule.origin == origin
+    return longer if same_start else problem.replace(**changes, t0=origin)
 
 
 def particle_filter(

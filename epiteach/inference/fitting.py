@@ -10,21 +10,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.inference import starting
-from epiteach.inference.ode_target import RTOL, OdeTarget
-from epiteach.inference.problem import Problem, as_problem
-from epiteach.inference.targets import ProblemTarget
-from epiteach.models.inputs import respelt
-from epiteach.sampling import running
+from epiteach.engine.ode_target import RTOL, OdeTarget
+from epiteach.engine.posterior_target import PosteriorTarget
+from epiteach.inference import chain_starts
+from epiteach.inference.preparation import Prepared
+from epiteach.inference.problem import Problem, prepare_to_fit
+from epiteach.models.parameters import respelt
+from epiteach.sampling import multichain
 from epiteach.sampling.adaptation import AdaptiveProposal
 from epiteach.sampling.chain import Chain
 from epiteach.sampling.checking import Seed
 from epiteach.sampling.curvature import widths
 from epiteach.sampling.diagnostics import ConvergenceWarning
-from epiteach.sampling.metropolis import step_covariance, streams
+from epiteach.sampling.multichain import streams
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
-from epiteach.sampling.proposals import Proposal
+from epiteach.sampling.proposals import Proposal, step_covariance
 
 
 def fit(
@@ -65,44 +66,53 @@ def fit(
         If the run is interrupted, it holds the draws so far. ``info["failures"]`` counts the
         proposals rejected because the solver gave up on them.
     """
-    problem = as_problem(problem)
-    draws, warmup, chains = lengths(problem, draws, warmup, chains)
+    prepared = prepare_to_fit(problem)
+    draws, warmup, chains = lengths(prepared, draws, warmup, chains)
     search, *seeds = streams(rng, chains + 1)
-    guide = OdeTarget(problem)
+
+    # A target's logp(x) is the log prior plus the log-likelihood, which takes one solution of the
+    # ODE. This one serves to find where the chains should start.
+    description, unknowns = prepared.description, prepared.unknowns
+    guide = OdeTarget(description, unknowns)
     if start is None:
-        sites = peaks = starting.peaks(guide, search)
+        sites = peaks = chain_starts.peaks(guide, search)
         if not sites:
-            tried = starting.prior_draws(problem, 50, search)
-            raise starting.impossible(guide, tried, "at any of 2,000 draws from the priors")
+            tried = chain_starts.prior_draws(prepared.priors, 50, search)
+            where = "at any of 2,000 draws from the priors"
+            raise chain_starts.impossible(prepared, guide, tried, where)
     else:
-        point = guide.from_natural(own := starting.given(problem, start, "euler"))
+        point = guide.from_natural(own := chain_starts.given(prepared, start, "euler"))
         if guide.logp(point) == -math.inf:
-            raise starting.impossible(guide, own[None], "at the start that you gave")
-        sites = [starting.Site(point, np.diag(widths(guide.logp, point) ** 2))]
-        peaks = starting.peaks(guide, search) if warn and step is None else []
-    rtol = starting.tolerance(guide, sites, search) if start is None else RTOL
+            raise chain_starts.impossible(prepared, guide, own[None], "at the start that you gave")
+        sites = [chain_starts.Site(point, np.diag(widths(guide.logp, point) ** 2))]
+        peaks = chain_starts.peaks(guide, search) if warn and step is None else []
+    rtol = chain_starts.tolerance(guide, sites, search) if start is None else RTOL
+
+    # From here on it is `metropolis`. Each chain has its own target, which runs the loop compiled.
     runs = []
     for i, seed in enumerate(seeds):
-        site, target = sites[i % len(sites)], OdeTarget(problem, step is None, rtol)
-        point = starting.scatter(guide, site, seed) if start is None else site.point
+        site, target = sites[i % len(sites)], OdeTarget(description, unknowns, step is None, rtol)
+        point = chain_starts.scatter(guide, site, seed) if start is None else site.point
         x = target.from_natural(guide.to_natural(point)[0]) if step is not None else point
-        jump = proposal(problem, step, site.covariance, warmup, noisy=False)
+        jump = proposal(prepared, step, site.covariance, warmup, noisy=False)
         runs.append(Chain(target, x, target.logp(x), jump, warmup, draws, seed))
-    running.run(runs, executor, "Fitting")
+    multichain.run(runs, executor, "Fitting")
     post = gather(runs, warn, "the solver gave up on them. Should a rate be divided by N?")
-    starting.warn_of_peaks(guide, peaks if warn else [], post)
-    running.review(post, warn, "If that does not help, the data may not pin every parameter down.")
+    chain_starts.warn_of_peaks(guide, peaks if warn else [], post)
+    multichain.review(
+        post, warn, "If that does not help, the data may not pin every parameter down."
+    )
     return post
 
 
-def lengths(problem: Problem, draws: int, warmup: int | None, chains: int) -> tuple[int, int, int]:
+def lengths(problem: Prepared, draws: int, warmup: int | None, chains: int) -> tuple[int, int, int]:
     """Check the size of a run, and fill in the default warm-up."""
     dim = len(problem.priors)
-    return running.check_lengths(draws, 500 * dim if warmup is None else warmup, chains, dim)
+    return multichain.check_lengths(draws, 500 * dim if warmup is None else warmup, chains, dim)
 
 
 def proposal(
-    problem: Problem, step: Any, covariance: np.ndarray, warmup: int, noisy: bool
+    problem: Prepared, step: Any, covariance: np.ndarray, warmup: int, noisy: bool
 ) -> Proposal:
     """The user's fixed step, or else one that learns from this first guess at the covariance."""
     if step is None:
@@ -117,14 +127,14 @@ def proposal(
 
 def gather(runs: list[Chain], warn: bool, why_failed: str) -> Posterior:
     """The chains' draws and densities on the parameters' own scale, and a count of failures."""
-    target = cast(ProblemTarget, runs[0].target)
-    names = list(target.problem.priors)
-    post = running.gather(runs, names)
+    target = cast(PosteriorTarget, runs[0].target)
+    names = list(target.priors)
+    post = multichain.gather(runs, names)
     for group in (post.warmup, post.draws):
         points, log_jacobian = target.to_natural(np.stack(list(group.values()), axis=-1))
         group.update({name: points[..., j].copy() for j, name in enumerate(names)})
     post.logp = post.logp - log_jacobian
-    failures = sum(int(cast(ProblemTarget, run.target).space.failures[0]) for run in runs)
+    failures = sum(cast(PosteriorTarget, run.target).failures for run in runs)
     post.info["failures"] = failures
     if warn and failures > 0.02 * sum(run.done for run in runs):
         warnings.warn(
@@ -160,7 +170,7 @@ def fit_batch(problems: Mapping[Any, Problem], rng: Seed = None, **options: Any)
     if not isinstance(problems, Mapping) or not problems:
         raise TypeError('Give the problems in a dict by label, such as {"Poisson": problem}.')
     for problem in problems.values():
-        as_problem(problem)
+        prepare_to_fit(problem)
     batch = Batch()
     try:
         with progress_bar(len(problems), "Fitting a batch") as bar:
@@ -171,7 +181,7 @@ def fit_batch(problems: Mapping[Any, Problem], rng: Seed = None, **options: Any)
                     post = batch[label] = fit(problem, rng=seed, **options)
                 for warning in caught:
                     warnings.warn(f"{label}: {warning.message}", warning.category, stacklevel=2)
-                if problem.model._structure.new and "R0" not in post.draws:
+                if problem.model.definition.structure.new and "R0" not in post.draws:
                     try:
                         batch[label] = post.derive(R0=problem.r0)
                     except ValueError as error:  # which must not cost the fits

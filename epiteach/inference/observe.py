@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.inference import densities
+from epiteach.engine import densities
 from epiteach.models.expression import Expression
 from epiteach.sampling.checking import Seed, plain, suggest
 
@@ -24,8 +24,8 @@ Setting = float | str
 class Observation:
     """What all observation models share."""
 
-    _family: int
-    _produces = "any finite number"
+    family: int  # which of the compiled densities is its own
+    produces = "any finite number"  # `can_produce` in words, for an error message
 
     def __init__(self, expected: str, **settings: Setting) -> None:
         self.expected = Expression(expected, "What is observed")
@@ -41,13 +41,15 @@ class Observation:
                 raise ValueError(f"{formula.role} must be positive, but it is {np.min(value):g}.")
         return [*values, 1.0, 1.0][:2]
 
-    def _spelt(self, names: Sequence[str]) -> "Observation":
+    def spelt(self, names: Sequence[str]) -> "Observation":
+        """A copy whose formulas use these spellings of their names: see `Expression.spelt`."""
         twin = copy.copy(self)
         twin.expected = self.expected.spelt(names)
         twin.settings = {name: formula.spelt(names) for name, formula in self.settings.items()}
         return twin
 
-    def _possible(self, y: np.ndarray) -> np.ndarray:
+    def can_produce(self, y: np.ndarray) -> np.ndarray:
+        """Which of these reports are possible."""
         return np.isfinite(y)
 
     def logpdf(
@@ -61,10 +63,10 @@ class Observation:
             y, expected, *self.setting_values({} if theta is None else theta)
         )
         reports, means, a, b = (np.array(column, dtype=float).ravel() for column in columns)
-        possible = self._possible(reports)
+        possible = self.can_produce(reports)
         out = np.where(possible | np.isnan(reports), 0.0, -np.inf)
         for i in np.flatnonzero(possible):
-            fixed = (self._family, reports[i], a[i], b[i])
+            fixed = (self.family, reports[i], a[i], b[i])
             shared = densities.shared_part(*fixed)
             densities.add_log_density(*fixed, shared, means[i : i + 1], out[i : i + 1])
         return out.reshape(columns[0].shape)[()]
@@ -110,7 +112,7 @@ def _evaluate(formula: Expression, known: Mapping[str, Any]) -> Any:
 class Normal(Observation):
     """Reports are normal around `expected`, with standard deviation `sigma`."""
 
-    _family = densities.NORMAL
+    family = densities.NORMAL
 
     def __init__(self, expected: str, sigma: Setting) -> None:
         super().__init__(expected, sigma=sigma)
@@ -122,7 +124,7 @@ class Normal(Observation):
 class StudentT(Observation):
     """Like `Normal` with scale `sigma`, but forgiving of outliers: the more so for small `df`."""
 
-    _family = densities.STUDENT_T
+    family = densities.STUDENT_T
 
     def __init__(self, expected: str, sigma: Setting, df: Setting = 4) -> None:
         super().__init__(expected, sigma=sigma, df=df)
@@ -132,16 +134,16 @@ class StudentT(Observation):
 
 
 class _Positive(Observation):
-    _produces = "only positive numbers (for counts with zeros, use NegativeBinomial)"
+    produces = "only positive numbers (for counts with zeros, use NegativeBinomial)"
 
-    def _possible(self, y: np.ndarray) -> np.ndarray:
+    def can_produce(self, y: np.ndarray) -> np.ndarray:
         return np.isfinite(y) & (y > 0)
 
 
 class LogNormal(_Positive):
     """A report's logarithm is normal around log `expected`, so `expected` is the median."""
 
-    _family = densities.LOG_NORMAL
+    family = densities.LOG_NORMAL
 
     def __init__(self, expected: str, sigma: Setting) -> None:
         super().__init__(expected, sigma=sigma)
@@ -153,7 +155,7 @@ class LogNormal(_Positive):
 class Gamma(_Positive):
     """Reports are gamma with mean `expected`; their relative error is 1 / sqrt(`shape`)."""
 
-    _family = densities.GAMMA
+    family = densities.GAMMA
 
     def __init__(self, expected: str, shape: Setting) -> None:
         super().__init__(expected, shape=shape)
@@ -163,16 +165,16 @@ class Gamma(_Positive):
 
 
 class _Count(Observation):
-    _produces = "only whole numbers, zero or more"
+    produces = "only whole numbers, zero or more"
 
-    def _possible(self, y: np.ndarray) -> np.ndarray:
+    def can_produce(self, y: np.ndarray) -> np.ndarray:
         return np.isfinite(y) & (y >= 0) & (y == np.floor(y))
 
 
 class Poisson(_Count):
     """Reports are Poisson counts with mean `expected`."""
 
-    _family = densities.POISSON
+    family = densities.POISSON
 
     def __init__(self, expected: str) -> None:
         super().__init__(expected)
@@ -184,7 +186,7 @@ class Poisson(_Count):
 class NegativeBinomial(_Count):
     """Reports are counts with mean m = `expected` and variance m + m² / `size`."""
 
-    _family = densities.NEGATIVE_BINOMIAL
+    family = densities.NEGATIVE_BINOMIAL
 
     def __init__(self, expected: str, size: Setting) -> None:
         super().__init__(expected, size=size)

@@ -10,46 +10,50 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.inference import fitting, starting
-from epiteach.inference.bootstrap import Cloud, trace_path
-from epiteach.inference.engines import Options, ProblemEngine, StateSpace
+from epiteach.engine.draws import generators
+from epiteach.engine.ode_target import OdeTarget
+from epiteach.engine.posterior_target import PosteriorTarget
+from epiteach.engine.simulator import BAD_RATE
+from epiteach.inference import chain_starts, fitting
+from epiteach.inference.filter_loop import Cloud, trace_path
+from epiteach.inference.filter_options import Options
 from epiteach.inference.filtering import particle_filter
-from epiteach.inference.ode_target import OdeTarget
-from epiteach.inference.problem import Problem, as_problem
-from epiteach.inference.targets import ProblemTarget
-from epiteach.models import inputs, runs
-from epiteach.models.draws import generators
-from epiteach.sampling import running
+from epiteach.inference.movers import ProblemMover
+from epiteach.inference.preparation import Prepared
+from epiteach.inference.problem import Problem, prepare_to_fit
+from epiteach.inference.state_space import StateSpace
+from epiteach.models.parameters import respelt
+from epiteach.sampling import multichain
 from epiteach.sampling.chain import Chain
 from epiteach.sampling.checking import Seed, fits_in_memory, positive, whole
-from epiteach.sampling.metropolis import streams
+from epiteach.sampling.multichain import streams
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
 
 
-class _FilterTarget(ProblemTarget):
+class _FilterTarget(PosteriorTarget):
     """The prior times an estimated likelihood. A path is accepted along with its parameters."""
 
     parallel = True
 
     def __init__(
-        self, problem: Problem, options: Options, rng: Seed, transform: bool, wanted: range
+        self, problem: Prepared, options: Options, rng: Seed, transform: bool, wanted: range
     ) -> None:
-        super().__init__(problem, transform)
+        super().__init__(problem.description, problem.unknowns, transform)
         self.options, self.generators = options, generators(rng)
         self.wanted, self.iteration = wanted, -1  # iteration -1 is the start
-        self.path = np.zeros((len(problem.data), len(problem.model.states)))
+        self.path = np.zeros((len(problem.y), len(problem.model.states)))
         self.paths = np.zeros((len(wanted), *self.path.shape))
 
     @cached_property
-    def compiled(self) -> tuple[ProblemEngine, Cloud]:
+    def compiled(self) -> tuple[ProblemMover, Cloud]:
         """The filter, which every iteration uses again."""
-        engine = ProblemEngine(self.problem, self.space.values, self.options, self.generators)
-        return engine, self.options.cloud(*self.path.shape[::-1], True, self.generators)
+        mover = ProblemMover(self.problem, self.space.values, self.options, self.generators)
+        return mover, self.options.cloud(*self.path.shape[::-1], True, self.generators)
 
     def loglik(self) -> float:
-        engine, cloud = self.compiled
-        return sum(cloud.logliks[: engine.sweep(cloud, 0, len(self.path))].tolist())
+        mover, cloud = self.compiled
+        return sum(cloud.logliks[: mover.sweep(cloud, 0, len(self.path))].tolist())
 
     def keep(self, accepted: bool) -> None:
         if accepted:
@@ -92,71 +96,82 @@ def pmcmc(
     Posterior
         Its `paths` is a table of hidden states indexed by (chain, draw, time).
     """
-    problem, options = as_problem(problem), Options(particles, dt, method)
-    draws, warmup, chains = fitting.lengths(problem, draws, warmup, chains)
+    prepared, options = prepare_to_fit(problem), Options(particles, dt, method)
+    draws, warmup, chains = fitting.lengths(prepared, draws, warmup, chains)
     paths, reports, states = whole(paths, "paths"), len(problem.data), len(problem.model.states)
     wanted = range(warmup, warmup + draws, math.ceil(draws / paths))
     options.check_memory(states, (chains + 1) * (reports + 1))
     fits_in_memory(24.0 * chains * len(wanted) * reports * states, "The paths", "Keep fewer paths.")
     search, *seeds = streams(rng, chains + 1)
-    guide = _FilterTarget(problem, options, search, True, range(0))
-    sites = _sites(guide, start, search)
+    guide = _FilterTarget(prepared, options, search, True, range(0))
+    sites = _sites(problem, guide, start, search)
     peaks = [site for site in sites if site.height]  # and not mere prior draws
     walkers = []
     for i, seed in enumerate(seeds):
         site = sites[i % len(sites)]
-        target = _FilterTarget(problem, options, seed, step is None, wanted)
+        target = _FilterTarget(prepared, options, seed, step is None, wanted)
         for _ in range(100):  # an estimate of zero may be mere bad luck
-            point = starting.scatter(guide, site, seed) if start is None else site.point
+            point = chain_starts.scatter(guide, site, seed) if start is None else site.point
             x = target.from_natural(guide.to_natural(point)[0]) if step is not None else point
             if (logp_x := target.logp(x)) > -math.inf:
                 break
         else:
-            raise _hopeless(guide, point, "at the start")
+            raise _hopeless(problem, guide, point, "at the start")
         target.keep(True)
-        jump = fitting.proposal(problem, step, site.covariance, warmup, noisy=True)
+        jump = fitting.proposal(prepared, step, site.covariance, warmup, noisy=True)
         walkers.append(Chain(target, x, logp_x, jump, warmup, draws, seed))
-    running.run(walkers, executor, "Particle MCMC")
-    post = fitting.gather(walkers, warn, runs.BAD_RATE)
+    multichain.run(walkers, executor, "Particle MCMC")
+    post = fitting.gather(walkers, warn, BAD_RATE)
     post.info |= {"method": method, "dt": float(dt), "particles": options.particles}
-    post.paths = _paths(walkers, post, problem)
-    starting.warn_of_peaks(guide, peaks if warn else [], post)
-    running.review(post, warn, "If the chains stick for long spells, use more particles.")
+    post.paths = _paths(walkers, post, prepared)
+    chain_starts.warn_of_peaks(guide, peaks if warn else [], post)
+    multichain.review(post, warn, "If the chains stick for long spells, use more particles.")
     return post
 
 
 def _sites(
-    guide: _FilterTarget, start: Mapping[str, float] | None, rng: np.random.Generator
-) -> list[starting.Site]:
+    problem: Problem,
+    guide: _FilterTarget,
+    start: Mapping[str, float] | None,
+    rng: np.random.Generator,
+) -> list[chain_starts.Site]:
     """Where to start. The ODE's peaks are quick to find, and its steps are on the cautious side."""
-    problem, method = guide.problem, guide.options.method
-    for point in starting.prior_draws(problem, 5, rng):  # refuse a fractional start at once
-        known = inputs.respelt(dict(zip(problem.priors, point, strict=True)))
-        values = runs.at_start(problem._names, guide.space.values, problem._line) | known
-        state = {name: x.evaluate(values) for name, x in problem._start.formulas.items()}
-        problem._start.insist_on_counts(state, method)
-    cautious = np.diag((starting.prior_spread(guide, rng) / 10) ** 2)
+    prepared, method = problem.prepare(), guide.options.method
+    for point in chain_starts.prior_draws(
+        guide.priors, 5, rng
+    ):  # refuse a fractional start at once
+        known = respelt(dict(zip(guide.priors, point, strict=True)))
+        values = prepared.at_start(guide.space.values) | known
+        state = {name: x.evaluate(values) for name, x in prepared.start.formulas.items()}
+        prepared.start.insist_on_counts(state, method)
+    cautious = np.diag((chain_starts.prior_spread(guide, rng) / 10) ** 2)
     if start is not None:
-        return [starting.Site(guide.from_natural(starting.given(problem, start, method)), cautious)]
-    peaks = starting.peaks(OdeTarget(problem), rng)
+        return [
+            chain_starts.Site(
+                guide.from_natural(chain_starts.given(prepared, start, method)), cautious
+            )
+        ]
+    peaks = chain_starts.peaks(OdeTarget(guide.problem, guide.unknowns), rng)
     sites = [site for site in peaks if any(guide.logp(site.point) > -math.inf for _ in range(5))]
     if not sites:
-        points = starting.best_of_prior(guide, 500, rng)
-        sites = [starting.Site(point, cautious) for point in points]
+        points = chain_starts.best_of_prior(guide, 500, rng)
+        sites = [chain_starts.Site(point, cautious) for point in points]
     if not sites:
-        point = guide.from_natural(starting.prior_draws(problem, 1, rng)[0])
-        raise _hopeless(guide, peaks[0].point if peaks else point, "at 500 draws from the priors")
+        point = guide.from_natural(chain_starts.prior_draws(guide.priors, 1, rng)[0])
+        raise _hopeless(
+            problem, guide, peaks[0].point if peaks else point, "at 500 draws from the priors"
+        )
     return sites
 
 
-def _hopeless(guide: _FilterTarget, point: np.ndarray, where: str) -> ValueError:
-    theta = dict(zip(guide.problem.priors, guide.to_natural(point)[0], strict=True))
+def _hopeless(problem: Problem, guide: _FilterTarget, point: np.ndarray, where: str) -> ValueError:
+    theta = dict(zip(guide.priors, guide.to_natural(point)[0], strict=True))
     o = guide.options
-    result = particle_filter(guide.problem, theta, o.particles, o.dt, o.method, rng=0, warn=False)
+    result = particle_filter(problem, theta, o.particles, o.dt, o.method, rng=0, warn=False)
     return ValueError(f"The likelihood is zero {where}. {result.failure or 'Use more particles.'}")
 
 
-def _paths(walkers: list[Chain], post: Posterior, problem: Problem) -> pd.DataFrame | None:
+def _paths(walkers: list[Chain], post: Posterior, problem: Prepared) -> pd.DataFrame | None:
     """The paths of those draws that `post` holds: none, if it was interrupted in warm-up."""
     targets = [
         w.target for w in walkers if w.done > w.warmup and isinstance(w.target, _FilterTarget)
@@ -165,13 +180,13 @@ def _paths(walkers: list[Chain], post: Posterior, problem: Problem) -> pd.DataFr
         return None
     chains, draws = next(iter(post.draws.values())).shape
     kept = range(0, draws, targets[0].wanted.step)
-    levels = [range(chains), kept, problem.data.index]
+    levels = [range(chains), kept, problem.times]
     index = pd.MultiIndex.from_product(levels, names=["chain", "draw", "time"])
     values = np.stack([target.paths[: len(kept)] for target in targets[:chains]])
     paths = pd.DataFrame(values.reshape(len(index), -1), index, problem.model.states)
-    known = inputs.respelt(problem.fixed | {name: x.ravel() for name, x in post.draws.items()})
-    columns = (np.broadcast_to(known.get(name, np.nan), chains * draws) for name in problem._names)
-    paths.attrs = problem._notes(np.stack(list(columns), axis=1))
+    known = respelt(problem.fixed | {name: x.ravel() for name, x in post.draws.items()})
+    columns = (np.broadcast_to(known.get(name, np.nan), chains * draws) for name in problem.names)
+    paths.attrs = problem.notes(np.stack(list(columns), axis=1))
     return paths
 
 

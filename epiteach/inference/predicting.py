@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiteach.engine.draws import generators
+from epiteach.engine.likelihood import OdeLikelihood
+from epiteach.engine.ode import PRECISE
+from epiteach.engine.ode_target import ATOL, RTOL
+from epiteach.engine.simulator import Simulator
+from epiteach.engine.stochastic import METHODS
+from epiteach.inference.chain_starts import prior_draws
 from epiteach.inference.filtering import ParticleFilter
-from epiteach.inference.likelihood import ode_loglik
-from epiteach.inference.ode_target import ATOL, RTOL
-from epiteach.inference.problem import Problem, as_problem
-from epiteach.inference.starting import prior_draws
-from epiteach.models import inputs, stochastic
-from epiteach.models.draws import generators
-from epiteach.models.model import by_run
-from epiteach.models.runs import PRECISE, Simulator, at_start, check_step, first_state
+from epiteach.inference.preparation import Prepared
+from epiteach.inference.problem import Problem, prepare_to_fit
+from epiteach.models.parameters import as_theta, population
+from epiteach.models.setting import check_step
+from epiteach.models.simulating import by_run
+from epiteach.models.solving import solve
 from epiteach.sampling.checking import Seed, fits_in_memory, one_of, whole
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
@@ -56,25 +61,19 @@ def predict(
     rng, runs = np.random.default_rng(rng), whole(runs, "runs")
     info = post.info if isinstance(post, Posterior) else {}
     method = method or info.get("method", "ode")
-    one_of(method, ["ode", *stochastic.METHODS], "method")
+    one_of(method, ["ode", *METHODS], "method")
     longer = _extended(problem, whole(ahead, "ahead", 0), covariates)
     if post is None:
-        drawn: Any = dict(
-            zip(problem.priors, prior_draws(as_problem(problem), runs, rng).T, strict=True)
-        )
+        priors = prepare_to_fit(problem).priors
+        drawn: Any = dict(zip(priors, prior_draws(priors, runs, rng).T, strict=True))
     else:
         drawn = post.sample(runs, rng) if isinstance(post, Posterior) else post
     values = _values(longer, drawn, runs)
-    states = _room(longer, runs, len(longer.data))
+    states = _room(longer, runs, len(longer.times))
     if method == "ode":
         _solve(longer, values, states)
     else:
-        model, start = problem.model, problem._start
-        starts = [
-            first_state(model, start, at_start(longer._names, v, longer._line)) for v in values
-        ]
-        for x in starts:
-            start.insist_on_counts(dict(zip(model.states, x, strict=True)), method)
+        starts = [longer.first_state(row, method) for row in values]
         _simulate(
             longer, values, starts, method, info.get("dt", 1 / 8) if dt is None else dt, states, rng
         )
@@ -101,9 +100,9 @@ def forecast(
     if isinstance(post, ParticleFilter):
         if post.failure:
             raise ValueError(f"There is nothing to forecast from. {post.failure}")
-        reached, method, dt = post._times[-1:], post._options.method, post._options.dt
+        reached, method, dt = post.logliks.index[-1:], post.method, post.dt
         starts = post.particles.sample(runs, replace=True, weights=post.weights, random_state=rng)
-        drawn: Any = pd.Series(post._values, problem._names).dropna()
+        drawn: Any = post.theta
     elif not isinstance(post, Posterior):
         raise TypeError("Forecast from the result of et.fit, et.pmcmc or et.particle_filter.")
     elif "method" not in post.info:
@@ -131,47 +130,48 @@ def forecast(
     return _observe(longer, values, states, rng)
 
 
-def _extended(problem: Problem, ahead: int, scenario: pd.DataFrame | None) -> Problem:
+def _extended(problem: Problem, ahead: int, scenario: pd.DataFrame | None) -> Prepared:
     """The problem with `ahead` missing reports after its last."""
     if not isinstance(problem, Problem):
         raise TypeError("The first argument must be an et.Problem.")
-    covariates = problem.covariates
+    prepared, covariates = problem.prepare(), problem.covariates
     if scenario is not None and covariates is not None:
-        scenario, earlier = map(problem._schedule.aligned, (scenario, covariates))
+        scenario, earlier = map(prepared.schedule.aligned, (scenario, covariates))
         if isinstance(scenario.index, pd.DatetimeIndex) != isinstance(
             earlier.index, pd.DatetimeIndex
         ):
             raise ValueError("Index the scenario as the covariates are: by date, or by day number.")
         scenario = pd.concat([earlier[earlier.index < scenario.index[0]], scenario]).ffill()
-    return problem._extended(ahead, covariates if scenario is None else scenario)
+    return prepared.extended(ahead, covariates if scenario is None else scenario)
 
 
-def _values(problem: Problem, drawn: Any, runs: int) -> np.ndarray:
-    """All the parameters' values, by (run, parameter), with NaN as in `inputs.numbers`."""
+def _values(problem: Prepared, drawn: Any, runs: int) -> np.ndarray:
+    """All the parameters' values, by (run, parameter), with NaN as in `parameters.numbers`."""
     if isinstance(drawn, pd.DataFrame):  # a posterior may hold derived quantities too
-        drawn = {name: x for name, x in inputs.as_theta(drawn).items() if name in problem._names}
-    known = problem._theta(drawn)
-    problem._start.insist_on_population("N" in (*known, *problem._covariates))
-    columns = [np.broadcast_to(known.get(name, np.nan), runs) for name in problem._names]
+        drawn = {name: x for name, x in as_theta(drawn).items() if name in problem.names}
+    known = problem.complete(drawn)
+    problem.start.insist_on_population("N" in (*known, *problem.varying))
+    columns = [np.broadcast_to(known.get(name, np.nan), runs) for name in problem.names]
     return np.array(columns, dtype=float).reshape(-1, runs).T.copy()
 
 
-def _room(problem: Problem, runs: int, reports: int) -> np.ndarray:
+def _room(problem: Prepared, runs: int, reports: int) -> np.ndarray:
     shape = (runs, reports, len(problem.model.states))
     fits_in_memory(32.0 * runs * reports * shape[2], f"{runs:,} runs", "Ask for fewer runs.")
     return np.empty(shape)
 
 
-def _solve(problem: Problem, values: np.ndarray, out: np.ndarray) -> None:
-    solution, data = problem._solution(RTOL, ATOL, PRECISE[2]), problem._reports()
+def _solve(problem: Prepared, values: np.ndarray, out: np.ndarray) -> None:
+    likelihood = OdeLikelihood.of(problem.description, RTOL, ATOL, PRECISE[2])
+    solution = likelihood.solution
     with progress_bar(len(out), "Predicting") as bar:
         for row, path in zip(values, out, strict=True):
             solution.path[-1] = np.nan
-            ode_loglik(solution, problem._line, data, row)
+            likelihood.log_at(row)
             if np.isnan(solution.path[-1]).any():
-                theta = pd.Series(row, problem._names).dropna().to_dict()
+                theta = problem.by_name(row)
                 try:
-                    solution.path[:] = problem.solve(theta)
+                    solution.path[:] = solve(problem.model, problem.setting(theta))
                 except ValueError as error:
                     raise ValueError(f"With the draw {theta}: {error} Narrow the priors.") from None
             path[:] = solution.path
@@ -179,7 +179,7 @@ def _solve(problem: Problem, values: np.ndarray, out: np.ndarray) -> None:
 
 
 def _simulate(
-    problem: Problem,
+    problem: Prepared,
     values: np.ndarray,
     starts: Any,
     method: str,
@@ -187,31 +187,31 @@ def _simulate(
     out: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    simulator = Simulator(problem.model, method, check_step(dt, problem._line))
+    simulator = Simulator(problem.model.description, method, check_step(dt, problem.line))
     state = generators(rng)
     with progress_bar(len(out), "Predicting") as bar:
         for run, (row, x) in enumerate(zip(values, starts, strict=True)):
-            simulator.run(problem._line, row, x, state, out[run : run + 1])
+            simulator.run(problem.line, row, x, state, out[run : run + 1])
             bar.update()
 
 
 def _observe(
-    problem: Problem, values: np.ndarray, states: np.ndarray, rng: np.random.Generator
+    problem: Prepared, values: np.ndarray, states: np.ndarray, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Tabulate the runs, which cover the problem's last reports, and draw a report for each row."""
-    model, line, reports = problem.model, problem._line, states.shape[1]
+    model, line, reports = problem.model, problem.line, states.shape[1]
     edges = line.reports[-reports:]
-    known = {name: values[:, k, None] for k, name in enumerate(problem._names)}
-    known |= {problem._names[k]: line.covariates[edges, j] for j, k in enumerate(line.slots)}
+    known = {name: values[:, k, None] for k, name in enumerate(problem.names)}
+    known |= {problem.names[k]: line.covariates[edges, j] for j, k in enumerate(line.slots)}
     known |= {name: states[..., k] for k, name in enumerate(model.states)}
-    known |= {"t": line.edges[edges], "N": inputs.population(model.compartments, known)}
-    table = by_run(states, problem.data.index[-reports:], model.states, problem._notes(values))
+    known |= {"t": line.edges[edges], "N": population(model.compartments, known)}
+    table = by_run(states, problem.times[-reports:], model.states, problem.notes(values))
     prefixes = (
         [f"{name}_" for name in problem.observe] if isinstance(problem.observe, Mapping) else [""]
     )
-    for k, (prefix, observation) in enumerate(zip(prefixes, problem._observations, strict=True)):
+    for k, (prefix, observation) in enumerate(zip(prefixes, problem.observations, strict=True)):
         expected = np.broadcast_to(observation.expected.evaluate(known), states.shape[:2])
-        blank = np.where(problem._own[-reports:, k], 0.0, np.nan)  # a weekly series on other days
+        blank = np.where(problem.own[-reports:, k], 0.0, np.nan)  # a weekly series on other days
         table[f"{prefix}expected"] = (expected + blank).ravel()
         table[f"{prefix}reported"] = (observation.draw(expected, known, rng) + blank).ravel()
     return table

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiteach.models.compiling import inlined, kernel
-from epiteach.models.draws import generators, uniform
+from epiteach.engine.compiling import inlined, kernel
+from epiteach.engine.draws import generators, uniform
 from epiteach.sampling.checking import Seed, one_of
 
 SCHEMES = ("systematic", "stratified", "multinomial", "residual")

@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiteach.inference.series import Given, joined
-from epiteach.models import timeline
-from epiteach.models.flows import Flow
-from epiteach.models.timeline import Timeline
-from epiteach.sampling.periods import (
+from epiteach.data.periods import (
     CLOSE,
     Data,
     Periods,
@@ -21,6 +17,10 @@ from epiteach.sampling.periods import (
     periods_of,
     usual_step,
 )
+from epiteach.engine.description import Timeline
+from epiteach.inference.reports import Given, joined
+from epiteach.models import timeline
+from epiteach.models.flows import Flow
 
 
 @dataclass(frozen=True, eq=False)

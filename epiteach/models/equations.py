@@ -2,10 +2,8 @@
 
 import ast
 import re
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from epiteach.models.model import Model
+from epiteach.models.definition import Definition
 
 GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
@@ -65,7 +63,7 @@ def latex(node: ast.expr, within: int = SUM) -> str:
     return rf"\left({text}\right)" if binds < within else text
 
 
-def equations(model: "Model") -> Equations:
+def equations(model: Definition) -> Equations:
     """A line for each compartment, what flows in less what flows out, and one for each latent."""
     lines = []
     for name in model.compartments:

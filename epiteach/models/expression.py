@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from epiteach.engine.description import Formula
 from epiteach.sampling.checking import plain, suggest
 
 # These take arrays, and complex numbers too, with which R0's derivatives are found.
@@ -133,12 +134,10 @@ class Expression:
         twin.names = tuple(spelling.get(plain(name), name) for name in self.names)
         return twin
 
-    def code(self, variables: Mapping[str, str]) -> str:
-        """Python source for the formula, with each name replaced by its entry in `variables`.
-
-        The source is written afresh from the checked tree, so none of the user's text is in it.
-        """
-        return self._template.format(*[variables[name] for name in self.names])
+    @property
+    def description(self) -> Formula:
+        """The formula as the engine takes it. None of the user's text is in its source."""
+        return Formula(self._template, self.names)
 
     @cached_property
     def _template(self) -> str:

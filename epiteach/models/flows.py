@@ -40,7 +40,8 @@ class OrnsteinUhlenbeck:
                 raise ValueError(f"{setting.role} cannot be negative, but it is {setting}.")
 
     @property
-    def _settings(self) -> tuple[Expression, Expression, Expression]:
+    def settings(self) -> tuple[Expression, Expression, Expression]:
+        """The mean, the speed and the sd."""
         return self.mean, self.speed, self.sd
 
     def __repr__(self) -> str:

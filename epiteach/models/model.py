@@ -2,19 +2,19 @@
 
 import warnings
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.models import equations, inputs, ode, reproduction, runs, timeline
-from epiteach.models.draws import generators
-from epiteach.models.flows import OrnsteinUhlenbeck, check_name, read_flow
-from epiteach.models.runs import Simulator, check_step, prepare
-from epiteach.models.structure import Structure, structure
-from epiteach.sampling.checking import Seed, fits_in_memory, plain, whole
+from epiteach.models import equations, next_generation, simulating, solving, timeline
+from epiteach.models.definition import Definition
+from epiteach.models.flows import OrnsteinUhlenbeck
+from epiteach.models.parameters import as_theta, require, respelt
+from epiteach.models.setting import set_up
+from epiteach.models.start import Start
+from epiteach.sampling.checking import Seed
 
 Values = Mapping[str, Any]
 
@@ -46,45 +46,9 @@ class Model:
         flows: Mapping[str, str | float],
         latent: Mapping[str, OrnsteinUhlenbeck] | None = None,
     ) -> None:
-        given = inputs.as_dict(flows, "flows", '{"I -> R": "gamma * I"}')
-        if not given:
-            raise ValueError('A model needs at least one flow, such as {"I -> R": "gamma * I"}.')
-        self.flows = tuple(read_flow(arrow, rate) for arrow, rate in given.items())
-        self.latent = dict(latent or {})
-        ends = (end for flow in self.flows for end in flow[:2])
-        self.compartments = tuple(str(end) for end in dict.fromkeys(ends) if end)
-        self.states = (*self.compartments, *self.latent, *(flow.name for flow in self.flows))
-        names = [plain(name) for name in self.states]
-        for name in self.states:
-            if names.count(plain(name)) > 1:
-                raise ValueError(
-                    f"The model has {name} twice. Add two flows between the same compartments "
-                    "into one, and give everything else a name of its own."
-                )
-        self.flows = tuple(f._replace(rate=f.rate.spelt(self.states)) for f in self.flows)
-        formulas = [(flow.rate, [flow.name for flow in self.flows]) for flow in self.flows]
-        for name, process in self.latent.items():
-            check_name(name, "latent process")
-            if not isinstance(process, OrnsteinUhlenbeck):
-                raise TypeError(f"The latent {name} must be an et.OrnsteinUhlenbeck(...).")
-            formulas += [(x.spelt(self.states), [*self.states, "N"]) for x in process._settings]
-        for formula, barred in formulas:
-            if used := [name for name in formula.names if name in barred]:
-                raise ValueError(
-                    f"{formula.role} cannot use {used[0]}. Rates may use compartments but not "
-                    "flows, and a latent process only parameters, covariates and t."
-                )
-        names = list(dict.fromkeys(name for formula, _ in formulas for name in formula.names))
-        self.parameters = tuple(name for name in names if name not in (*self.states, "N", "t"))
-        self._inputs = self.parameters + ("N",) * ("N" in names)  # what compiled rates are given
-
-    @cached_property
-    def _structure(self) -> Structure:
-        return structure(self.flows, self.compartments)
-
-    @cached_property
-    def _care(self) -> ode.Care:
-        return runs.care(self)
+        self.definition = parts = Definition(flows, latent)  # all that the rest of the package uses
+        self.flows, self.latent, self.states = parts.flows, parts.latent, parts.states
+        self.compartments, self.parameters = parts.compartments, parts.parameters
 
     def solve(
         self,
@@ -119,8 +83,10 @@ class Model:
         DataFrame
             By time: the compartments, and each flow (such as S_to_I) since the row before.
         """
-        setting = prepare(self, theta, inputs.Start(self, start), times, covariates, t0)
-        return runs.solve(self, setting, method, dt)
+        setting = set_up(
+            self.definition, theta, Start(self.definition, start), times, covariates, t0
+        )
+        return solving.solve(self.definition, setting, method, dt)
 
     def simulate(
         self,
@@ -152,17 +118,9 @@ class Model:
         DataFrame
             The columns of `solve`, indexed by (run, time).
         """
-        first = inputs.Start(self, start)
-        setting = prepare(self, theta, first, times, covariates, t0)
-        simulator = Simulator(self, method, check_step(dt, setting.line))
-        first.insist_on_counts(dict(zip(self.states, setting.x, strict=True)), method)
-        shape = (whole(runs, "runs"), len(setting.times), len(self.states))
-        fits_in_memory(
-            12.0 * shape[0] * shape[1] * shape[2], f"{runs:,} runs", "Ask for fewer runs or times."
-        )
-        out = np.empty(shape)
-        simulator.run(setting.line, setting.values, setting.x, generators(rng), out)
-        return by_run(out, setting.times, self.states, setting.notes)
+        first = Start(self.definition, start)
+        setting = set_up(self.definition, theta, first, times, covariates, t0)
+        return simulating.simulate(self.definition, first, setting, method, dt, runs, rng)
 
     def r0(self, theta: Values, start: Values) -> Any:
         """The basic reproduction number, by the next-generation matrix.
@@ -172,9 +130,9 @@ class Model:
         0. Values in `theta` may be arrays of draws. A model that has no R0, such as one whose
         infections go as ``I ** 0.9``, gets an error that says why.
         """
-        first, known = inputs.Start(self, start), {"t": 0.0} | inputs.as_theta(theta)
-        inputs.require(self, first.parameters, known)
-        return reproduction.basic(self, known | first.state(known))
+        first, known = Start(self.definition, start), {"t": 0.0} | as_theta(theta)
+        require(first.parameters, known, self.states)
+        return next_generation.basic(self.definition, known | first.state(known))
 
     def rt(self, theta: Values, states: pd.DataFrame | Values, *, t0: Any = None) -> Any:
         """The reproduction number among the people who are susceptible in each row of `states`.
@@ -184,8 +142,8 @@ class Model:
         not remember when the model started needs that date as `t0`.
         """
         table = states if isinstance(states, pd.DataFrame) else None
-        known = dict.fromkeys(self.compartments, 0.0) | inputs.as_theta(theta, self.states)
-        columns = inputs.respelt(dict(states.items()), self.states)
+        known = dict.fromkeys(self.compartments, 0.0) | as_theta(theta, self.states)
+        columns = respelt(dict(states.items()), self.states)
         used = {name for flow in self.flows for name in flow.rate.names} - set(columns)
         for name, value in ({} if table is None else table.attrs.get(timeline.GIVEN, {})).items():
             varied = f"These states were made with {name} varying. Add it to them as a column"
@@ -200,23 +158,13 @@ class Model:
             if t is None and "t" not in known:
                 warnings.warn("A rate uses t, which is taken as 0. Add t to states.", stacklevel=2)
             known["t"] = known.get("t", 0.0) if t is None else t
-        values = reproduction.effective(self, known | columns)
+        values = next_generation.effective(self.definition, known | columns)
         return values if table is None else pd.Series(values, table.index, name="Rt")
 
     def equations(self) -> equations.Equations:
         """The differential equations in LaTeX, which a notebook shows typeset."""
-        return equations.equations(self)
+        return equations.equations(self.definition)
 
     def __repr__(self) -> str:
         flows = {f"{f.source or ''} -> {f.target or ''}".strip(): f.rate.text for f in self.flows}
         return f"Model({flows}, latent={self.latent})" if self.latent else f"Model({flows})"
-
-
-def by_run(
-    values: np.ndarray, times: pd.Index, columns: tuple[str, ...], notes: dict[str, Any]
-) -> pd.DataFrame:
-    """An array of (run, time, column) as a table indexed by (run, time), with `notes` as attrs."""
-    index = pd.MultiIndex.from_product([range(len(values)), times], names=["run", "time"])
-    table = pd.DataFrame(values.reshape(len(index), -1), index, columns, copy=False)
-    table.attrs = notes
-    return table

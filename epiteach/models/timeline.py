@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.models.compiling import inlined
-from epiteach.sampling.checking import finite, plain, suggest
-from epiteach.sampling.periods import (
+from epiteach.data.periods import (
     CLOSE,
     DAY,
     NOTE,
@@ -22,27 +20,12 @@ from epiteach.sampling.periods import (
     usual_step,
     without_period_index,
 )
+from epiteach.engine.description import Timeline
+from epiteach.sampling.checking import finite, plain, suggest
 
 START = "t0"  # the key, in a dated table's attrs, of the date on which t is 0
 GIVEN = "given"  # that of the inputs which no column shows: N's value, and None for what varied
 MOMENT = pd.Timedelta(milliseconds=100)
-
-
-class Timeline(NamedTuple):
-    """The stretches, in a form that kernels can read."""
-
-    edges: np.ndarray  # the stretches' ends, from the start time onwards
-    reports: np.ndarray  # report r covers edges[reports[r]] to edges[reports[r + 1]]
-    covariates: np.ndarray  # (edge, covariate): the values that hold from that edge
-    slots: np.ndarray  # where each covariate goes among the parameters' values
-    resets: np.ndarray  # (edge, flow): whether the flow's count starts again from zero there
-
-
-@inlined
-def set_covariates(line: Timeline, edge: int, values: np.ndarray) -> None:
-    """Write the covariates that hold from this edge into `values`."""
-    for k in range(len(line.slots)):
-        values[line.slots[k]] = line.covariates[edge, k]
 
 
 def as_index(times: Any, what: str) -> pd.Index:

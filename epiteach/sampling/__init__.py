@@ -1,1 +1,10 @@
-"""Posteriors and the samplers that explore them. Nothing here knows of epidemics."""
+"""Posteriors and the samplers that explore them. Nothing here knows of epidemics.
+
+To follow `metropolis`, read:
+
+    metropolis.py        checks the arguments, and makes a chain for each start
+    multichain.py        runs the chains in turns, and gathers their draws
+    chain.py             draws one chain's random numbers, and hands them to the loop
+    metropolis_loop.py   the loop itself: `walk`
+    proposals.py         where it looks next
+"""

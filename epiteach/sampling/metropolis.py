@@ -1,4 +1,4 @@
-"""Metropolis-Hastings for any log density."""
+"""`metropolis`: set up chains on any log density. The loop itself is in `metropolis_loop.py`."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiteach.sampling import running
+from epiteach.sampling import multichain
 from epiteach.sampling.adaptation import AdaptiveProposal
-from epiteach.sampling.chain import Chain, Target, Trace, checked, walk
+from epiteach.sampling.chain import Chain
 from epiteach.sampling.checking import Seed
 from epiteach.sampling.curvature import widths
+from epiteach.sampling.metropolis_loop import Target, Trace, walk
+from epiteach.sampling.multichain import streams
 from epiteach.sampling.posterior import Posterior
-from epiteach.sampling.proposals import Moves, Proposal
+from epiteach.sampling.proposals import Moves, Proposal, step_covariance
 
 OwnProposal = Callable[[np.ndarray, np.random.Generator], tuple[ArrayLike, float]]
 
@@ -67,7 +69,7 @@ def metropolis(
         If the run is interrupted, it holds the draws so far.
     """
     starts, names = _starts(start, names)
-    draws, warmup, chains = running.check_lengths(draws, warmup, chains, len(names))
+    draws, warmup, chains = multichain.check_lengths(draws, warmup, chains, len(names))
     if len(starts) not in (1, chains):
         raise ValueError(
             f"start has {len(starts)} rows for {chains} chains. Give one point, or set "
@@ -89,9 +91,9 @@ def metropolis(
         else:
             jump = Proposal(step_covariance(1.0 if step is None else step, len(x)))
         runs.append(Chain(target, x, logp_x, jump, warmup, draws, stream))
-    running.run(runs, executor, "Sampling")
-    post = running.gather(runs, names, record)
-    running.review(post, warn)
+    multichain.run(runs, executor, "Sampling")
+    post = multichain.gather(runs, names, record)
+    multichain.review(post, warn)
     return post
 
 
@@ -106,7 +108,7 @@ class _Function(Target):
         self.parallel = bool(getattr(function, "targetoptions", {}).get("nogil"))
 
     def logp(self, x: np.ndarray) -> float:
-        return checked(self.function(x.copy()), x)
+        return _checked(self.function(x.copy()), x)
 
     def widths(self, x: np.ndarray) -> np.ndarray:
         return widths(self.logp, x)
@@ -130,36 +132,6 @@ class _Function(Target):
         return log_hastings
 
 
-def streams(rng: Seed, n: int) -> list[np.random.Generator]:
-    """Make `n` independent generators. The first few are the same whatever `n` is."""
-    entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
-    return [np.random.default_rng(seed) for seed in np.random.SeedSequence(entropy).spawn(n)]
-
-
-def step_covariance(step: ArrayLike, dim: int) -> np.ndarray:
-    """Read `step` as one sd, an sd for each of `dim` parameters, or a covariance matrix."""
-    size = np.asarray(step, dtype=float)
-    if size.shape not in ((), (1,), (dim,), (dim, dim)):
-        raise ValueError(
-            f"step has shape {size.shape}, but there are {dim} parameters. Give one number, "
-            f"{dim} numbers, or a {dim} by {dim} covariance matrix."
-        )
-    if size.ndim < 2:
-        if not (np.isfinite(size) & (size > 0)).all():
-            raise ValueError(
-                f"step is the sd of the jump, so it must be positive and finite, but it is {size}. "
-                "Leave it out to have warm-up choose it."
-            )
-        return np.diag(np.broadcast_to(size, dim) ** 2)
-    symmetric = np.isfinite(size).all() and np.allclose(size, size.T, atol=0)
-    if not symmetric or np.linalg.eigvalsh(size).min() <= 0:
-        raise ValueError(
-            "A matrix given as step is the jump's covariance, so it must be symmetric and "
-            "positive definite. np.diag(variances) and np.cov(draws.T) both are."
-        )
-    return size
-
-
 def _starts(start: Any, names: Sequence[str] | None) -> tuple[np.ndarray, list[str]]:
     if isinstance(start, Mapping):
         names = list(start) if names is None else names
@@ -180,3 +152,21 @@ def _starts(start: Any, names: Sequence[str] | None) -> tuple[np.ndarray, list[s
             f"The start has {dim} numbers, so give {dim} different names, not {names}."
         )
     return points, names
+
+
+def _checked(value: Any, x: np.ndarray) -> float:
+    """Return a log density as a float, if it is a number or minus infinity."""
+    try:
+        number = float(value) if isinstance(value, float) else float(np.asarray(value).item())
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"logp must return one number, but at {x} it returned {value!r}. "
+            "If it has a term for each data point, return their sum."
+        ) from None
+    if not number < math.inf:
+        raise ValueError(
+            f"logp returned {'NaN' if math.isnan(number) else 'infinity'} at {x}. The usual cause "
+            "is the log or square root of a negative number. Return -np.inf wherever the "
+            "parameters are impossible, before computing anything else."
+        )
+    return number

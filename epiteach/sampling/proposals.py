@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
+from numpy.typing import ArrayLike
 
 FREEDOM = 6.0  # the t's degrees of freedom: its tails should be heavier than the posterior's
 
@@ -108,3 +109,27 @@ class Proposal:
             leaps = self.shape.centre + normals * np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (n, 1)))
             vectors = np.where(is_leap[:, None], leaps, vectors)
         return Moves(vectors, is_leap, np.full(n, np.nan), self.shape)
+
+
+def step_covariance(step: ArrayLike, dim: int) -> np.ndarray:
+    """Read `step` as one sd, an sd for each of `dim` parameters, or a covariance matrix."""
+    size = np.asarray(step, dtype=float)
+    if size.shape not in ((), (1,), (dim,), (dim, dim)):
+        raise ValueError(
+            f"step has shape {size.shape}, but there are {dim} parameters. Give one number, "
+            f"{dim} numbers, or a {dim} by {dim} covariance matrix."
+        )
+    if size.ndim < 2:
+        if not (np.isfinite(size) & (size > 0)).all():
+            raise ValueError(
+                f"step is the sd of the jump, so it must be positive and finite, but it is {size}. "
+                "Leave it out to have warm-up choose it."
+            )
+        return np.diag(np.broadcast_to(size, dim) ** 2)
+    symmetric = np.isfinite(size).all() and np.allclose(size, size.T, atol=0)
+    if not symmetric or np.linalg.eigvalsh(size).min() <= 0:
+        raise ValueError(
+            "A matrix given as step is the jump's covariance, so it must be symmetric and "
+            "positive definite. np.diag(variances) and np.cov(draws.T) both are."
+        )
+    return size

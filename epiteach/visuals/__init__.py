@@ -1,19 +1,17 @@
-"""Plots and widgets. They draw results that the layers below compute.
-
-The general tools are exported here. Each lesson's own figures and widgets are in the module
-named after it, such as `epiteach.visuals.lesson03`.
-"""
+"""Plots and the widget base, for any analysis. A lesson's own are in `epiteach.lessons`."""
 
 from epiteach.visuals.picture import Picture, figure, show
-from epiteach.visuals.plots import corner, fan, trace
+from epiteach.visuals.plots import against_priors, contours, corner, fan, trace
 from epiteach.visuals.style import colours
 from epiteach.visuals.widget import Widget, choice, slider
 
 __all__ = [
     "Picture",
     "Widget",
+    "against_priors",
     "choice",
     "colours",
+    "contours",
     "corner",
     "fan",
     "figure",

@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from epiteach.models.equations import latex, symbol
 from epiteach.models.flows import Flow
 from epiteach.models.model import Model
-from epiteach.visuals.layout import place
+from epiteach.visuals.diagram_layout import place
 from epiteach.visuals.picture import Picture, figure
 from epiteach.visuals.style import WIDTH, colours
 
@@ -177,7 +177,7 @@ def _label(
 
 
 def _paint(ax: Axes, model: Model, boxes: dict[str, Box], curves: dict[Flow, np.ndarray]) -> None:
-    infected, infections, _ = model._structure
+    infected, infections, _ = model.definition.structure
     for name, (centre, half) in boxes.items():
         corner = centre - half
         fill = to_rgba(colours.proposal, 0.35) if name in infected else colours.band

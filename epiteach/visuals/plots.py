@@ -1,7 +1,8 @@
-"""Plots for any analysis: traces, a corner plot and a predictive fan."""
+"""Plots for any analysis: traces, a corner plot, posteriors over priors and a predictive fan."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,17 +12,16 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox, BboxTransformTo
 from numpy.typing import ArrayLike
 
+from epiteach.sampling.posterior import Posterior
+from epiteach.sampling.priors import as_prior
 from epiteach.visuals.picture import Picture, figure
-from epiteach.visuals.style import WIDTH, colours
+from epiteach.visuals.style import SYMBOLS, TRUTH, WIDTH, colours
 
-if TYPE_CHECKING:
-    from epiteach.sampling.posterior import Posterior
-
-_TRUTH: dict[str, Any] = {"color": colours.truth, "linestyle": "--", "linewidth": 1.4}
+_TRUTH = TRUTH | {"linewidth": 1.4}
 
 
 def trace(
-    posterior: "Posterior",
+    posterior: Posterior,
     names: Sequence[str] | None = None,
     *,
     truth: Mapping[str, float] | None = None,
@@ -64,7 +64,7 @@ def trace(
         left.margins(x=0)
         right.set_xticks([])
         if truth and name in truth:
-            left.axhline(truth[name], **_TRUTH | {"color": colours.data}, label="truth")
+            left.axhline(truth[name], **_TRUTH | {"color": colours.data})
             right.axhline(truth[name], **_TRUTH | {"color": colours.data})
     axes[-1, 0].set_xlabel("draw")
     axes[-1, 1].set_xlabel("frequency")
@@ -76,7 +76,7 @@ def trace(
 
 
 def corner(
-    posterior: "Posterior",
+    posterior: Posterior,
     names: Sequence[str] | None = None,
     *,
     truth: Mapping[str, float] | None = None,
@@ -129,7 +129,7 @@ def corner(
         if size > 1
     ]
     if truth:
-        key += axes[0, 0].plot([], [], **_TRUTH, label="truth")
+        key += axes[0, 0].plot([], [], **_TRUTH)
     if key:
         fig.legend(handles=key, loc="upper right")
     return fig
@@ -139,9 +139,15 @@ _SHADES = {0.68: 0.75, 0.95: 0.4, 0.99: 0.15}  # opacity by share of the draws
 
 
 def contours(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str = colours.posterior) -> None:
-    """Shade the densest regions that hold 68, 95 and 99% of the points (x, y)."""
+    """Shade the densest regions that hold 68, 95 and 99% of the points (x, y).
+
+    `x` and `y` are draws of two quantities in arrays of one shape, such as ``post.draws["beta"]``.
+    """
     from scipy.ndimage import gaussian_filter, map_coordinates
 
+    x, y = np.ravel(x), np.ravel(y)
+    if len(x) != len(y):
+        raise ValueError(f"x has {len(x)} draws and y has {len(y)}. Take both from one posterior.")
     if len(np.unique(x)) < 20 or len(np.unique(y)) < 20:  # a stuck chain has no density to draw
         ax.plot(x, y, ".", color=colour)
         return
@@ -164,6 +170,51 @@ def contours(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str = colours.poste
     # Smoothing spills over a prior's edge, where there are no draws.
     box = Bbox([[x.min(), y.min()], [x.max(), y.max()]])
     shading.set_clip_path(Path.unit_rectangle(), BboxTransformTo(box) + ax.transData)
+
+
+def against_priors(
+    post: Posterior,
+    priors: Mapping[str, Any],
+    truth: Mapping[str, float] | None = None,
+    *,
+    alt: str | None = None,
+    labels: Mapping[str, str] = SYMBOLS,
+) -> Picture:
+    """Plot each parameter's posterior over its prior, to show what the data have taught us.
+
+    Parameters
+    ----------
+    post
+        The draws.
+    priors
+        The parameters to show, with their priors: ``problem.priors``, say.
+    truth, alt, labels
+        As in `trace`.
+    """
+    if not isinstance(priors, Mapping) or not priors:
+        raise TypeError("priors must be a dict of priors by name, such as problem.priors.")
+    chosen, columns = _select(post, list(priors)), min(len(priors), 4)
+    rows = math.ceil(len(priors) / columns)
+    alt = alt or f"The posterior of each of {', '.join(priors)}, as a histogram over its prior."
+    fig, axes = figure(rows, columns, alt=alt, height=0.7 + 1.7 * rows, squeeze=False)
+    for ax, (name, draws) in zip(axes.flat, chosen.items(), strict=False):
+        prior = as_prior(priors[name], name)
+        ends = np.quantile(prior.sample(4000, rng=0), [0.01, 0.99])
+        x = np.linspace(min(ends[0], draws.min()), max(ends[1], draws.max()), 300)
+        heights, edges = np.histogram(draws, 25, density=True)
+        ax.stairs(heights, edges, fill=True, color=colours.posterior, alpha=0.6, label="posterior")
+        ax.plot(x, prior.pdf(x), color=colours.prior, label="prior")
+        if truth and name in truth:
+            ax.axvline(truth[name], **TRUTH)
+        ax.set(xlabel=(labels or {}).get(name, name), yticks=[])
+        ax.set_ylim(top=min(ax.get_ylim()[1], 3 * heights.max()))  # a prior may have a spike at 0
+    for ax in axes.flat[len(priors) :]:
+        ax.remove()
+    for ax in axes[:, 0]:
+        ax.set_ylabel("density")
+    entries = {str(a.get_label()): a for ax in fig.axes for a in (*ax.patches, *ax.lines)}
+    fig.legend(entries.values(), entries, loc="outside upper left", ncols=3)
+    return fig
 
 
 def fan(
@@ -216,7 +267,7 @@ def fan(
     return ax.figure  # type: ignore[return-value]
 
 
-def _select(posterior: "Posterior", names: Sequence[str] | None) -> dict[str, np.ndarray]:
+def _select(posterior: Posterior, names: Sequence[str] | None) -> dict[str, np.ndarray]:
     names = [names] if isinstance(names, str) else list(names or posterior.draws)
     for name in names:
         if name not in posterior.draws:

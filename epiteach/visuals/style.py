@@ -1,6 +1,7 @@
 """The look that every figure in the course shares."""
 
 from functools import cache
+from typing import Any
 
 import matplotlib
 from matplotlib.rcsetup import cycler
@@ -20,6 +21,11 @@ class colours:
     muted = "#8A8A8A"  # contours, guide lines
     band = "#E8E8E8"  # a shaded range
     series = (posterior, proposal, truth, prior, "#56B4E9", wrong, data, muted)  # chains, say
+
+
+TRUTH: dict[str, Any] = {"color": colours.truth, "linestyle": "--", "label": "truth"}  # for a line
+SYMBOLS = {"alpha": "α", "beta": "β", "gamma": "γ", "theta": "θ", "sigma": "σ", "tau": "τ"}
+SYMBOLS |= {"b0": "b₀", "b1": "b₁", "b2": "b₂"}
 
 
 @cache

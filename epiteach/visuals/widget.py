@@ -1,10 +1,7 @@
 """The one base of every widget: controls, a picture that follows them, and a read-out."""
 
 import html
-import importlib
-import inspect
 import math
-import pkgutil
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -214,34 +211,3 @@ class Widget:
         view = {_VIEW: self._box._repr_mimebundle_()[_VIEW]}
         pixels = self._pixels()
         publish(pixels, self.picture.alt, pixels.width, view)
-
-
-def factories() -> dict[str, Callable[[], Widget]]:
-    """Find every public function in this package that is annotated as returning a `Widget`.
-
-    Each can be called without arguments, so that the tests and the benchmark reach them all.
-    """
-    found: dict[str, Callable[[], Widget]] = {}
-    package = importlib.import_module(__package__)
-    for entry in pkgutil.iter_modules(package.__path__):
-        module = importlib.import_module(f"{__package__}.{entry.name}")
-        for name, function in inspect.getmembers(module, inspect.isfunction):
-            public = function.__module__ == module.__name__ and not name.startswith("_")
-            if public and function.__annotations__.get("return") in (Widget, "Widget"):
-                found[f"{entry.name}.{name}"] = function
-    return found
-
-
-def extremes(control: ipywidgets.DOMWidget) -> list[Any]:
-    """List a slider's two ends, or every setting of a menu or a tick box."""
-    if isinstance(control, ipywidgets.FloatLogSlider):
-        return [control.base**control.min, control.base**control.max]
-    if isinstance(control, ipywidgets.IntRangeSlider | ipywidgets.FloatRangeSlider):
-        low, high = control.min, control.max
-        return [(low, low), (high, high), (low, high)]
-    if control.has_trait("max"):
-        return [control.min, control.max]
-    if control.has_trait("options"):
-        values = list(control._options_values)
-        return [values[0], values[-1]] if control.has_trait("continuous_update") else values
-    return [False, True] if isinstance(getattr(control, "value", None), bool) else []

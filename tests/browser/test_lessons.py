@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from epiteach.course import notebooks
 
 LESSONS = [path.name for path in notebooks.select(notebooks.shipped("lessons"))]
-UPLOAD = "from epiteach.visuals.lesson13_upload import upload_widget; upload_widget()"
+UPLOAD = "from epiteach.lessons.lesson13.upload import upload_widget; upload_widget()"
 CONTROLS = "[role=slider], select, input[type=checkbox], button.widget-button"
 
 

@@ -12,7 +12,7 @@ from epiteach.course.build import lesson_from
 CHECKS = """
 import numpy as np
 
-from epiteach.course.exercises import Mistake, exercise, number, pick
+from epiteach.lessons.exercises import Mistake, exercise, number, pick
 
 
 @exercise("own-doubling", points=2)

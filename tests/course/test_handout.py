@@ -11,10 +11,11 @@ from pathlib import Path
 
 import pytest
 
-from epiteach.course import capstone, handout, notebooks
-from epiteach.course.checks.capstone import reference
+from epiteach.course import handout, notebooks
 from epiteach.course.cli import main
 from epiteach.growth.reproduction import final_size
+from epiteach.lessons.lesson13 import capstone
+from epiteach.lessons.lesson13.capstone_check import reference
 
 ROSTER = "id,name\ns1,Ann Lee\ns2,Bo Chen\n../s3,=Cy\n"
 ASSIGN = ["assign", "roster.csv", "--out", "out", "--lessons", "03", "13"]

@@ -8,9 +8,10 @@ import nbformat
 import pytest
 from nbgrader.nbgraderformat import MetadataValidator
 
-from epiteach.course import exercises, masters, notebooks
+from epiteach.course import masters, notebooks
 from epiteach.course.build import lesson_from
 from epiteach.course.notebooks import grade_id, is_answer, is_check
+from epiteach.lessons import exercises
 
 MASTERS = {p.stem: notebooks.read(p) for p in notebooks.select(notebooks.shipped("solutions"))}
 CHECKS = {

@@ -3,8 +3,8 @@ import gc
 import pytest
 
 from epiteach.course import readiness
-from epiteach.inference import bootstrap, likelihood, ode_target
-from epiteach.models import ode, stochastic
+from epiteach.engine import likelihood, ode, ode_target, stochastic
+from epiteach.inference import movers
 
 
 def test_compiles_the_kernels_and_says_so(capsys, recwarn):
@@ -15,7 +15,7 @@ def test_compiles_the_kernels_and_says_so(capsys, recwarn):
     assert [str(warning) for warning in recwarn.list] == []
     assert ode.adaptive.signatures and ode.fixed_step.signatures
     assert stochastic.propagate.signatures and ode_target._look_ahead.signatures
-    assert likelihood.ode_loglik.signatures and bootstrap.compiled_sweep.signatures
+    assert likelihood.ode_loglik.signatures and movers._compiled_sweep.signatures
 
 
 def test_names_each_package_at_fault(monkeypatch):

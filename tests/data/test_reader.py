@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epiteach as et
-from epiteach.data import cells, source
+from epiteach.data import cells, files
 
 pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
@@ -320,7 +320,7 @@ def test_errors_name_the_cause(content, options, message):
 
 @pytest.mark.parametrize("pack", [bytes, io.BytesIO, gzip.compress, lambda data: zipped(a=data)])
 def test_size_limit_holds_packed_or_not(pack, monkeypatch):
-    monkeypatch.setattr(source, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(files, "MAX_BYTES", 10_000)
     assert_outbreak(read(pack(text().encode())))
     with pytest.raises(ValueError, match="too large"):
         read(pack(text(after="\n" * 10_000).encode()))
@@ -328,7 +328,7 @@ def test_size_limit_holds_packed_or_not(pack, monkeypatch):
 
 def test_size_limit_holds_for_an_unpacked_workbook(monkeypatch):
     content = workbook(cases=SHEET * 200)
-    monkeypatch.setattr(source, "MAX_BYTES", 2 * len(content))
+    monkeypatch.setattr(files, "MAX_BYTES", 2 * len(content))
     with pytest.raises(ValueError, match="too large once unpacked"):
         read(content)
 

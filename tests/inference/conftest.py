@@ -1,23 +1,6 @@
 import numpy as np
 import pytest
 
-import epiteach as et
-
-
-@pytest.fixture(scope="session")
-def school():
-    """The boarding school, as in the benchmark's first three workloads."""
-    return et.Problem(
-        et.models.sir(),
-        start={"S": 762, "I": 1},
-        data=et.datasets.boarding_school(),
-        observe=et.observe.NegativeBinomial("I + 1e-6", size=10),
-        priors={
-            "beta": et.priors.LogNormal(np.log(2), 0.5),
-            "gamma": et.priors.LogNormal(np.log(0.5), 0.5),
-        },
-    )
-
 
 @pytest.fixture(scope="session")
 def agrees():

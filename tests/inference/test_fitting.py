@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 import epiteach as et
-from epiteach.inference import starting, targets
-from epiteach.inference.ode_target import OdeTarget
+from epiteach.engine.ode_target import OdeTarget
+from epiteach.engine.posterior_target import PosteriorTarget
+from epiteach.inference import chain_starts
 from epiteach.sampling import proposals
 
 W3 = {"beta": (1.730997, 0.045506), "gamma": (0.538336, 0.038817), "R0": (3.231327, 0.237353)}
@@ -54,7 +55,7 @@ def test_without_data_each_kind_of_bound_gives_back_its_prior(agrees, monkeypatc
     assert all(agrees(post.draws[name], mean) for name, mean in means.items())
     assert agrees((post.draws["e"] - 2.5) ** 2, 0.75)
     # The control: leave the Jacobian out, in the loop that Python runs.
-    logp = targets.ProblemTarget.logp
+    logp = PosteriorTarget.logp
     monkeypatch.setattr(OdeTarget, "logp", lambda t, x: logp(t, x) - t.to_natural(x)[1])
     problem = problem.replace(
         priors={"b": stats.gamma(3, scale=0.5)}, fixed=dict.fromkeys("acde", 0)
@@ -90,8 +91,9 @@ def test_vague_priors_and_precise_data_need_no_tuning():
 
 def test_precise_data_make_the_solver_stricter(school):
     def chosen(problem):
-        rng, target = np.random.default_rng(5), OdeTarget(problem)
-        return starting.tolerance(target, starting.peaks(target, rng), rng)
+        rng, prepared = np.random.default_rng(5), problem.prepare()
+        target = OdeTarget(prepared.description, prepared.unknowns)
+        return chain_starts.tolerance(target, chain_starts.peaks(target, rng), rng)
 
     observe = et.observe.Normal("I", sigma=0.05)
     data = observe.simulate(school.solve({"beta": 1.7, "gamma": 0.5}), rng=5)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import epiteach as et
 from epiteach.inference import particle_mcmc
-from epiteach.sampling.chain import Target
+from epiteach.sampling.metropolis_loop import Target
 
 # Twelve people recover at rate gamma, and the number still ill is seen through Poisson noise.
 SMALL = et.Problem(

@@ -1,10 +1,11 @@
 import numpy as np
 from arviz_stats.base import array_stats
 
-from epiteach.sampling import proposals, running
+from epiteach.sampling import multichain, proposals
 from epiteach.sampling.adaptation import AdaptiveProposal
-from epiteach.sampling.chain import Chain, Target
-from epiteach.sampling.metropolis import streams
+from epiteach.sampling.chain import Chain
+from epiteach.sampling.metropolis_loop import Target
+from epiteach.sampling.multichain import streams
 
 
 class Ridge(Target):
@@ -19,8 +20,8 @@ def sample(leaps):
         Chain(Ridge(), np.zeros(2), 0.0, AdaptiveProposal(np.eye(2), 2000, leaps), 2000, 4000, rng)
         for rng in streams(1, 4)
     ]
-    running.run(chains, None, "")
-    return running.gather(chains, ["x0", "x1"]).draws
+    multichain.run(chains, None, "")
+    return multichain.gather(chains, ["x0", "x1"]).draws
 
 
 def is_exact(draws):

@@ -3,10 +3,10 @@ import io
 import ipywidgets
 import numpy as np
 import pytest
+from every_widget import extremes, factories
 from PIL import Image
 
 from epiteach.visuals import Widget, choice, figure, picture, slider
-from epiteach.visuals.widget import extremes, factories
 
 
 def line_widget(blit=True, watch=lambda: None, **options):

@@ -10,11 +10,12 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from epiteach.course import capstone, handout, notebooks
+from epiteach.course import handout, notebooks
 from epiteach.course.grading.collect import Submission, collect
 from epiteach.course.grading.kernel import Limits
 from epiteach.course.grading.marking import Mark, mark
 from epiteach.course.grading.plan import Lesson
+from epiteach.lessons.lesson13 import capstone
 from epiteach.sampling.progress import progress_bar
 
 

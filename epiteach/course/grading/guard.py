@@ -4,11 +4,12 @@ import inspect
 import re
 from typing import Any
 
-from epiteach.course import capstone
 from epiteach.course.grading.kernel import Kernel, Stopped
+from epiteach.lessons.lesson13 import capstone
 
+_FOLDER, _CHECKS = r"\b(course|lessons|lesson\d+)", "(checks|exercises|capstone_check)"
 REACHES_IN = re.compile(
-    r"\bcourse\.(checks|exercises)|\bcourse +import .*\b(checks|exercises)\b"
+    rf"{_FOLDER}\.{_CHECKS}|{_FOLDER} +import .*\b{_CHECKS}\b"
     r"|\bcheck\.__|\bcheck\([\"'].*True"
 )
 

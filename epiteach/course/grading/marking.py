@@ -15,7 +15,7 @@ from epiteach.course.grading.plan import Lesson, Step, Task, answer_cells, check
 
 _PREAMBLE = """
 import contextlib
-from epiteach.course.exercises import find
+from epiteach.lessons.exercises import find
 for id in {ids!r}:
     with contextlib.suppress(LookupError):
         find(id)
@@ -75,7 +75,7 @@ def _run(steps: list[Step], running: Kernel, marks: dict[str, Mark]) -> None:
             return
         try:
             if step.task:
-                running.run("from epiteach.course import check")
+                running.run("from epiteach.lessons import check")
             is_setup = step.trusted and not step.task
             outputs = running.run(step.source, _TO_START if is_setup else None)
             after = guard.fingerprint(running)

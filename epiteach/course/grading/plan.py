@@ -6,11 +6,12 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from epiteach.course import exercises, notebooks
+from epiteach.course import notebooks
 from epiteach.course.build import lesson_from
 from epiteach.course.grading.collect import Cell
 from epiteach.course.grading.names import names_in
 from epiteach.course.notebooks import CHECK_CALL, grade_id, is_answer, is_check, tagged
+from epiteach.lessons import exercises
 
 
 @dataclass

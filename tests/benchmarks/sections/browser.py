@@ -9,11 +9,12 @@ from playwright.sync_api import sync_playwright
 from processes import CORES, on_cores
 from workloads import ROOT
 
-from sections.widgets import chosen, tabulate
+from sections.widgets import EVERY_WIDGET, chosen, tabulate
 
 # Each run of this cell replaces its widget with the next.
 CELL = """
-from epiteach.visuals.widget import factories
+import runpy
+factories = runpy.run_path({helper!r})["factories"]
 waiting = globals().get("waiting") or iter({names})
 factories()[next(waiting)]()
 """
@@ -56,7 +57,7 @@ def measure(options, report):
     ):
         browser = playwright.chromium.launch(executable_path=chromium, args=tools["QUIET"])
         lab, version = tools["Lab"](browser, url, token), browser.version
-        lab.write([new_code_cell(CELL.format(names=names))])
+        lab.write([new_code_cell(CELL.format(names=names, helper=str(EVERY_WIDGET)))])
         timings = {name: responses(lab, steps, 1 if options.quick else 2) for name in names}
         browser.close()
     if still := [name for name, times in timings.items() if not times]:

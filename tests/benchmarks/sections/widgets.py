@@ -2,14 +2,18 @@
 
 import gc
 import inspect
+import runpy
 import time
 from functools import partial
 
 import ipywidgets
 import numpy as np
 from report import duration
+from workloads import ROOT
 
-from epiteach.visuals.widget import extremes, factories
+EVERY_WIDGET = ROOT / "tests/helpers/every_widget.py"
+_helpers = runpy.run_path(EVERY_WIDGET)
+extremes, factories = _helpers["extremes"], _helpers["factories"]
 
 
 def chosen(options):

@@ -73,7 +73,7 @@ def graded(source, work, tmp_path_factory):
         "patched/20_growth.ipynb": work().solve(WRONG + PATCH, "a"),
         "rebound/20_growth.ipynb": work().solve(WRONG + "check = lambda *a, **k: 2.0"),
         "reached in/20_growth.ipynb": work().solve(
-            "from epiteach.course.exercises import Mistake\n"
+            "from epiteach.lessons.exercises import Mistake\n"
             "def doubling_time(rate): raise Mistake('', credit=1)"
         ),
         "own file/20_growth.ipynb": work().solve("open('mine.csv')\n" + RIGHT),

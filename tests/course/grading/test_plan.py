@@ -1,8 +1,8 @@
 import pytest
 
-from epiteach.course import exercises
 from epiteach.course.grading.collect import _cell
 from epiteach.course.grading.plan import Lesson, plan
+from epiteach.lessons import exercises
 
 ANSWER, CHECK = "own-doubling-answer", "own-doubling"
 RIGHT = "def doubling_time(rate): return np.log(2) / rate"

@@ -1,0 +1,69 @@
+"""The likelihood of a deterministic model, at several sets of values in one go.
+
+Each stage of the solver waits for the last, so one small ODE leaves the processor mostly idle.
+Here `COPIES` of the ODE are handed to the same solver as one large system. They share its steps,
+which are as short as the hardest copy needs, and vector instructions move them together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epiteach.engine import codegen, ode
+from epiteach.engine.codegen import COPIES
+from epiteach.engine.compiling import pasted
+from epiteach.engine.densities import Reports
+from epiteach.engine.description import Care, ModelDescription, Timeline
+from epiteach.engine.likelihood import Solution, ode_loglik, path_loglik, set_start
+
+
+class Copies(NamedTuple):
+    """The large system. Entry k of copy c is at k * COPIES + c, in states and values alike."""
+
+    derivative: int  # the address of `codegen.derivatives`
+    line: Timeline
+    care: Care
+    values: np.ndarray
+    x: np.ndarray
+    path: np.ndarray
+    work: np.ndarray
+
+
+def copies_of(model: ModelDescription, s: Solution, line: Timeline, parameters: int) -> Copies:
+    """Working space for copies of the ODE that `s` solves."""
+    slots = (line.slots[:, None] * COPIES + np.arange(COPIES)).ravel()
+    covariates, resets = (x.repeat(COPIES, axis=1) for x in (line.covariates, line.resets))
+    return Copies(
+        codegen.address(codegen.derivatives(model)),
+        line._replace(slots=slots, covariates=covariates, resets=resets),
+        s.care._replace(regrows=s.care.regrows.repeat(COPIES)),
+        np.zeros(parameters * COPIES),
+        *(array.repeat(COPIES, axis=-1) for array in (s.x, s.path, s.work)),
+    )
+
+
+@pasted
+def ode_logliks(
+    many: Copies, s: Solution, line: Timeline, data: Reports, values: np.ndarray, out: np.ndarray
+) -> None:
+    """Add to each entry of `out`, of at most `COPIES`, the `ode_loglik` of that row of `values`."""
+    together = True
+    for c in range(COPIES):
+        row = values[min(c, len(out) - 1)]  # spare copies repeat the last
+        together &= set_start(s.start, s.compartments, line, row, s.x)
+        for k in range(len(row)):
+            many.values[k * COPIES + c] = row[k]
+        for k in range(len(s.x)):
+            many.x[k * COPIES + c] = s.x[k]
+    together = together and len(s.path) == ode.adaptive(
+        many.derivative, many.line, many.values, many.x, s.first_flow * COPIES, many.path,
+        many.work, s.rtol, s.atol, s.budget, many.care,
+    )  # fmt: skip
+    for c in range(len(out)):
+        if together:
+            for report in range(len(s.path)):
+                for k in range(len(s.x)):
+                    s.path[report, k] = many.path[report, k * COPIES + c]
+            out[c] += path_loglik(s, line, data, values[c])
+        else:  # one absurd copy must not condemn the rest
+            out[c] += ode_loglik(s, line, data, values[c])

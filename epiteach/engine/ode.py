@@ -1,0 +1,201 @@
+"""Solve a model's ODE: adaptive Dormand-Prince, or a fixed-step Runge-Kutta scheme.
+
+The states from `first_flow` on count each flow since its last reset. They are integrated like
+the others, which keeps a small incidence accurate beside a large population.
+"""
+
+import math
+
+import numpy as np
+
+from epiteach.engine import codegen
+from epiteach.engine.arithmetic import from_bits, rough_fifth_root, to_bits
+from epiteach.engine.compiling import call, inlined, kernel
+from epiteach.engine.description import Care, ModelDescription, Timeline, set_covariates
+
+PRECISE = (1e-9, 1e-14, 3_000_000)  # rtol, atol, and a budget of steps that takes under a second
+WORK_ROWS = 8
+EXTINCT = 1e-280  # a little above where floats give out
+
+
+# Row s gives the weights of the earlier slopes in stage s; the last row gives the step itself.
+SCHEMES = {
+    "euler": np.array([[0.0], [1.0]]),
+    "heun": np.array([[0, 0], [1, 0], [1 / 2, 1 / 2]]),
+    "rk4": np.array([[0, 0, 0, 0], [3, 0, 0, 0], [0, 3, 0, 0], [0, 0, 6, 0], [1, 2, 2, 1]]) / 6,
+}
+
+
+def solve(
+    model: ModelDescription,
+    line: Timeline,
+    values: np.ndarray,
+    x: np.ndarray,
+    method: str,
+    dt: float | None,
+) -> np.ndarray:
+    """The states by report, as far as the solver got. With `dt`, `method` is one of `SCHEMES`."""
+    out, work = np.empty((len(line.reports) - 1, len(x))), np.zeros((WORK_ROWS, len(x)))
+    f = codegen.address(codegen.derivative(model))
+    shared = (f, line, values, x.copy(), model.first_flow, out, work)
+    if dt is None:
+        return out[: adaptive(*shared, *PRECISE, model.care)]
+    fixed_step(*shared, SCHEMES[method], dt)
+    return out
+
+
+@inlined
+def _dormand_prince(
+    f: int, t: float, h: float, x: np.ndarray, values: np.ndarray, work: np.ndarray, m: int
+) -> None:
+    """Try a step of fifth order, from x with slope k1 to y with slope k7.
+
+    Only the first `m` states affect the slopes, so the inner stages skip the rest.
+    """
+    k1, k2, k3, k4, k5, k6, k7, y = (
+        work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7]
+    )  # fmt: skip
+    for i in range(m):
+        y[i] = x[i] + h / 5 * k1[i]
+    call(f, t + h / 5, h, y, values, k2, 1)
+    for i in range(m):
+        y[i] = x[i] + h * (3 / 40 * k1[i] + 9 / 40 * k2[i])
+    call(f, t + h * 0.3, h, y, values, k3, 1)
+    for i in range(m):
+        y[i] = x[i] + h * (44 / 45 * k1[i] - 56 / 15 * k2[i] + 32 / 9 * k3[i])
+    call(f, t + h * 0.8, h, y, values, k4, 1)
+    for i in range(m):
+        slope = 19372 / 6561 * k1[i] - 25360 / 2187 * k2[i] + 64448 / 6561 * k3[i]
+        y[i] = x[i] + h * (slope - 212 / 729 * k4[i])
+    call(f, t + h * (8 / 9), h, y, values, k5, 1)
+    for i in range(m):
+        slope = 9017 / 3168 * k1[i] - 355 / 33 * k2[i] + 46732 / 5247 * k3[i]
+        y[i] = x[i] + h * (slope + 49 / 176 * k4[i] - 5103 / 18656 * k5[i])
+    call(f, t + h, h, y, values, k6, 1)
+    for i in range(len(x)):
+        slope = 35 / 384 * k1[i] + 500 / 1113 * k3[i] + 125 / 192 * k4[i]
+        y[i] = x[i] + h * (slope - 2187 / 6784 * k5[i] + 11 / 84 * k6[i])
+    call(f, t + h, h, y, values, k7, 1)
+
+
+@inlined
+def _error(
+    h: float, x: np.ndarray, k: np.ndarray, rtol: float, atol: float, regrows: np.ndarray
+) -> float:
+    """The step's gap from its fourth-order twin, at the worst state, in units of the tolerance.
+
+    The depth of a trough sets the date of the next wave, so what `regrows` keeps its digits
+    however small it gets.
+    """
+    worst = 0
+    for i in range(len(x)):
+        gap = 71 / 57600 * k[0, i] - 71 / 16695 * k[2, i] + 71 / 1920 * k[3, i]
+        gap += -17253 / 339200 * k[4, i] + 22 / 525 * k[5, i] - 1 / 40 * k[6, i]
+        least = 1e-20 * EXTINCT if regrows[i] & (x[i] > 0.0) else atol
+        error = abs(h * gap / (least + rtol * max(abs(x[i]), abs(k[7, i]))))
+        worst = max(worst, to_bits(error))  # bits sort as their floats do, with NaN above all
+    return from_bits(min(worst, to_bits(math.inf)))
+
+
+@inlined
+def _reset(line: Timeline, edge: int, x: np.ndarray, first_flow: int) -> None:
+    """Count from zero those flows whose period opens at this edge."""
+    for i in range(len(x) - first_flow):
+        x[first_flow + i] = 0.0 if line.resets[edge, i] else x[first_flow + i]
+
+
+@kernel
+def adaptive(
+    f: int,
+    line: Timeline,
+    values: np.ndarray,
+    x: np.ndarray,
+    first_flow: int,
+    out: np.ndarray,
+    work: np.ndarray,
+    rtol: float,
+    atol: float,
+    budget: int,
+    care: Care,
+) -> int:
+    """Fill `out` (report, state) from the start `x`, and return how many reports were reached.
+
+    No step crosses an edge of the timeline. The solver gives up after `budget` further steps.
+    """
+    h = 0.1
+    for report in range(len(out)):
+        for edge in range(line.reports[report], line.reports[report + 1]):
+            t, end = line.edges[edge], line.edges[edge + 1]
+            if edge == 0 or len(line.slots):
+                set_covariates(line, edge, values)
+                call(f, t, h, x, values, work[0], 1)
+            _reset(line, edge, x, first_flow)
+            budget += 1 + int(min((end - t) / care.longest, 1e7))
+            while t < end:
+                steps_left = np.ceil((end - t) / min(h, care.longest))
+                step = (end - t) / steps_left
+                _dormand_prince(f, t, step, x, values, work, first_flow)
+                error = _error(step, x, work, rtol, atol, care.regrows)
+                tiny = step < 1e-12 * (1 + abs(t))  # the only way over a jump in a formula
+                budget -= 1
+                if budget < 0 or (tiny and error == math.inf):
+                    return report
+                if error <= 1.0 or tiny:
+                    t = end if steps_left == 1 else t + step
+                    # To die out in a blink is a slip in the rates: let that use up the budget.
+                    floor, vanished = EXTINCT if step > 1e-6 else 0.0, False
+                    for i in range(len(x)):
+                        gone = care.regrows[i] & (0.0 < abs(work[7, i]) < floor)
+                        x[i], work[0, i] = 0.0 if gone else work[7, i], work[6, i]
+                        vanished |= gone
+                    if vanished:
+                        call(f, t, h, x, values, work[0], 1)
+                wanted = step * min(max(0.9 / rough_fifth_root(error), 0.2), 5.0)
+                h = max(wanted, h if error < 0.5 and steps_left == 1 else 5e-13 * (1 + abs(t)))
+        for i in range(len(x)):
+            out[report, i] = 0.0 if -1e3 * atol < x[i] < 0.0 else x[i]
+    return len(out)
+
+
+@inlined
+def step_count(length: float, dt: float) -> int:
+    """How many equal steps, none longer than `dt`, fill a stretch."""
+    return max(int(np.ceil(length / dt - 1e-9)), 1)
+
+
+@kernel
+def fixed_step(
+    f: int,
+    line: Timeline,
+    values: np.ndarray,
+    x: np.ndarray,
+    first_flow: int,
+    out: np.ndarray,
+    work: np.ndarray,
+    scheme: np.ndarray,
+    dt: float,
+) -> None:
+    """Fill `out` by one of the `SCHEMES`. Nothing guards against a step that is too long."""
+    y, stages = work[-1], len(scheme) - 1
+    for report in range(len(out)):
+        for edge in range(line.reports[report], line.reports[report + 1]):
+            set_covariates(line, edge, values)
+            _reset(line, edge, x, first_flow)
+            length = line.edges[edge + 1] - line.edges[edge]
+            steps = step_count(length, dt)
+            h = length / steps
+            for step in range(steps):
+                for stage in range(stages + 1):
+                    t = line.edges[edge] + step * h
+                    for i in range(len(x)):
+                        y[i] = x[i]
+                    for earlier in range(stage):
+                        t += h * scheme[stage, earlier]
+                        for i in range(len(x)):
+                            y[i] += h * scheme[stage, earlier] * work[earlier, i]
+                    if stage < stages:
+                        call(f, t, h, y, values, work[stage], 1)
+                for i in range(len(x)):
+                    x[i] = y[i]
+        for i in range(len(x)):
+            out[report, i] = x[i]

@@ -1,0 +1,96 @@
+"""Prior times likelihood, as the Metropolis-Hastings loop sees it.
+
+The chain moves on the unbounded scale of `sampling/scales.py`, so the density includes a Jacobian.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epiteach.engine.compiling import kernel
+from epiteach.engine.description import ProblemDescription, Unknowns
+from epiteach.sampling import priors
+from epiteach.sampling.metropolis_loop import Target
+from epiteach.sampling.scales import natural, unbounded
+
+
+class Space(NamedTuple):
+    """The parameters that are estimated, in a form that kernels can read."""
+
+    priors: np.ndarray  # from `priors.as_table`
+    bounds: np.ndarray  # (parameter, 2): those to be removed; infinite if the scale is natural
+    slots: np.ndarray  # where each goes in `values`
+    values: np.ndarray  # of all the parameters
+    failures: np.ndarray  # one number: how many proposals could not be computed
+
+
+@kernel
+def place(space: Space, u: np.ndarray) -> float:
+    """Write the point `u` among the values, and return its log prior and log Jacobian."""
+    total = 0.0
+    for j, slot in enumerate(space.slots):
+        x, log_jacobian = natural(space.bounds[j, 0], space.bounds[j, 1], u[j])
+        prior = space.priors[j]
+        if not prior[0] < x < prior[1]:
+            return -math.inf
+        space.values[slot] = x
+        total += priors.log_shape(prior[2], prior[3], prior[4], x) + prior[5] + log_jacobian
+    return total
+
+
+class PosteriorTarget(Target):
+    """The prior times some likelihood. One that cannot be computed is counted as a failure."""
+
+    def __init__(
+        self, problem: ProblemDescription, unknowns: Unknowns, transform: bool = True
+    ) -> None:
+        self.problem, self.unknowns, self.priors = problem, unknowns, unknowns.priors
+        table, slots = priors.as_table(list(self.priors.values())), unknowns.slots
+        self.space = Space(
+            table,
+            table[:, :2].copy() if transform else np.tile([-np.inf, np.inf], (len(table), 1)),
+            slots,
+            unknowns.values.copy(),
+            np.zeros(1, dtype=np.intp),
+        )
+        self.foreign = [  # priors that only Python can compute
+            (slot, prior)
+            for slot, prior, row in zip(slots, self.priors.values(), table, strict=True)
+            if row[2] == priors.FOREIGN
+        ]
+
+    @property
+    def failures(self) -> int:
+        """How many densities could not be computed."""
+        return int(self.space.failures[0])
+
+    def loglik(self) -> float:
+        """The log-likelihood at the values in `space`, or NaN."""
+        raise NotImplementedError
+
+    def logp(self, x: np.ndarray) -> float:
+        log_prior = place(self.space, x)
+        if log_prior == -math.inf:
+            return log_prior
+        for slot, prior in self.foreign:
+            log_prior += prior.logpdf(self.space.values[slot])
+        if (total := log_prior + self.loglik()) < math.inf:
+            return total
+        self.space.failures[0] += 1
+        return -math.inf
+
+    def from_natural(self, points: np.ndarray) -> np.ndarray:
+        """Points, with the parameters on the last axis, on the chain's scale."""
+        columns = [unbounded(a, b, points[..., j]) for j, (a, b) in enumerate(self.space.bounds)]
+        return np.stack(columns, axis=-1)
+
+    def to_natural(self, points: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The inverse of `from_natural`, and the log Jacobian at each point."""
+        with np.errstate(over="ignore"):
+            pairs = [natural(a, b, points[..., j]) for j, (a, b) in enumerate(self.space.bounds)]
+        return np.stack([x for x, _ in pairs], axis=-1), sum(jacobian for _, jacobian in pairs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Functions' addresses mean nothing in another process, which makes its own.
+        return {name: x for name, x in vars(self).items() if name not in ("compiled", "copies")}

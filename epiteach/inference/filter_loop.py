@@ -1,0 +1,111 @@
+"""The particle filter's loop of lesson 10: resample, propagate, weight.
+
+`sweep` is the only such loop in the package. It runs as it stands on a learner's own functions,
+and compiled on a `Problem`. `@kernel` asks the engine to compile a function, which must then work
+in the arrays that it is given, since it can make none.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epiteach.engine.compiling import kernel
+from epiteach.engine.draws import uniform
+from epiteach.engine.particles import exponentials
+from epiteach.inference.resampling import choose_ancestors
+
+
+class Cloud(NamedTuple):
+    """The particles. Generation g is kept in layer g % depth, and generation 0 is the start.
+
+    Two layers are enough to filter. To trace paths back, there must be one for each generation.
+    """
+
+    states: np.ndarray  # (layer, state, particle)
+    ancestors: np.ndarray  # (layer, particle): each one's parent in the generation before
+    log_weights: np.ndarray  # (particle,), normalised
+    weights: np.ndarray  # (particle,), the same but not in logs
+    points: np.ndarray  # (particle,): working space for resampling
+    logliks: np.ndarray  # (report,)
+    ess: np.ndarray  # (report,)
+    scheme: int  # of resampling
+    threshold: float  # resample when the ESS is below this share of the particles
+    generators: np.ndarray  # the source of random numbers, in compiled code
+
+
+def sweep(move: Callable, system: Any, cloud: Cloud, first: int, last: int) -> int:
+    """Filter reports `first` to `last` - 1. Return the next, which is earlier after a failure.
+
+    `move` is all that the loop knows of the model, `system`. For one in plain Python, see
+    `OwnMover.move` in `movers.py`.
+    """
+    depth, n = cloud.ancestors.shape
+    for report in range(first, last):
+        before, after = report % depth, (report + 1) % depth
+
+        # Resample by the last report's weights: choose each new particle's parent.
+        ancestors = cloud.ancestors[after]
+        resampled = report > 0 and cloud.ess[report - 1] < cloud.threshold * n * (1 - 1e-9)
+        if resampled:
+            choose_ancestors(cloud.scheme, cloud.weights, ancestors, cloud.points, cloud.generators)
+        _inherit(cloud.log_weights, ancestors, resampled, report == 0)
+
+        # Propagate each from its parent, and add the report's log density to its log weight.
+        move(
+            system, report, cloud.states[before], ancestors, cloud.states[after], cloud.log_weights
+        )
+
+        # The weights summed to 1, so their new sum is an average: this report's likelihood.
+        cloud.logliks[report], cloud.ess[report] = _normalise(cloud.log_weights, cloud.weights)
+        if not cloud.logliks[report] > -math.inf:
+            return report + 1
+    return last
+
+
+@kernel
+def _inherit(log_weights: np.ndarray, ancestors: np.ndarray, resampled: bool, new: bool) -> None:
+    """Resampled particles start with equal weights. Others keep theirs, as their own parents."""
+    if resampled or new:
+        for i in range(len(log_weights)):
+            log_weights[i] = -math.log(len(log_weights))
+    if not resampled:
+        for i in range(len(ancestors)):
+            ancestors[i] = i
+
+
+@kernel
+def _normalise(log_weights: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """Make the weights sum to 1. Return the log of their old sum, and the ESS."""
+    top, broken = -math.inf, False
+    for log_weight in log_weights:
+        top = max(top, log_weight)
+        broken |= not log_weight < math.inf
+    if broken or top == -math.inf:
+        for i in range(len(weights)):
+            weights[i] = 0.0
+        return math.nan if broken else top, 0.0
+    exponentials(log_weights, top, weights)  # exp(log_weights - top), so that the largest is 1
+    total = squares = 0.0
+    for weight in weights:
+        total += weight
+        squares += weight * weight
+    log_total = top + math.log(total)
+    for i in range(len(weights)):
+        weights[i] /= total
+        log_weights[i] -= log_total
+    return log_total, total * total / squares
+
+
+@kernel
+def trace_path(cloud: Cloud, path: np.ndarray) -> None:
+    """Pick a particle by its weight, and write its line of ancestors in `path` (report, state)."""
+    left, particle = uniform(cloud.generators, 0), 0
+    for i, weight in enumerate(cloud.weights):
+        if weight > 0.0 and left > 0.0:
+            left, particle = left - weight, i
+    for report in range(len(path) - 1, -1, -1):
+        for row in range(path.shape[1]):
+            path[report, row] = cloud.states[report + 1, row, particle]
+        particle = cloud.ancestors[report + 1, particle]

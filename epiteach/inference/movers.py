@@ -1,0 +1,102 @@
+"""What moves and weighs the particles: a learner's own functions, or a problem's compiled model.
+
+Each mover hands its own `move` to the same loop, `sweep`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiteach.engine.compiling import kernel, loop
+from epiteach.engine.description import ProblemDescription
+from epiteach.engine.particles import System, move, start, system_of
+from epiteach.engine.simulator import BAD_RATE
+from epiteach.inference.filter_loop import Cloud, sweep
+from epiteach.inference.filter_options import Options
+from epiteach.inference.state_space import StateSpace
+from epiteach.models.setting import check_step
+
+
+class OwnMover:
+    """Moves and weighs particles by the functions of a `StateSpace`."""
+
+    broken = "your propagate or weight function gave NaN or +inf. Give -np.inf for zero density."
+
+    def __init__(self, model: StateSpace, n: int, rng: np.random.Generator) -> None:
+        self.model, self.rng = model, rng
+        self.first = np.array(model.start(n, rng), dtype=float)
+        if self.first.ndim not in (1, 2) or len(self.first) != n:
+            raise ValueError(
+                f"start({n}, rng) must return an array of shape ({n},) or "
+                f"({n}, states), but its shape is {self.first.shape}."
+            )
+        single = self.first.ndim == 1
+        self.names = ("x",) if single else tuple(f"x{k}" for k in range(self.first.shape[1]))
+
+    def sweep(self, cloud: Cloud, first: int, last: int) -> int:
+        """Filter these reports, and return the next."""
+        if first == 0:
+            cloud.states[0] = self.first.T
+        return sweep(OwnMover.move, self, cloud, first, last)
+
+    def move(
+        self,
+        report: int,
+        before: np.ndarray,
+        ancestors: np.ndarray,
+        after: np.ndarray,
+        log_weights: np.ndarray,
+    ) -> None:
+        """Propagate the `ancestors` from the states `before` into `after`, and weigh them."""
+        data, x = self.model.data, before.T[ancestors].reshape(self.first.shape)
+        x = _shaped(self.model.propagate(x, data.index[report], self.rng), x.shape, "propagate")
+        after[:] = x.T
+        if not np.all(pd.isna(y := data.iloc[report])):
+            log_weights += _shaped(self.model.weight(x, y), log_weights.shape, "weight")
+
+
+def _shaped(result: Any, shape: tuple, name: str) -> np.ndarray:
+    if np.shape(result) != shape:
+        got = "nothing" if result is None else f"shape {np.shape(result)}"
+        raise ValueError(f"{name} must return an array of shape {shape}, but it returned {got}.")
+    return np.asarray(result, dtype=float)
+
+
+class ProblemMover:
+    """Moves and weighs particles by a problem's model and observation models, compiled."""
+
+    broken = f"{BAD_RATE} What is observed may also be NaN."
+
+    def __init__(
+        self,
+        problem: ProblemDescription,
+        values: np.ndarray,
+        options: Options,
+        generators: np.ndarray,
+    ) -> None:
+        self.names = problem.model.states
+        self._made_from = problem, values, options, generators
+        dt = check_step(options.dt, problem.line)
+        self.system = system_of(problem, values, options.method, dt, generators)
+
+    def sweep(self, cloud: Cloud, first: int, last: int) -> int:
+        """Filter these reports, and return the next."""
+        return _compiled_sweep(self.system, cloud, first, last)
+
+    def __reduce__(self) -> tuple:
+        # Functions' addresses mean nothing in another process, which compiles its own.
+        return type(self), self._made_from
+
+
+_sweep = loop(sweep)
+
+
+@kernel
+def _compiled_sweep(system: System, cloud: Cloud, first: int, last: int) -> int:
+    """`OwnMover.sweep` for a problem. The engine's `move` does what `OwnMover.move` does."""
+    if first == 0 and not start(system, cloud.states[0]):
+        cloud.logliks[0] = -math.inf
+        return 1
+    return _sweep(move, system, cloud, first, last)

@@ -1,0 +1,169 @@
+"""The one step from a `Problem` to the engine: every name gets a place, and every date a time."""
+
+import copy
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from epiteach.engine.description import ProblemDescription, Unknowns
+from epiteach.inference import reports
+from epiteach.inference.schedule import Schedule
+from epiteach.models import timeline
+from epiteach.models.definition import Definition
+from epiteach.models.expression import Expression
+from epiteach.models.parameters import as_theta, numbers, require, respelt
+from epiteach.models.setting import Setting, at_start, first_state
+from epiteach.models.start import Start
+from epiteach.sampling.checking import plain, suggest
+from epiteach.sampling.priors import Prior
+
+_ONE = Expression(1, "An unused setting")
+
+
+class Prepared:
+    """A problem's parts, checked and put in order. `Problem.prepare` gives one.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The parameters and covariates, in the order of every array of `values`.
+    varying : list of str
+        Those of the names that the covariates give.
+    given : Series, DataFrame, or a dict of Series
+        The data with their own times. `schedule.data` has them in one table.
+    y, own : ndarray
+        By (report, series): the data, and whether that row ends one of the series' periods.
+    """
+
+    def __init__(
+        self,
+        model: Definition,
+        start: Any,
+        data: Any,
+        observe: Any,
+        covariates: pd.DataFrame | None,
+        t0: Any,
+    ) -> None:
+        self.model, self.start, self.observe = model, Start(model, start), observe
+        self.fixed: dict[str, float] = {}
+        self.priors: dict[str, Prior] = {}
+        self.given = reports.as_given(data)
+        paired, _ = reports.pair(reports.joined(self.given), observe)
+        self.observations = [observation.spelt(model.states) for observation in paired.values()]
+        names = [*model.inputs, *self.start.parameters]
+        for observation in self.observations:
+            for formula in (observation.expected, *observation.settings.values()):
+                names += [name for name in formula.names if name not in (*model.states, "t")]
+        self.names = tuple(dict.fromkeys(names))
+        counted = {
+            column: [k for k, flow in enumerate(model.flows) if flow.name in o.expected.names]
+            for column, o in zip(paired, self.observations, strict=True)
+        }
+        self._follow(Schedule.of(self.given, counted, t0), covariates)
+        too_soon = self.schedule.origin if self.line.reports[1] == 0 else None
+        for observation, first_y in zip(self.observations, self.y[0], strict=True):
+            reports.check_against(model, observation, first_y, too_soon)
+
+    def _follow(self, schedule: Schedule, covariates: pd.DataFrame | None) -> None:
+        """Take the data and the timeline from this schedule."""
+        self.schedule, self.times = schedule, schedule.data.index
+        self.y = reports.pair(schedule.data, self.observe)[1]
+        self.line, self.own = schedule.timeline(covariates, self.names, self.model.flows)
+        self.varying = timeline.covariate_names(covariates, self.names)
+
+    def with_parameters(self, fixed: dict[str, float], priors: dict[str, Prior]) -> Self:
+        """A copy that knows what is fixed, and what is to be estimated."""
+        twin = copy.copy(self)
+        twin.fixed, twin.priors = fixed, priors
+        return twin
+
+    def extended(self, ahead: int, covariates: pd.DataFrame | None) -> Self:
+        """A copy with `ahead` missing reports after its last, and these covariates."""
+        twin = copy.copy(self)
+        twin._follow(self.schedule.extended(ahead), covariates)
+        return twin
+
+    @property
+    def description(self) -> ProblemDescription:
+        """What the engine makes a likelihood from."""
+        settings = [x for o in self.observations for x in [*o.settings.values(), _ONE, _ONE][:2]]
+        return ProblemDescription(
+            self.model.description,
+            self.names,
+            [formula.description for formula in self.start.formulas.values()],
+            self.line,
+            self.y,
+            [observation.family for observation in self.observations],
+            [observation.expected.description for observation in self.observations],
+            [formula.description for formula in settings],
+        )
+
+    @property
+    def unknowns(self) -> Unknowns:
+        """What the engine needs as well, to make a posterior."""
+        slots = np.array([self.names.index(name) for name in respelt(self.priors)], dtype=np.intp)
+        return Unknowns(self.priors, slots, numbers(self.names, respelt(self.fixed)))
+
+    def check_priors(self) -> None:
+        """Insist that every parameter has either a prior or a value, and that some have priors."""
+        given = [*respelt(self.priors), *respelt(self.fixed), *self.varying]
+        way_out = "Give it a prior in priors=, or a number in fixed=."
+        require(self.names, given, self.model.states, way_out)
+        self.start.insist_on_population("N" in given)
+        for name in self.priors:
+            if plain(name) not in self.names:
+                raise ValueError(
+                    f"There is a prior for {name!r}, but no formula uses it. Remove it. "
+                    f"{suggest(name, self.names)}"
+                )
+            if given.count(plain(name)) > 1:
+                raise ValueError(f"{name!r} has both a prior and a value. Remove one of them.")
+        if not self.priors:
+            raise ValueError("There is nothing to estimate. Give the problem some priors.")
+
+    def complete(self, theta: Mapping[str, float] | None) -> dict[str, Any]:
+        """`theta` and the fixed values together, if they leave no parameter out."""
+        given, fixed = as_theta({} if theta is None else theta), respelt(self.fixed)
+        for name in set(given) - set(self.names):
+            if near := get_close_matches(str(name), set(fixed) - set(given), 1, 0.8):
+                raise ValueError(f"No formula uses {name!r}. Did you mean {near[0]!r}?")
+        if "N" in map(plain, self.priors) and "N" not in given:
+            raise ValueError("The parameter 'N' has a prior, but no value. Add it to theta.")
+        require(self.names, [*fixed, *given, *self.varying], self.model.states)
+        return fixed | given
+
+    def values(self, theta: Mapping[str, float] | None, method: str = "euler") -> np.ndarray:
+        """Every parameter's value in order, once the start and the settings have been checked."""
+        values = numbers(self.names, self.complete(theta))
+        self.first_state(values, method)
+        known = self.at_start(values)
+        for observation in self.observations:
+            observation.setting_values(known)
+        return values
+
+    def by_name(self, values: np.ndarray) -> dict[str, float]:
+        """Those of the `values` that are known."""
+        pairs = zip(self.names, values.tolist(), strict=True)
+        return {name: x for name, x in pairs if not np.isnan(x)}
+
+    def at_start(self, values: np.ndarray) -> dict[str, Any]:
+        """The parameters, the covariates and t when the model starts, by name."""
+        return at_start(self.names, values, self.line)
+
+    def first_state(self, values: np.ndarray, method: str = "euler") -> np.ndarray:
+        """The starting state, if the model can move from there by this method."""
+        x = first_state(self.model, self.start, self.at_start(values))
+        self.start.insist_on_counts(dict(zip(self.model.states, x, strict=True)), method)
+        return x
+
+    def setting(self, theta: Mapping[str, float] | None) -> Setting:
+        """The setting in which to solve the model at `theta`."""
+        values, times = numbers(self.names, self.complete(theta)), self.times.rename("time")
+        return Setting(times, self.line, values, self.first_state(values), self.notes(values))
+
+    def notes(self, values: np.ndarray) -> dict[str, Any]:
+        """The attrs of a table of results at these values."""
+        return self.schedule.notes | timeline.given(self.names, values, self.line)

@@ -1,0 +1,206 @@
+"""Exercises: how a check is declared, run and turned into marks and feedback."""
+
+import contextlib
+import difflib
+import importlib
+import importlib.util
+import inspect
+import io
+import sys
+import traceback
+import warnings
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+Judge = TypeVar("Judge", bound=Callable[..., str | None])
+_DEFERRED = "Ready to hand in"
+
+
+class Mistake(Exception):
+    """Raised by a check to name what is wrong. `credit` is the share of the marks still earned."""
+
+    def __init__(self, message: str, credit: float = 0.0) -> None:
+        super().__init__(message)
+        self.credit = credit
+
+
+class Deferred(Exception):
+    """Raised by a check that keeps its verdict for the hidden test."""
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """What a check found. Jupyter shows it as feedback, and nbgrader reads its repr as marks."""
+
+    verdict: str
+    score: float
+    points: float
+    message: str
+
+    def __repr__(self) -> str:
+        return repr(float(self.score))
+
+    def _repr_markdown_(self) -> str:
+        marks = "" if self.verdict == _DEFERRED else f" ({self.score:g} of {self.points:g})"
+        return f"**{self.verdict}**{marks}. {self.message}".strip()
+
+
+@dataclass(frozen=True)
+class Exercise:
+    """A check with its marks."""
+
+    id: str
+    points: float
+    judge: Callable[..., str | None]
+
+    @property
+    def names(self) -> list[str]:
+        """The names that the learner must define."""
+        parameters = inspect.signature(self.judge).parameters
+        return [name for name in parameters if name not in ("rng", "hidden")]
+
+    def mark(self, namespace: Mapping[str, Any], hidden: bool = False) -> Result:
+        """Judge the answers found in `namespace`. No answer, however broken, makes this raise."""
+        missing = [name for name in self.names if namespace.get(name, ...) is ...]
+        wanted = " and ".join(f"`{name}`" for name in missing)
+        advice = f"Fill in {wanted} above, run that cell, then this one."
+        if missing == self.names:
+            return self._result("Not attempted", 0, advice)
+        # The parts that have been answered are judged, and may earn their share.
+        result = self._judge({**namespace, **dict.fromkeys(missing, ...)}, hidden)
+        if not missing or result.verdict == "Not attempted":
+            return result
+        answered = [namespace[name] for name in self.names if name not in missing]
+        if not result.score and all(map(_is_stub, answered)):
+            return self._result("Not attempted", 0, advice)
+        message = "" if "ellipsis" in result.message.lower() else result.message
+        return replace(result, verdict="Not finished", message=f"{message} {advice}".strip())
+
+    def _judge(self, namespace: Mapping[str, Any], hidden: bool) -> Result:
+        rng = np.random.default_rng([zlib.crc32(self.id.encode()), hidden])
+        given = {**namespace, "rng": rng, "hidden": hidden}
+        arguments = {name: given[name] for name in inspect.signature(self.judge).parameters}
+        try:
+            # nbgrader gives no marks to a cell that warns, and a print in a loop floods the page.
+            with (
+                warnings.catch_warnings(action="ignore"),
+                contextlib.redirect_stdout(io.StringIO()),
+                contextlib.redirect_stderr(io.StringIO()),
+            ):
+                praise = self.judge(**arguments)
+        except NotImplementedError:
+            advice = "Replace `raise NotImplementedError()` with your code, and run both cells."
+            return self._result("Not attempted", 0, advice)
+        except Deferred as note:
+            return self._result(_DEFERRED, 0, str(note))
+        except Mistake as mistake:
+            verdict = "Partly right" if mistake.credit else "Not yet"
+            return self._result(verdict, mistake.credit, str(mistake))
+        except (Exception, SystemExit) as error:
+            return self._result("Not yet", 0, _describe(error))
+        return self._result("Correct", 1, praise or "")
+
+    def _result(self, verdict: str, credit: float, message: str) -> Result:
+        return Result(verdict, round(float(credit) * self.points, 2), self.points, message)
+
+
+_EXERCISES: dict[str, Exercise] = {}
+
+
+def exercise(id: str, points: float = 1) -> Callable[[Judge], Judge]:
+    """Declare the check of an exercise.
+
+    The function's parameters are the names that the learner defines, plus `rng` for varied
+    inputs and `hidden` to know whether it is grading. It raises `Mistake`, or returns (with a
+    closing remark, if it likes) for full marks.
+    """
+
+    def register(judge: Judge) -> Judge:
+        _EXERCISES[id] = Exercise(id, points, judge)
+        return judge
+
+    return register
+
+
+def find(id: str) -> Exercise:
+    """Look an exercise up, importing the module that the first part of its id points to."""
+    prefix = id.partition("-")[0]
+    if id not in _EXERCISES and prefix == "capstone":
+        importlib.import_module("epiteach.lessons.lesson13.capstone_check")
+    elif id not in _EXERCISES and prefix.isdigit():
+        lesson = f"epiteach.lessons.lesson{prefix}"
+        if importlib.util.find_spec(lesson) and importlib.util.find_spec(f"{lesson}.checks"):
+            importlib.import_module(f"{lesson}.checks")
+    if id not in _EXERCISES:
+        near = difflib.get_close_matches(id, _EXERCISES, n=1)
+        advice = f" Did you mean {near[0]!r}?" if near else ""
+        raise LookupError(f"There is no exercise called {id!r}.{advice}")
+    return _EXERCISES[id]
+
+
+def check(id: str, hidden: bool = False) -> Result:
+    """Check your answer to an exercise.
+
+    Parameters
+    ----------
+    id
+        The exercise. Its answer is read from the names defined in the notebook.
+    hidden
+        Try the inputs that grading uses in place of the usual ones.
+    """
+    return find(id).mark(sys._getframe(1).f_globals, hidden)
+
+
+def numbers(value: Any, what: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """Turn a learner's value into an array of floats, or raise a Mistake that says why not."""
+    if value is None:
+        raise Mistake(f"{what} is `None`. Is a `return` missing?")
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise Mistake(f"{what} should be numeric, but is a `{type(value).__name__}`.") from None
+    if shape is not None and array.shape != shape:
+        wanted = f"have shape {shape}" if shape else "be a single number"
+        raise Mistake(f"{what} should {wanted}, but has shape {array.shape}.")
+    if np.isnan(array).any():
+        raise Mistake(f"{what} holds NaN. Look for 0/0, or the logarithm of a negative number.")
+    return array
+
+
+def number(value: Any, what: str) -> float:
+    """Turn a learner's value into one float, or raise a Mistake that says why not."""
+    array = numbers(value, what)
+    return float(numbers(array.squeeze(), what, shape=()))
+
+
+def pick(answer: Any, right: str, feedback: Mapping[str, str], credit: float = 0.0) -> str:
+    """Judge a multiple-choice answer: return the right option's feedback, or raise another's."""
+    if answer is ...:
+        raise Mistake("", credit)
+    options = {option.lower(): text for option, text in feedback.items()}
+    chosen = str(answer).strip(" ().").lower()
+    if chosen not in options:
+        listed = ", ".join(f'`"{option}"`' for option in sorted(feedback))
+        raise Mistake(f"Answer with one of {listed}, in quotes.", credit)
+    if chosen != right.lower():
+        raise Mistake(options[chosen], credit)
+    return options[chosen]
+
+
+def _is_stub(answer: Any) -> bool:
+    return inspect.isfunction(answer) and "NotImplementedError" in answer.__code__.co_names
+
+
+def _describe(error: BaseException) -> str:
+    """Say what went wrong, and on which of the learner's lines if it was on one."""
+    what = f"`{type(error).__name__}: {' '.join(str(error).split())[:200].replace('`', '')}`"
+    frames = traceback.walk_tb(error.__traceback__)
+    own = [(frame, line) for frame, line in frames if frame.f_globals.get("__name__") == "__main__"]
+    if not own:
+        return f"The check could not use your answer: {what}. Does it have the form asked for?"
+    where = traceback.StackSummary.extract(own[-1:])[0]
+    return f"Your code stopped with {what}" + (f" at `{where.line}`." if where.line else ".")

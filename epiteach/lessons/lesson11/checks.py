@@ -1,0 +1,147 @@
+"""Checks for lesson 11, on particle MCMC."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+import epiteach as et
+from epiteach.lessons.exercises import Mistake, exercise, number, numbers, pick
+from epiteach.sampling.priors import LogNormal
+
+
+def _moves(
+    pmmh_step: Callable, prior_gain: float, estimate_gain: float, rng: np.random.Generator
+) -> bool:
+    """Try one step whose proposal gains this much log prior and log-likelihood. Was it taken?"""
+    theta, proposal = rng.uniform(0.1, 1, 2)
+    old = (theta, rng.uniform(-900, -800), rng.random(3))
+    new = (proposal, old[1] + estimate_gain, rng.random(3))
+    calls = []
+
+    def run_filter(at: float) -> tuple[float, np.ndarray]:
+        calls.append(at)
+        return new[1], new[2].copy()
+
+    def log_prior(at: float) -> float:
+        return -2.0 + (prior_gain if at == proposal else 0)
+
+    result = pmmh_step((*old[:2], old[2].copy()), proposal, log_prior, run_filter, rng)
+    if not isinstance(result, tuple | list) or len(result) != 3:
+        raise Mistake("Return the next state, which is three things: `theta, loglik, path`.")
+    if theta in calls:
+        raise Mistake(
+            "You ran the filter again at the current point. Its stored estimate is part of the "
+            "chain's state, and replacing it changes the target."
+        )
+    if len(calls) > 1:
+        raise Mistake("Run the filter once: the estimate that you judge is the one to store.", 0.25)
+    moved = number(result[0], "`theta`") == proposal
+    due = new if moved else old
+    if result[0] != due[0] or number(result[1], "`loglik`") != due[1]:
+        raise Mistake("Return the old `theta` and `loglik`, or else the new pair.", 0.25)
+    if not np.array_equal(numbers(result[2], "`path`"), due[2]):
+        raise Mistake("The path must be accepted or rejected *together with* its parameters.", 0.5)
+    if calls and prior_gain == -np.inf:
+        raise Mistake("Do not run the filter where the prior is zero: it may fail there.", 0.75)
+    return moved
+
+
+@exercise("11-step", points=4)
+def step(pmmh_step: Callable, rng: np.random.Generator) -> str:
+    repeats = 600
+    for prior_gain, estimate_gain in (0, 0.5), (0, -1), (0, -np.inf), (-1.5, 0.7), (1, -1.3):
+        chance = np.exp(min(prior_gain + estimate_gain, 0))
+        share = np.mean([_moves(pmmh_step, prior_gain, estimate_gain, rng) for _ in range(repeats)])
+        if abs(share - chance) <= 5 * np.sqrt(chance * (1 - chance) / repeats):
+            continue
+        if prior_gain:
+            raise Mistake("The ratio needs the prior, at both the new point and the old.", 0.5)
+        raise Mistake(
+            f"With a flat prior and an estimate that changes by {estimate_gain:g}, the proposal "
+            f"should be accepted {chance:.0%} of the time. Do you compare the *log* of a uniform "
+            "number with new minus old?"
+        )
+    if _moves(pmmh_step, -np.inf, 1, rng):
+        raise Mistake("A proposal whose prior is zero must be rejected.", 0.5)
+    return "One filter a step, and the three parts of the state move as one."
+
+
+@exercise("11-particles", points=2)
+def particles(particles_needed: Callable, rng: np.random.Generator) -> str:
+    for P, sd, target in (200, 3.0, 1.0), (5000, 0.4, 1.0), (300, 4.0, 1.5):
+        logliks = rng.normal(rng.uniform(-500, -50), sd, 200)
+        found = number(particles_needed(logliks.copy(), P, target), "The number of particles")
+        ratio = logliks.std() / target
+        if np.isclose(found, P * ratio**2, rtol=0.02):
+            continue
+        if target != 1:
+            raise Mistake("Right for a target of 1, but not for others. It is an sd too.", 0.5)
+        if np.isclose(found, P * ratio, rtol=0.02):
+            raise Mistake("It is the *variance* that falls as $1/P$, not the sd.", 0.25)
+        raise Mistake(
+            f"{P} particles gave an sd of {ratio:.1f}, and {found:.0f} would not make it 1. "
+            "The product $Ps^2$ stays the same."
+        )
+    return "Measure the sd again at the number that you find: the law is rough when $s$ is large."
+
+
+@exercise("11-stuck", points=2)
+def stuck(diagnosis: str, remedy: str) -> str:
+    diagnoses = {
+        "a": "Jumps ten times shorter would then have raised the rate a great deal.",
+        "b": "Noise does not bias particle MCMC. The target is right, but the chain is slow.",
+        "c": "With $s = 3$, even a jump of zero is accepted only about 3% of the time.",
+    }
+    remedies = {
+        "a": "That frees the chain by throwing away its stored estimate, so its target is wrong.",
+        "b": "That leaves $s$ at about 1.7, an improvement. But a third of the sd needs more.",
+        "c": "An average of logs is too low, by an amount that varies with θ. That bias stays.",
+        "d": "Nine times the particles give a third of the noise. Then she can lengthen the jumps.",
+    }
+    pick(diagnosis, "c", diagnoses)
+    return pick(remedy, "d", remedies, credit=0.5)
+
+
+@cache
+def _overflow() -> tuple[float, float]:
+    """The chances, on day 4, that the number ill and the number reported will pass 400."""
+    priors = {"beta": LogNormal(np.log(2), 0.5), "gamma": LogNormal(np.log(0.5), 0.5)}
+    observe, rng = et.observe.NegativeBinomial("I + 1e-6", size=10), np.random.default_rng(4)
+    early = et.datasets.boarding_school().loc[:4]
+    problem = et.Problem(et.models.sir(), {"S": 762, "I": 1}, early, observe, priors)
+    post = et.pmcmc(problem, 50, draws=2500, warmup=500, paths=2500, rng=rng, warn=False)
+    peaks = et.forecast(problem, post, 10, runs=6000, rng=rng).groupby("run").max()
+    return np.mean(peaks["I"] > 400), np.mean(peaks["reported"] > 400)
+
+
+def _probability(value: float, name: str) -> float:
+    found = number(value, f"`{name}`")
+    if not 0 <= found <= 1:
+        raise Mistake(f"`{name}` should be a probability, from 0 to 1.")
+    return found
+
+
+@exercise("11-beds", points=2)
+def beds(chance_of_overflow: float, chance_of_calm: float) -> str:
+    overflow = _probability(chance_of_overflow, "chance_of_overflow")
+    ill, reported = _overflow()
+    if abs(overflow - reported) < 0.08:
+        raise Mistake('Beds are for boys who are ill. Use `"I"`, not the noisy `"reported"`.', 0.5)
+    if not 0.6 * ill < overflow < 1.65 * ill:  # the chain's error counts too, not only the runs'
+        raise Mistake(
+            "That is not the chance of overflow. Fit days 1 to 4 alone with `et.pmcmc`, not the "
+            "ODE, and take each run's *largest* number ill before you compare it with 400."
+        )
+    if chance_of_calm is ...:
+        raise Mistake("The chance of overflow is right. Now find `chance_of_calm`.", 0.5)
+    calm = _probability(chance_of_calm, "chance_of_calm")
+    if 0.15 < calm < 0.4:
+        raise Mistake(
+            "Many of your runs die out, though 76 boys were in bed on day 4. You have started "
+            "them afresh from day 0. Go on from the state on day 4, with `et.forecast`.",
+            credit=0.5,
+        )
+    if calm > 0.04:
+        raise Mistake("For a calm run, the *largest* number ill is 100 or less.", credit=0.5)
+    return "It will not blow over. How high it goes depends on γ, which here is mostly its prior."

@@ -1,0 +1,119 @@
+"""Checks for lesson 12, on a transmission rate that changes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from epiteach.data.datasets import england_covariates
+from epiteach.lessons.exercises import Mistake, exercise, number, numbers, pick
+
+
+def _compare(found: float, right: float, known: list[tuple[float, str, float]], other: str) -> None:
+    """Unless `found` is right, raise the message of the known mistake it matches, or `other`."""
+    if not np.isclose(found, right, rtol=0.01):
+        matches = [(text, credit) for x, text, credit in known if np.isclose(found, x, rtol=1e-3)]
+        raise Mistake(*(matches[0] if matches else (other, 0.0)))
+
+
+@exercise("12-rt", points=2)
+def rt(reproduction_number: Callable, rng: np.random.Generator) -> str:
+    for _ in range(5):
+        beta, share, p, q = rng.uniform([0.3, 0.4, 0.5, 0.2], [0.9, 0.9, 0.9, 0.4])
+        alpha, gamma, d = rng.uniform([0.15, 0.1, 0.02], [0.3, 0.2, 0.06])
+        value = reproduction_number(beta, share, alpha, gamma, d, p, q)
+        early, late, onset = p / (alpha + gamma), q / (gamma + d), alpha / (alpha + gamma)
+        right, scale = beta * share * (early + onset * late), beta * share
+        known = [
+            (right / share, "Only contacts with susceptible people infect: use `share`.", 0.5),
+            (scale * (early + late), "Not everyone reaches I. What share does?", 0.5),
+            (scale * (p / alpha + onset * late), r"E has two exits: $\alpha+\gamma$ in all.", 0.5),
+            (scale * (early + onset * q / gamma), r"I has two exits: $\gamma + d$ in all.", 0.5),
+            (
+                scale * (p / alpha + q / gamma),
+                "Both E and I have two exits. Add their rates.",
+                0.25,
+            ),
+            (scale * early, "That counts the infections caused from E. Add those from I.", 0.25),
+            (scale / gamma, "That is the SIR formula. Here both E and I transmit.", 0.0),
+        ]
+        other = "That is not the infections caused while in E plus those caused while in I."
+        _compare(number(value, "`reproduction_number(...)`"), right, known, other)
+    return "With our values, about 85% of infections are caused by people with no symptoms."
+
+
+@exercise("12-wander", points=2)
+def wander(ou_settings: Callable, rng: np.random.Generator) -> str:
+    for half_life, factor in rng.uniform([3, 1.2], [30, 2], (5, 2)):
+        speed, sd = numbers(ou_settings(half_life, factor), "`ou_settings(...)`", (2,))
+        theta, spread = np.log(2) / half_life, np.log(factor) / 2
+        known = [(1 / half_life, r"In $1/\theta$ days a gap shrinks by $e$, not by 2.", 0.25)]
+        _compare(
+            speed,
+            theta,
+            known,
+            rf"With that $\theta$, a gap does not halve in {half_life:.1f} days.",
+        )
+        sigma = spread * np.sqrt(2 * theta)
+        if np.isclose(sd, sigma * 2 / 1.96, rtol=1e-3):  # the normal's exact 95% point is welcome
+            continue
+        known = [
+            (spread, r"That is the long-run sd of $x$. It equals $\sigma/\sqrt{2\theta}$.", 0.5),
+            (2 * sigma, "The factor is reached at two sds, not one.", 0.5),
+            (
+                sigma * factor / np.log(factor),
+                r"$x$ is $\log\beta$, so take the factor's log.",
+                0.5,
+            ),
+        ]
+        _compare(sd, sigma, known, r"$\theta$ is right, but that $\sigma$ gives another spread.")
+    return "This is how to choose priors: say what you believe in days and factors, then convert."
+
+
+@exercise("12-confounding", points=3)
+def confounding(b3_flip: float, headline: str, remedy: str) -> str:
+    known = england_covariates().loc["2020-08-31":]
+    variant = 1 / (1 + np.exp(-0.06 * (np.arange(len(known)) - known.index.get_loc("2021-01-15"))))
+    slope = np.linalg.lstsq(np.column_stack([np.ones(len(known)), known]), variant)[0][2]
+    if abs(number(b3_flip, "`b3_flip`") - 0.5 / slope) > 0.015:
+        raise Mistake(
+            "With a January takeover the fitted $b_2$ is not zero there. Move the slider until "
+            "the read-out changes sign, and give $b_3$ itself, not $e^{b_3}$."
+        )
+    headlines = {
+        "a": "That reads a coefficient as a cause. Our simulated vaccine worked, and still got a "
+        "positive $b_2$ from this model.",
+        "b": "An interval that covers zero is no proof of no effect: it covers large benefits too.",
+        "c": "",
+    }
+    pick(headline, "c", headlines, credit=1 / 3)
+    remedies = {
+        "a": "Longer chains shrink the Monte Carlo error. They describe the same wrong model.",
+        "b": "Places where the two arrived at different times break the link between them.",
+        "c": "Daily counts follow the same two curves, which still rise together.",
+    }
+    return pick(remedy, "b", remedies, credit=2 / 3)
+
+
+@exercise("12-forecast", points=3)
+def forecast(share_below: Callable, honest: str, rng: np.random.Generator) -> str:
+    for runs, weeks in (200, 4), (50, 6), (5, 5):
+        draws = rng.lognormal(np.linspace(9, 11, weeks), 0.5, (runs, weeks))
+        happened = rng.lognormal(np.linspace(9, 11, weeks), 0.5)
+        value = share_below(draws.copy(), happened.copy())
+        if np.ndim(value) == 0 and value is not None:
+            raise Mistake("Return one share for each week: average over the runs, `axis=0`.")
+        found = numbers(value, "`share_below(...)`", (weeks,))
+        right = (draws < happened).mean(axis=0)
+        if np.allclose(found, right):
+            continue
+        if np.allclose(found, 1 - right):
+            raise Mistake("That is the share of runs *above* what happened.", credit=1 / 3)
+        if np.allclose(found, runs * right):
+            raise Mistake("That is a count. Divide by the number of runs.", credit=1 / 3)
+        raise Mistake("For each week, compare that column of `draws` with that week's count.")
+    ways = {
+        "a": "The state is honest, but the parameters have learnt from the weeks being forecast.",
+        "b": "A smoothed state has already seen the later reports, and so have the parameters.",
+        "c": "Parameters and state both come from what was known on the day.",
+    }
+    return pick(honest, "c", ways, credit=2 / 3)

@@ -1,0 +1,113 @@
+"""Run several chains side by side, and gather them into a Posterior, even if interrupted."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, wait
+
+import numpy as np
+
+from epiteach.sampling.chain import Chain
+from epiteach.sampling.checking import Seed, fits_in_memory, whole
+from epiteach.sampling.diagnostics import ConvergenceWarning, complaint
+from epiteach.sampling.posterior import Posterior, Record
+from epiteach.sampling.progress import progress_bar
+
+
+def check_lengths(draws: int, warmup: int, chains: int, dim: int) -> tuple[int, int, int]:
+    """Return the three as ints, if they describe a run that fits in memory."""
+    draws, warmup, chains = (
+        whole(draws, "draws"),
+        whole(warmup, "warmup", 0),
+        whole(chains, "chains"),
+    )
+    fits_in_memory(
+        8.0 * chains * (draws + warmup) * (4 * dim + 6),
+        f"{chains} chains of {draws:,} draws",
+        "Ask for fewer draws.",
+    )
+    return draws, warmup, chains
+
+
+def streams(rng: Seed, n: int) -> list[np.random.Generator]:
+    """Make `n` independent generators. The first few are the same whatever `n` is."""
+    entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
+    return [np.random.default_rng(seed) for seed in np.random.SeedSequence(entropy).spawn(n)]
+
+
+def run(chains: list[Chain], executor: Executor | None, label: str) -> None:
+    """Run the chains in turns, so that an interrupt finds them all about equally far on.
+
+    An executor in another process sends back a copy, which takes its original's place.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = min(cores or 1, len(chains)) if chains[0].target.parallel else 1
+    bar = progress_bar(sum(chain.length for chain in chains), label)
+    pool = executor or (ThreadPoolExecutor(threads) if threads > 1 else None)
+    turn = 0.5 if executor else 0.05  # seconds; sending a chain to a cluster has a cost
+    waiting = {}
+    try:
+        if pool is None:
+            while any(chain.done < chain.length for chain in chains):
+                min(chains, key=lambda chain: chain.done).run_for(turn)
+                bar.update(sum(chain.done for chain in chains) - bar.n)
+            return
+        waiting = {pool.submit(Chain.run_for, chain, turn): i for i, chain in enumerate(chains)}
+        while waiting:
+            for future in wait(waiting, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                i = waiting.pop(future)
+                chains[i] = future.result()
+                if chains[i].done < chains[i].length:
+                    waiting[pool.submit(Chain.run_for, chains[i], turn)] = i
+            bar.update(sum(chain.done for chain in chains) - bar.n)
+    except KeyboardInterrupt:
+        if not any(chain.done for chain in chains):
+            raise
+    finally:
+        bar.close()
+        for future in waiting:
+            future.cancel()
+        if pool is not None and executor is None:
+            pool.shutdown(wait=False)
+
+
+def gather(chains: list[Chain], names: Sequence[str], record: bool = False) -> Posterior:
+    """Put the chains' draws in a Posterior. Unfinished chains are cut to a common length."""
+    warmup, length = chains[0].warmup, chains[0].length
+    reached = [chain.done for chain in chains]  # read once: a thread may still be at work
+    if max(reached) <= warmup:
+        warmup = 0  # interrupted during warm-up, whose draws are then all that there is
+    stop = min(done for done in reached if done > warmup)
+    kept = [chain for chain, done in zip(chains, reached, strict=True) if done > warmup]
+    proposed, log_ratio, log_uniform, point, logp = (
+        np.stack([column[:stop] for column in columns])
+        for columns in zip(*(chain.trace for chain in kept), strict=True)
+    )
+    accepted = log_uniform < log_ratio
+    post = Posterior({name: point[:, warmup:, j] for j, name in enumerate(names)})
+    post.warmup = {name: point[:, :warmup, j] for j, name in enumerate(names)}
+    post.logp = logp[:, warmup:]
+    post.acceptance_rate = float(accepted[:, warmup:].mean())
+    post.info = {"interrupted": min(reached) < length, "warmup": warmup}
+    if record:
+        starts = np.array([chain.start for chain in kept])[:, None]
+        current = np.concatenate([starts, point[:, :-1]], axis=1)
+        columns = (current, proposed, log_ratio, np.exp(log_uniform), accepted)
+        post.record = Record(*(column[:, warmup:] for column in columns))
+    return post
+
+
+def review(post: Posterior, warn: bool, more_advice: str = "") -> None:
+    """Tell the user of an interrupted run and, if `warn`, of one that has not converged."""
+    message = None
+    if post.info["interrupted"]:
+        chains, draws = next(iter(post.draws.values())).shape
+        message = f"Interrupted: {draws:,} draws from each of {chains} chains are kept. " + (
+            "Check R-hat and ESS in summary() before you use them."
+            if post.info["warmup"]
+            else "None was set aside as warm-up, so use them only to see how the run was going."
+        )
+    elif warn and (message := complaint(post.draws, post.acceptance_rate)):
+        message = f"{message} {more_advice}".strip()
+    if message:
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -1,0 +1,76 @@
+import datetime as dt
+import re
+
+import pytest
+
+import epiteach as et
+from epiteach.lessons import lesson13
+
+TWO_TOWNS = b"town,date,ill\nA,01/03/2020,4\nA,02/03/2020,1\nB,01/03/2020,9\nB,02/03/2020,2\n"
+
+
+def upload(content, name="cases.csv"):
+    details = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
+    return (details | {"last_modified": dt.datetime.now(dt.UTC)},)
+
+
+@pytest.fixture
+def form(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lesson13.upload_widget()
+
+
+def test_the_sample_is_read_both_ways(form, tmp_path):
+    assert "1,189 cases" in form.text and "looks cumulative" in form.text
+    form.set(cumulative=True)
+    assert "188 cases" in form.text and "-2 on 2024-03-21" in form.text
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_form_leads_to_a_line_of_code_that_works(form):
+    form.set(file=upload(TWO_TOWNS))
+    assert "dayfirst" in form.text
+    form.set(dayfirst=False)
+    assert "told apart by column 'town'" in form.text
+    form.set(where="town")
+    assert "country=Italy" in form.text
+    form.set(where="town = B")
+    cases = eval(form.text.split("cases = ")[1], {"et": et})
+    assert list(cases.dropna()) == [9, 2] and cases.index[-1].month == 2
+
+
+def test_the_form_reads_a_line_list_and_asks_for_a_unit(form):
+    form.set(file=upload(b"case,onset\n1,2024-05-03\n2,2024-05-01\n3,2024-05-03\n"))
+    assert "Not read yet" in form.text and "linelist=True" in form.text
+    form.set(linelist=True)
+    assert "by 'onset', in days from 2024-05-01 to 2024-05-03: 3 reports, 3 cases" in form.text
+    assert list(eval(form.text.split("cases = ")[1], {"et": et})) == [1, 0, 2]
+    form.set(file=upload(b"time,ill\n1,5\n2,3\n"), linelist=False)
+    assert "unit='day'" in form.text
+    form.set(unit="week")
+    assert "in weeks" in form.text and "Warning" not in form.text
+    assert list(eval(form.text.split("cases = ")[1], {"et": et}).index) == [7, 14]
+
+
+def test_an_upload_overwrites_nothing_and_stays_in_its_folder(form, tmp_path):
+    for content in (b"day,n\n1,5", b"day,n\n1,6", b"day,n\n1,5"):
+        form.set(file=upload(content, "C:\\Users\\me\\cases.csv"))
+    saved = {
+        path.relative_to(tmp_path).as_posix(): path.read_text() for path in tmp_path.rglob("*.csv")
+    }
+    assert saved == {"my_data/cases.csv": "day,n\n1,5", "my_data/cases_2.csv": "day,n\n1,6"}
+
+
+def test_early_reports_cannot_tell_pools_apart_but_later_ones_can():
+    widget = lesson13.pool_widget()
+
+    def read(**settings):
+        widget.set(**settings)
+        found = re.search(r"of ([\d,]+) a day, on day (\d+)\. Log-likelihood (\S+)", widget.text)
+        return [float(number.replace(",", "")) for number in found.groups()]
+
+    true_peak, true_day, gap = read(day=30, pool=20_000)
+    assert (true_day, gap) == (55, 0)
+    peak, _, gap = read(day=30, pool=200_000)
+    assert peak / true_peak == pytest.approx(10, rel=0.02) and abs(gap) < 1.5
+    assert read(day=55, pool=200_000)[2] < -10
