@@ -100,7 +100,7 @@ def private_parts_of_other_files(sources):
     for module, source in sources.items():
         nodes = list(ast.walk(ast.parse(source)))
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
-        own = {"_replace", "_asdict", "_fields"}  # which are public in a named tuple
+        own = {"_replace", "_asdict", "_fields", "_getframe"}  # which Python documents
         own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         own |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
         used = {node.attr for node in attributes} - own

@@ -39,7 +39,9 @@ def test_no_old_name_has_a_file():
     ],
 )
 def test_each_way_of_importing_works_in_a_new_process(script):
-    subprocess.run([sys.executable, "-W", "error", "-c", f"{script}; assert callable(x)"], check=True)
+    subprocess.run(
+        [sys.executable, "-W", "error", "-c", f"{script}; assert callable(x)"], check=True
+    )
 
 
 def test_an_old_name_is_the_same_thing_and_no_copy():

@@ -125,8 +125,8 @@ def _by_lag(weights: Interval | ArrayLike) -> tuple[Interval, np.ndarray]:
     """The interval, and its weights by lag in days. Those at lag 0 infect on the same day."""
     interval = as_interval(weights)
     if not isinstance(interval, Empirical):
-        interval._warn_if_negative()
-        return interval, interval._shares(1.0)
+        interval.warn_if_negative()
+        return interval, interval.shares(1.0)
     table = interval.weights()
     if table[0] > 0 and not isinstance(weights, Empirical):
         raise ValueError(
@@ -142,7 +142,7 @@ def _rounding(interval: Interval, table: np.ndarray, growth: np.ndarray) -> np.n
 
     With it, exponential growth gives exactly the R of `r0_from_growth`, however short the interval.
     """
-    growth = growth.clip(-min(0.95 * interval._decay, 3, 500 / len(table)), 3)
+    growth = growth.clip(-min(0.95 * interval.tail_rate, 3, 500 / len(table)), 3)
     with warnings.catch_warnings(action="ignore"):  # a Gaussian has had its warning
         return interval.mgf(-growth) / np.polynomial.polynomial.polyval(np.exp(-growth), table)
 

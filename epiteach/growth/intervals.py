@@ -21,8 +21,8 @@ class Interval(ABC):
 
     mean: float
     sd: float
-    # w falls off like exp(-_decay * tau), so the integral in `mgf` exists only for z < _decay.
-    _decay = np.inf
+    # w falls off like exp(-tail_rate * tau), so `mgf` exists only for z < tail_rate.
+    tail_rate = np.inf
 
     @abstractmethod
     def cdf(self, tau: ArrayLike) -> np.ndarray:
@@ -34,10 +34,10 @@ class Interval(ABC):
     def mgf(self, z: ArrayLike) -> np.ndarray:
         """The moment generating function M(z), which is the mean of exp(z * interval)."""
         z = np.asarray(z, float)
-        if (z >= self._decay).any():
+        if (z >= self.tail_rate).any():
             raise ValueError(
                 f"M(-G) diverges at a growth rate of G = {-z.max():.4g} a day. With {self!r}, "
-                f"cases cannot fall faster than {self._decay:.4g} a day, even when R0 is nearly "
+                f"cases cannot fall faster than {self.tail_rate:.4g} a day, even when R0 is nearly "
                 "zero. Check that the rate is per day, or use an interval with a shorter tail."
             )
         return self._mgf(z)
@@ -50,11 +50,11 @@ class Interval(ABC):
         0's share goes to lag 1. That lengthens a shape with much weight below one day: give `rt`
         and `simulate_renewal` the shape itself, and they allow for it.
         """
-        table = self._shares(1.0)
+        table = self.shares(1.0)
         table[:2] = 0, table[:2].sum()
         return table
 
-    def _shares(self, step: float) -> np.ndarray:
+    def shares(self, step: float) -> np.ndarray:
         """Probabilities by lag in steps of so many days. Lag 0 keeps its own, and any below it."""
         lags = np.arange(int((self.mean + 12 * self.sd) / step) + 2)
         within_step = (np.arange(200) + 0.5) / 200
@@ -62,7 +62,8 @@ class Interval(ABC):
         up_to_lag = up_to_lag[: max(int(np.searchsorted(up_to_lag, 1 - 1e-6)), 1) + 1]
         return np.diff(up_to_lag, prepend=0).clip(0) / up_to_lag[-1]
 
-    def _warn_if_negative(self) -> None:
+    def warn_if_negative(self) -> None:
+        """Warn if much of the interval lies below zero, as a serial interval's can."""
         if (share := float(self.cdf(-1e-9))) > 0.02:
             warnings.warn(
                 f"{share:.0%} of {self!r} is below zero, but nobody infects others before being "
@@ -80,15 +81,15 @@ class Gamma(Interval):
 
     def __init__(self, mean: float, sd: float) -> None:
         self.mean, self.sd = positive(mean, "mean"), positive(sd, "sd")
-        self._shape, self._decay = (self.mean / self.sd) ** 2, self.mean / self.sd**2
+        self._shape, self.tail_rate = (self.mean / self.sd) ** 2, self.mean / self.sd**2
 
     def cdf(self, tau: ArrayLike) -> np.ndarray:
         from scipy.special import gammainc
 
-        return gammainc(self._shape, self._decay * np.maximum(tau, 0))
+        return gammainc(self._shape, self.tail_rate * np.maximum(tau, 0))
 
     def _mgf(self, z: np.ndarray) -> np.ndarray:
-        return np.exp(-self._shape * np.log1p(-z / self._decay))
+        return np.exp(-self._shape * np.log1p(-z / self.tail_rate))
 
 
 class Exponential(Gamma):
@@ -142,14 +143,14 @@ class Stages(Interval):
         )
         self.mean = self.latent + self.infectious
         self.sd = float(np.hypot(self.latent, self.infectious))
-        self._decay = 1 / max(self.latent, self.infectious)
+        self.tail_rate = 1 / max(self.latent, self.infectious)
 
     def cdf(self, tau: ArrayLike) -> np.ndarray:
         from scipy.special import exprel
 
         # exprel(x) = (exp(x) - 1) / x stays exact when the two stages are equally long.
         tau = np.maximum(tau, 0)
-        slow, fast = self._decay, 1 / min(self.latent, self.infectious)
+        slow, fast = self.tail_rate, 1 / min(self.latent, self.infectious)
         return 1 - np.exp(-slow * tau) * (1 + slow * tau * exprel((slow - fast) * tau))
 
     def _mgf(self, z: np.ndarray) -> np.ndarray:

@@ -86,7 +86,7 @@ class Growth:
         # Stretching every interval by s turns M(z) into M(s z). As a fall nears the fastest
         # that the interval allows, R0 tends to 0, so that is the value of any draw beyond it.
         scaled, r0 = rate * stretch, np.zeros_like(rate)
-        possible = scaled > -interval._decay
+        possible = scaled > -interval.tail_rate
         r0[possible] = r0_from_growth(scaled[possible], interval)
         return Posterior({"G": rate, **mean, "R0": r0})
 

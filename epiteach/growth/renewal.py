@@ -72,9 +72,9 @@ def _weights(interval: Interval) -> tuple[np.ndarray, int]:
                 "put a 0 in front. Otherwise give a shape, such as et.intervals.Gamma(2, 1.5)."
             )
         return weights, 1
-    interval._warn_if_negative()
-    if interval._shares(1.0)[0] <= 0.01:
+    interval.warn_if_negative()
+    if interval.shares(1.0)[0] <= 0.01:
         return interval.weights(), 1
-    weights = interval._shares(1 / FINE)
+    weights = interval.shares(1 / FINE)
     weights[:2] = 0, weights[:2].sum()
     return weights, FINE

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
-from epiteach import Posterior
-from epiteach.visuals import corner, fan, figure, trace
-from epiteach.visuals.plots import contours
+from epiteach import Posterior, priors
+from epiteach.visuals import against_priors, contours, corner, fan, figure, trace
 
 pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
@@ -21,6 +21,41 @@ def test_contours_enclose_the_areas_of_a_normal(correlation):
         areas.append(sum(p[:-1, 0] @ p[1:, 1] - p[1:, 0] @ p[:-1, 1] for p in loops) / 2)
     exact = -2 * np.pi * np.log([0.32, 0.05, 0.01]) * np.sqrt(1 - correlation**2)
     assert abs(np.cumsum(areas)) == pytest.approx(exact, rel=0.04)
+
+
+def test_contours_take_draws_by_chain_but_not_from_two_posteriors():
+    x, y = np.random.default_rng(1).normal(size=(2, 4, 500))
+    _, (left, right) = figure(1, 2, alt="Contours.")
+    contours(left, x, y)
+    contours(right, x.ravel(), y.ravel())
+    by_chain, flat = (ax.collections[0].get_paths()[0].vertices for ax in (left, right))
+    assert np.array_equal(by_chain, flat)
+    with pytest.raises(ValueError, match="one posterior"):
+        contours(left, x, y[:3])
+
+
+def test_against_priors_draws_each_prior_and_the_truths_that_are_known():
+    draws = dict(zip("abcde", np.random.default_rng(1).normal(3, 0.5, (5, 2, 400)), strict=True))
+    given = dict.fromkeys("abcd", priors.Normal(2, 1)) | {"e": stats.norm(2, 1)}
+    fig = against_priors(Posterior(draws), given, {"e": 3.5}, labels={"a": "α (days)"})
+    assert [ax.get_xlabel() for ax in fig.axes] == ["α (days)", *"bcde"]
+    assert [len(ax.lines) for ax in fig.axes] == [1, 1, 1, 1, 2]
+    assert fig.axes[-1].lines[-1].get_xdata()[0] == 3.5
+    assert len(fig.legends[0].get_texts()) == 3
+    for ax, values in zip(fig.axes, draws.values(), strict=True):
+        x, density = ax.lines[0].get_data()
+        assert density == pytest.approx(stats.norm(2, 1).pdf(x))
+        heights, edges, _ = ax.patches[0].get_data()
+        assert heights @ np.diff(edges) == pytest.approx(1)
+        assert (edges[0], edges[-1]) == (values.min(), values.max())
+
+
+def test_against_priors_says_what_it_needs():
+    post = Posterior({"a": np.ones((2, 50))})
+    with pytest.raises(ValueError, match="choose from"):
+        against_priors(post, {"b": priors.Normal(0, 1)})
+    with pytest.raises(TypeError, match="problem.priors"):
+        against_priors(post, [priors.Normal(0, 1)])
 
 
 def test_trace_draws_each_chain_of_the_chosen_parameters():
