@@ -6,8 +6,10 @@ from pathlib import Path
 import pytest
 
 import epiteach
+from epiteach import visuals
 
 ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "epiteach"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ELSEWHERE = {"teaching.md", "authoring.md"}  # their examples need a course: see tests/course
 
@@ -43,13 +45,25 @@ def test_links_and_paths_exist(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         assert not anchor or anchor in anchors(path), anchor
-    for test in re.findall(r"`(tests/[\w/]+\.py)`", read(page)):
-        assert (ROOT / test).exists() or "lesson14" in test, test
+    for file in re.findall(r"`(\w+/[\w/]+\.(?:py|txt))`", read(page)):
+        assert (ROOT / file).exists() or (PACKAGE / file).exists() or "lesson14" in file, file
+
+
+def test_the_files_that_a_reader_is_sent_to_exist():
+    sources = list(PACKAGE.rglob("*.py"))
+    guides = [ROOT / "docs/architecture.md", *sources, *ROOT.glob("solutions/*.ipynb")]
+    known = [
+        f"/{path.relative_to(ROOT).as_posix()}" for path in [*sources, *ROOT.glob("tests/**/*.py")]
+    ]
+    for guide in guides:
+        for file in re.findall(r"(?:`|^ {4})([a-z_][\w/]*\.py)\b", read(guide), re.M):
+            assert "14" in file or any(path.endswith(f"/{file}") for path in known), (guide, file)
 
 
 def test_every_public_name_is_documented():
     manual = read(ROOT / "docs/api.md") + read(ROOT / "docs/data.md")
-    assert [name for name in epiteach.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []
+    names = [*epiteach.__all__, *epiteach.observe.__all__, *visuals.__all__]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
 
 
 def test_ci_runs_the_test_command_of_the_readme():
