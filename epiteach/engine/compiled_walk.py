@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from epiteach.engine.compiling import inlined, loop, pasted
+from epiteach.engine.compiling import compiled_loop, inlined, pasted
 from epiteach.sampling.metropolis_loop import Trace, walk
 from epiteach.sampling.proposals import Moves, propose
 
@@ -14,7 +14,7 @@ def _keep_nothing(target: Any, accepted: bool) -> None:
     pass
 
 
-_walk, compiled_propose = loop(walk), inlined(propose)
+_walk, compiled_propose = compiled_loop(walk), inlined(propose)
 
 
 @pasted

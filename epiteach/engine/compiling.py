@@ -61,7 +61,7 @@ def pasted(function: Callable) -> Any:
     return kernel(function, inline="always")
 
 
-def loop(function: Callable) -> Any:
+def compiled_loop(function: Callable) -> Any:
     """A loop that takes other functions as arguments, pasted into the kernel that names them."""
     return numba.njit(function, inline="always")
 

@@ -1,8 +1,13 @@
 """The particle filter's loop of lesson 10: resample, propagate, weight.
 
+The lesson resamples at the end of a day. We do it at the start of the next, which comes to the
+same, and leaves the weighted particles to be looked at in between.
+
 `sweep` is the only such loop in the package. It runs as it stands on a learner's own functions,
-and compiled on a `Problem`. `@kernel` asks the engine to compile a function, which must then work
-in the arrays that it is given, since it can make none.
+and compiled on a `Problem`. `@kernel` means "compile this", so read such a function as plain
+Python. It works in the arrays that it is given, since it can make none.
+
+This folder's `__init__.py` lists the files that lead here from `particle_filter`.
 """
 
 import math
@@ -35,29 +40,28 @@ class Cloud(NamedTuple):
     generators: np.ndarray  # the source of random numbers, in compiled code
 
 
-def sweep(move: Callable, system: Any, cloud: Cloud, first: int, last: int) -> int:
+def sweep(move: Callable, model: Any, cloud: Cloud, first: int, last: int) -> int:
     """Filter reports `first` to `last` - 1. Return the next, which is earlier after a failure.
 
-    `move` is all that the loop knows of the model, `system`. For one in plain Python, see
+    `move` is all that the loop knows of the `model`. For one in plain Python, see
     `OwnMover.move` in `movers.py`.
     """
     depth, n = cloud.ancestors.shape
     for report in range(first, last):
-        before, after = report % depth, (report + 1) % depth
+        before, after = report % depth, (report + 1) % depth  # two layers of the cloud
 
-        # Resample by the last report's weights: choose each new particle's parent.
+        # Resample by the last report's weights: choose each new particle's parent. The default
+        # threshold is 1, which skips only weights that are equal (to within rounding).
         ancestors = cloud.ancestors[after]
         resampled = report > 0 and cloud.ess[report - 1] < cloud.threshold * n * (1 - 1e-9)
         if resampled:
             choose_ancestors(cloud.scheme, cloud.weights, ancestors, cloud.points, cloud.generators)
         _inherit(cloud.log_weights, ancestors, resampled, report == 0)
 
-        # Propagate each from its parent, and add the report's log density to its log weight.
-        move(
-            system, report, cloud.states[before], ancestors, cloud.states[after], cloud.log_weights
-        )
+        # Propagate each from its parent. Then weight it: add the report's log density, log w.
+        move(model, report, cloud.states[before], ancestors, cloud.states[after], cloud.log_weights)
 
-        # The weights summed to 1, so their new sum is an average: this report's likelihood.
+        # The weights W summed to 1, so the sum of W w is an average: this report's likelihood.
         cloud.logliks[report], cloud.ess[report] = _normalise(cloud.log_weights, cloud.weights)
         if not cloud.logliks[report] > -math.inf:
             return report + 1

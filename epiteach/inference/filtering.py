@@ -1,6 +1,7 @@
 """The particle filter, as the user sees it: run it whole, or a report at a time.
 
-The loop itself is `sweep`, in `filter_loop.py`.
+`run` and `step` both come to `_advance`, which has a mover (`movers.py`) run the loop itself:
+`sweep`, in `filter_loop.py`. The rest of this file reads the results.
 """
 
 import copy
@@ -24,6 +25,43 @@ from epiteach.inference.state_space import StateSpace
 from epiteach.models.simulating import by_run
 from epiteach.sampling.checking import Seed, whole
 from epiteach.sampling.progress import progress_bar
+
+
+def particle_filter(
+    problem: Problem | StateSpace,
+    theta: Mapping[str, float] | None = None,
+    particles: int = 1000,
+    dt: float = 1 / 8,
+    method: str = "binomial",
+    rng: Seed = None,
+    *,
+    resampling: str = "systematic",
+    threshold: float | None = None,
+    warn: bool = True,
+) -> "ParticleFilter":
+    """Run a bootstrap particle filter over all the reports.
+
+    Parameters
+    ----------
+    problem : Problem or StateSpace
+    theta : dict
+        Values for the parameters that the problem does not fix.
+    particles : int
+    dt, method
+        As in `Model.simulate`.
+    resampling : {"systematic", "stratified", "multinomial", "residual"}
+    threshold : float, optional
+        Resample only when the ESS is below this share of the particles. By default, always.
+    warn : bool
+        Give a warning if every particle has zero weight.
+
+    Returns
+    -------
+    ParticleFilter
+        With `loglik`, `logliks` and `ess` by report, `quantiles()` and `path()`.
+    """
+    options: dict[str, Any] = {"resampling": resampling, "threshold": threshold, "warn": warn}
+    return ParticleFilter(problem, theta, particles, dt, method, rng, **options).run()
 
 
 class ParticleFilter:
@@ -83,11 +121,11 @@ class ParticleFilter:
         self._cloud = options.cloud(len(self._mover.names), len(self.problem.data), paths, state)
         self.seen = 0
         self.failure: str | None = None
-        self._mover.sweep(self._cloud, 0, 0)
+        self._mover.run(self._cloud, 0, 0)  # no reports yet: this only sets the particles out
 
     def _advance(self, last: int) -> None:
         """Run the loop up to the report `last`, and explain any failure."""
-        self.seen = self._mover.sweep(self._cloud, self.seen, last)
+        self.seen = self._mover.run(self._cloud, self.seen, last)
         if (latest := self._cloud.logliks[self.seen - 1]) > -math.inf:
             return
         where = f"report {self.seen} ({label(self.problem.data.index[self.seen - 1])})"
@@ -252,40 +290,3 @@ def _updated(problem: Problem, data: Any, covariates: pd.DataFrame | None) -> Pr
     longer, origin = problem.replace(**changes), before.schedule.origin
     same_start = longer.prepare().schedule.origin == origin
     return longer if same_start else problem.replace(**changes, t0=origin)
-
-
-def particle_filter(
-    problem: Problem | StateSpace,
-    theta: Mapping[str, float] | None = None,
-    particles: int = 1000,
-    dt: float = 1 / 8,
-    method: str = "binomial",
-    rng: Seed = None,
-    *,
-    resampling: str = "systematic",
-    threshold: float | None = None,
-    warn: bool = True,
-) -> ParticleFilter:
-    """Run a bootstrap particle filter over all the reports.
-
-    Parameters
-    ----------
-    problem : Problem or StateSpace
-    theta : dict
-        Values for the parameters that the problem does not fix.
-    particles : int
-    dt, method
-        As in `Model.simulate`.
-    resampling : {"systematic", "stratified", "multinomial", "residual"}
-    threshold : float, optional
-        Resample only when the ESS is below this share of the particles. By default, always.
-    warn : bool
-        Give a warning if every particle has zero weight.
-
-    Returns
-    -------
-    ParticleFilter
-        With `loglik`, `logliks` and `ess` by report, `quantiles()` and `path()`.
-    """
-    options: dict[str, Any] = {"resampling": resampling, "threshold": threshold, "warn": warn}
-    return ParticleFilter(problem, theta, particles, dt, method, rng, **options).run()

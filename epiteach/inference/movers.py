@@ -1,6 +1,6 @@
 """What moves and weighs the particles: a learner's own functions, or a problem's compiled model.
 
-Each mover hands its own `move` to the same loop, `sweep`.
+Each mover's `run` hands its own `move` to the same loop, `sweep`. Read `OwnMover` first.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiteach.engine.compiling import kernel, loop
+from epiteach.engine.compiling import compiled_loop, kernel
 from epiteach.engine.description import ProblemDescription
 from epiteach.engine.particles import System, move, start, system_of
 from epiteach.engine.simulator import BAD_RATE
@@ -35,7 +35,7 @@ class OwnMover:
         single = self.first.ndim == 1
         self.names = ("x",) if single else tuple(f"x{k}" for k in range(self.first.shape[1]))
 
-    def sweep(self, cloud: Cloud, first: int, last: int) -> int:
+    def run(self, cloud: Cloud, first: int, last: int) -> int:
         """Filter these reports, and return the next."""
         if first == 0:
             cloud.states[0] = self.first.T
@@ -65,7 +65,12 @@ def _shaped(result: Any, shape: tuple, name: str) -> np.ndarray:
 
 
 class ProblemMover:
-    """Moves and weighs particles by a problem's model and observation models, compiled."""
+    """Moves and weighs particles by a problem's model and observation models, compiled.
+
+    The engine writes lesson 10's `sir_day` and `log_weight` afresh for this problem. With the
+    default method, in each step of `dt`, a binomial draw says how many leave each compartment. At
+    the report, the observation model's log density is added to each particle's log weight.
+    """
 
     broken = f"{BAD_RATE} What is observed may also be NaN."
 
@@ -81,21 +86,21 @@ class ProblemMover:
         dt = check_step(options.dt, problem.line)
         self.system = system_of(problem, values, options.method, dt, generators)
 
-    def sweep(self, cloud: Cloud, first: int, last: int) -> int:
+    def run(self, cloud: Cloud, first: int, last: int) -> int:
         """Filter these reports, and return the next."""
-        return _compiled_sweep(self.system, cloud, first, last)
+        return _run_compiled(self.system, cloud, first, last)
 
     def __reduce__(self) -> tuple:
         # Functions' addresses mean nothing in another process, which compiles its own.
         return type(self), self._made_from
 
 
-_sweep = loop(sweep)
+_sweep = compiled_loop(sweep)  # the very same function, for compiled code to call
 
 
 @kernel
-def _compiled_sweep(system: System, cloud: Cloud, first: int, last: int) -> int:
-    """`OwnMover.sweep` for a problem. The engine's `move` does what `OwnMover.move` does."""
+def _run_compiled(system: System, cloud: Cloud, first: int, last: int) -> int:
+    """`OwnMover.run` for a problem. The engine's `move` does what `OwnMover.move` does."""
     if first == 0 and not start(system, cloud.states[0]):
         cloud.logliks[0] = -math.inf
         return 1

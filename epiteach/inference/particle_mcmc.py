@@ -53,7 +53,7 @@ class _FilterTarget(PosteriorTarget):
 
     def loglik(self) -> float:
         mover, cloud = self.compiled
-        return sum(cloud.logliks[: mover.sweep(cloud, 0, len(self.path))].tolist())
+        return sum(cloud.logliks[: mover.run(cloud, 0, len(self.path))].tolist())
 
     def keep(self, accepted: bool) -> None:
         if accepted:
@@ -137,20 +137,16 @@ def _sites(
 ) -> list[chain_starts.Site]:
     """Where to start. The ODE's peaks are quick to find, and its steps are on the cautious side."""
     prepared, method = problem.prepare(), guide.options.method
-    for point in chain_starts.prior_draws(
-        guide.priors, 5, rng
-    ):  # refuse a fractional start at once
+    # Refuse a fractional start at once.
+    for point in chain_starts.prior_draws(guide.priors, 5, rng):
         known = respelt(dict(zip(guide.priors, point, strict=True)))
         values = prepared.at_start(guide.space.values) | known
         state = {name: x.evaluate(values) for name, x in prepared.start.formulas.items()}
         prepared.start.insist_on_counts(state, method)
     cautious = np.diag((chain_starts.prior_spread(guide, rng) / 10) ** 2)
     if start is not None:
-        return [
-            chain_starts.Site(
-                guide.from_natural(chain_starts.given(prepared, start, method)), cautious
-            )
-        ]
+        point = guide.from_natural(chain_starts.given(prepared, start, method))
+        return [chain_starts.Site(point, cautious)]
     peaks = chain_starts.peaks(OdeTarget(guide.problem, guide.unknowns), rng)
     sites = [site for site in peaks if any(guide.logp(site.point) > -math.inf for _ in range(5))]
     if not sites:

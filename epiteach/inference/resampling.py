@@ -2,6 +2,8 @@
 
 Lay the weights end to end along a line. Every scheme drops points on that line, and a particle has
 one child for each point in its stretch. The schemes differ in how evenly the points fall.
+
+`@kernel` and `@inlined` only have a function compiled: read it as plain Python.
 """
 
 import math
@@ -19,7 +21,13 @@ SYSTEMATIC, STRATIFIED, MULTINOMIAL, RESIDUAL = range(4)
 
 @inlined
 def _comb(lengths: np.ndarray, last: int, offset: float, ancestors: np.ndarray) -> None:
-    """The points are offset, offset + 1, ..., so a stretch's first point needs no search."""
+    """Systematic resampling, as in lesson 10's first exercise. In NumPy it would be
+
+        ancestors = np.searchsorted(np.cumsum(lengths), offset + np.arange(n))
+
+    But evenly spaced points need no search. Mark the first point in each particle's stretch with
+    that particle, then give every unmarked point the mark on its left.
+    """
     for j in range(len(ancestors)):
         ancestors[j] = 0
     reach = -offset
@@ -36,9 +44,12 @@ def _comb(lengths: np.ndarray, last: int, offset: float, ancestors: np.ndarray) 
 
 @kernel
 def choose_ancestors(
-    scheme: int, weights: np.ndarray, ancestors: np.ndarray, points: np.ndarray, state: np.ndarray
+    scheme: int, weights: np.ndarray, ancestors: np.ndarray, points: np.ndarray, rng: np.ndarray
 ) -> None:
-    """Fill `ancestors` from `weights`, which sum to 1 and are overwritten."""
+    """Fill `ancestors` from `weights`, which sum to 1 and are overwritten.
+
+    `uniform(rng, 0)` is compiled code's `rng.random()`.
+    """
     n, filled, last, total = len(weights), 0, 0, 0.0
     for i in range(n):
         weights[i] *= n  # now the expected number of children
@@ -49,16 +60,16 @@ def choose_ancestors(
         last = i if weights[i] > 0.0 else last
     wanted = n - filled
     if scheme == SYSTEMATIC:
-        _comb(weights, last, uniform(state, 0), ancestors)
+        _comb(weights, last, uniform(rng, 0), ancestors)
         return
     if scheme == STRATIFIED:
         for j in range(wanted):
-            points[j] = j + uniform(state, 0)
+            points[j] = j + uniform(rng, 0)
     else:  # independent uniforms, in order: running sums of exponentials, rescaled
         for j in range(wanted):
-            total -= math.log(uniform(state, 0))
+            total -= math.log(uniform(rng, 0))
             points[j] = total
-        total -= math.log(uniform(state, 0))
+        total -= math.log(uniform(rng, 0))
         for j in range(wanted):
             points[j] *= wanted / total
     i, reach = 0, weights[0]

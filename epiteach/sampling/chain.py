@@ -33,7 +33,7 @@ class Chain:
         self._stride = 1
 
     def run_for(self, seconds: float) -> "Chain":
-        """Go on for about this long, or to the end."""
+        """Go on for about this long, or to the end. The stride only sets the pace."""
         deadline = time.perf_counter() + seconds
         while self.done < self.length and (began := time.perf_counter()) < deadline:
             before = self.done
@@ -55,7 +55,7 @@ class Chain:
             # Minus an exponential draw is the log of a uniform one.
             self.trace.log_uniform[self._first : self._last] = -self.rng.standard_exponential(n)
         i, stop = self.done, min(self.done + most, self._last)
-        self.target.walk(
+        self.target.walk(  # the loop, in metropolis_loop.py
             self._moves.after(i - self._first),
             (self.trace.point[i - 1] if i else self.start).copy(),
             float(self.trace.logp[i - 1]) if i else self.logp_start,

@@ -91,7 +91,7 @@ def metropolis(
         else:
             jump = Proposal(step_covariance(1.0 if step is None else step, len(x)))
         runs.append(Chain(target, x, logp_x, jump, warmup, draws, stream))
-    multichain.run(runs, executor, "Sampling")
+    multichain.run(runs, executor, "Sampling")  # each chain's `run_for`, until all are done
     post = multichain.gather(runs, names, record)
     multichain.review(post, warn)
     return post

@@ -3,6 +3,8 @@
 `walk` is the only such loop in the package. `metropolis` runs it as it stands, `fit` runs it
 compiled, and `pmcmc` runs it on an estimated density. So that it can be compiled, it makes no
 arrays and draws no random numbers: a `Chain` gives it both.
+
+This folder's `__init__.py` lists the files that lead here from `metropolis`.
 """
 
 from collections.abc import Callable
@@ -40,7 +42,7 @@ def walk(
     """
     for i in range(len(trace.logp)):
         # Propose y. The Hastings term is 0 if the jump is symmetric, as in lesson 03.
-        y = trace.proposed[i]
+        y = trace.proposed[i]  # an empty row, which `propose` fills with x plus a jump
         log_hastings = propose(x, moves, i, y)
 
         # Accept if u < r, in logs.
@@ -49,7 +51,7 @@ def walk(
         accepted = trace.log_uniform[i] < log_ratio
         if accepted:
             x, logp_x = y, logp_y  # logp_x is never computed again: pMCMC depends on that
-        keep(target, accepted)
+        keep(target, accepted)  # does nothing, except in pMCMC
 
         # Record x, whether it moved or not.
         trace.log_ratio[i], trace.logp[i] = log_ratio, logp_x

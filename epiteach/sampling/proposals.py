@@ -1,8 +1,11 @@
 """Where the Metropolis-Hastings loop looks next.
 
-There are two kinds of move. A *step* is the random walk of lesson 03. A *leap* ignores the
-current point and draws from a Student t fitted to the warm-up draws. Where that t resembles the
-posterior, accepted leaps are nearly independent draws; where it does not, steps do the work.
+A *step* is the random walk of lesson 03: `Proposal.draw` draws normal jumps, and `propose` adds one
+to x. With `step=`, that is all that happens, and you can skip the rest.
+
+`fit` and `pmcmc` have a second kind of move. A *leap* ignores the current point and draws from a
+Student t fitted to the warm-up draws. Where that t resembles the posterior, accepted leaps are
+nearly independent draws; where it does not, steps do the work.
 
 A posterior that lies along a curved ridge is first *straightened*: each point slides across the
 ridge, by an amount that depends only on how far along the ridge it is. Sliding keeps volumes, so
@@ -41,7 +44,7 @@ class Moves(NamedTuple):
         return Moves(self.vectors[n:], self.is_leap[n:], self.logp[n:], self.shape)
 
 
-@register_jitable
+@register_jitable  # which lets compiled code call it too
 def _log_t(x: np.ndarray, shape: Shape) -> float:
     distance = 0.0
     for i in range(len(x)):
@@ -76,7 +79,7 @@ def propose(x: np.ndarray, moves: Moves, i: int, y: np.ndarray) -> float:
             y[j] = vectors[i, j]
     else:
         for j in range(len(x)):
-            y[j] += vectors[i, j]
+            y[j] += vectors[i, j]  # a step: y = x + jump
     if curved:
         _slide(y, shape, 1.0)
     return log_hastings
@@ -102,7 +105,7 @@ class Proposal:
 
     def draw(self, n: int, rng: np.random.Generator) -> Moves:
         """Draw the next `n` moves."""
-        normals = rng.standard_normal((n, self.dim)) @ self.root.T
+        normals = rng.standard_normal((n, self.dim)) @ self.root.T  # in one dimension, sigma * z
         vectors, is_leap = self.scale * normals, np.zeros(n, dtype=bool)
         if self.leap_share:
             is_leap = rng.random(n) < self.leap_share

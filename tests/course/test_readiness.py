@@ -15,7 +15,7 @@ def test_compiles_the_kernels_and_says_so(capsys, recwarn):
     assert [str(warning) for warning in recwarn.list] == []
     assert ode.adaptive.signatures and ode.fixed_step.signatures
     assert stochastic.propagate.signatures and ode_target._look_ahead.signatures
-    assert likelihood.ode_loglik.signatures and movers._compiled_sweep.signatures
+    assert likelihood.ode_loglik.signatures and movers._run_compiled.signatures
 
 
 def test_names_each_package_at_fault(monkeypatch):

@@ -64,7 +64,7 @@ def test_a_menu_refuses_the_value_that_ipywidgets_shows_as_a_blank():
 
 
 def test_factories_are_found_by_their_annotation():
-    assert "lesson03_sigma.sigma_widget" in factories()
+    assert "lesson03.sigma_widget" in factories()
     assert "lesson03.kept_points" not in factories()
 
 
