@@ -9,7 +9,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 from nbgrader.preprocessors import ClearHiddenTests, ClearMarkScheme, ClearSolutions, LockCells
 
-from epiteach.course import notebooks
+from epiteach.course import former_cells, notebooks
 from epiteach.course.notebooks import CourseError, is_answer, is_check, tagged
 
 # nbgrader's stub raises, which outside a function would stop an unsolved lesson.
@@ -51,11 +51,17 @@ def build(masters: list[Path], folder: Path, check: bool = False) -> list[Path]:
     stale = []
     for path in masters:
         lesson, target = lesson_from(notebooks.read(path)), folder / path.name
-        if _existing(target) != lesson:
-            stale.append(target)
-            if not check:
-                _keep_if_edited(target)
-                notebooks.write(lesson, target)
+        old = _existing(target)
+        if old == lesson:
+            continue
+        stale.append(target)
+        if check:
+            continue
+        if old and old.metadata.get("epiteach", {}).get("built") == _digest(old):
+            former_cells.remember(path, old, lesson)
+        elif target.exists():
+            _keep_edited(target)
+        notebooks.write(lesson, target)
     return stale
 
 
@@ -70,11 +76,8 @@ def _digest(lesson: NotebookNode) -> str:
     return hashlib.sha256(repr([cell.source for cell in lesson.cells]).encode()).hexdigest()[:12]
 
 
-def _keep_if_edited(path: Path) -> None:
+def _keep_edited(path: Path) -> None:
     """Move aside a lesson that somebody has written in since it was built."""
-    old = _existing(path)
-    if not path.exists() or old and old.metadata.get("epiteach", {}).get("built") == _digest(old):
-        return
     copies = (path.with_name(f"{path.name}.{n}.bak") for n in itertools.count(1))
     kept = path.rename(next(copy for copy in copies if not copy.exists()))
     print(f"{path} had been edited. That version is now {kept}.")

@@ -85,6 +85,12 @@ def is_check(cell: NotebookNode) -> bool:
     return cell.metadata.get("nbgrader", {}).get("grade", False)
 
 
+def is_setup(cell: NotebookNode) -> bool:
+    """Whether grading runs this cell, whatever the answers need."""
+    locked = cell.metadata.get("nbgrader", {}).get("locked") and not is_check(cell)
+    return cell.cell_type == "code" and bool(tagged(cell, "setup") or locked)
+
+
 def drop_widget_views(notebook: dict) -> None:
     """Keep only the picture of each widget: a stored view reopens as "model not found"."""
     notebook.get("metadata", {}).pop("widgets", None)

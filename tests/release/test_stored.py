@@ -87,5 +87,7 @@ def test_grading_again_into_a_marks_folder_gives_the_same_marks(course):
     assert main(command.split()) == 0
     for table, released in zip(tables, before, strict=True):
         assert [{name: row[name] for name in released[0]} for row in rows(table)] == released
-    assert "16 of 17" in Path("marks/feedback/s001.html").read_text(encoding="utf-8")
+    page = Path("marks/feedback/s001.html").read_text(encoding="utf-8")
+    assert "16 of 17" in page
+    assert "import epiteach" not in page  # the set-up cells are not taken for the student's work
     assert contents("submissions") == answers

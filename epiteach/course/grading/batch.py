@@ -56,7 +56,8 @@ def grade(
     lessons = [Lesson(path) for path in masters]
     beside = handout.support_files(masters[0].parent, [lesson.master for lesson in lessons])
     support = {path.name: path.read_bytes() for path in beside}
-    code = b"".join(p.read_bytes() for p in sorted(Path(__file__).parents[1].rglob("*.py")))
+    package = Path(__file__).parents[2]  # a mended check or library function can change a mark
+    code = b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))
     version = hashlib.sha256(code).hexdigest()
     handed_in = collect(submissions)
     owners = _owners(handed_in)
@@ -65,7 +66,7 @@ def grade(
         files = dict(support)
         if handout.has_capstone(lesson.master):
             files |= _outbreak(submission, result, secret)
-        key = repr((version, lesson.master.cells, submission.cells, files))
+        key = repr((version, lesson.master.cells, lesson.former, submission.cells, files))
         kept = progress / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
         result.marks = _recall(kept, limits)
         if not result.marks:

@@ -44,7 +44,7 @@ def mark(
     """Mark each exercise. `files` go in the scratch folder. A bad cell costs only what needs it."""
     marks = {task.id: Mark(task.id, task.title, task.points) for task in lesson.tasks}
     steps = plan(lesson, cells)
-    own = [step for step in steps if not step.trusted and lesson.is_own(Cell(step.source))]
+    own = [step for step in steps if step.own]
     attempted = {id for step in own for id in step.serves}
     for task in lesson.tasks:
         written = [cells[i].source for i in answer_cells(task, lesson, cells)]

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from epiteach.course import notebooks
+from epiteach.course import former_cells, notebooks
 from epiteach.course.build import lesson_from
 from epiteach.course.grading.collect import Cell
 from epiteach.course.grading.names import names_in
-from epiteach.course.notebooks import CHECK_CALL, grade_id, is_answer, is_check, tagged
+from epiteach.course.notebooks import CHECK_CALL, grade_id, is_answer, is_check, is_setup
 from epiteach.lessons import exercises
 
 
@@ -41,7 +41,8 @@ class Lesson:
         handed_out = lesson_from(self.master).cells
         self.given = {grade_id(cell) or cell.get("id"): cell.source for cell in handed_out}
         self.sources = {cell.source.strip() for cell in handed_out}
-        self.setup = [cell.source for cell in handed_out if _is_setup(cell)]
+        self.setup = [cell.source for cell in handed_out if is_setup(cell)]
+        self.former = former_cells.of(path)
         self.tasks: list[Task] = []
         title, answers = "", []
         for cell in self.master.cells:
@@ -71,12 +72,14 @@ class Lesson:
 
     def is_own(self, cell: Cell) -> bool:
         """Whether the student wrote or changed this cell."""
+        answer_id = next((id for t in self.tasks for id in t.answers if id == cell.label), "")
+        if former_cells.digest(cell.source, answer_id) in self.former:
+            return False
         return bool(cell.source.strip()) and cell.source.strip() not in self.sources
 
-
-def _is_setup(cell: NotebookNode) -> bool:
-    locked = cell.metadata.get("nbgrader", {}).get("locked") and not is_check(cell)
-    return cell.cell_type == "code" and bool(tagged(cell, "setup") or locked)
+    def sets_up(self, source: str) -> bool:
+        """Whether this is a set-up cell, of today's lesson or of an earlier edition."""
+        return source in self.setup or self.former.get(former_cells.digest(source)) == "setup"
 
 
 def checked(cell: Cell) -> str | None:
@@ -91,6 +94,7 @@ class Step:
 
     source: str
     trusted: bool = False
+    own: bool = False  # the student wrote or changed it
     task: Task | None = None
     serves: set[str] = field(default_factory=set)  # the exercises that depend on it
 
@@ -108,9 +112,12 @@ def plan(lesson: Lesson, cells: list[Cell]) -> list[Step]:
     """The steps that grade a submission, in the order of the student's own notebook."""
     steps: dict[tuple[int, int], Step] = {}
     sources = [cell.source if cell.is_code else "" for cell in cells]
-    if not set(lesson.setup) <= set(sources):  # one was edited or deleted
+    if not set(lesson.setup) <= set(sources):  # one was edited or deleted, or is new
         steps |= {(-1, n): Step(source, trusted=True) for n, source in enumerate(lesson.setup)}
-    steps |= {(i, 0): Step(s, trusted=True) for i, s in enumerate(sources) if s in lesson.setup}
+    answer_ids = {id for task in lesson.tasks for id in task.answers}
+    for i, source in enumerate(sources):
+        if lesson.sets_up(source) and cells[i].label not in answer_ids:
+            steps[i, 0] = Step(source, trusted=True)
 
     check_ids = {task.id for task in lesson.tasks if not task.by_hand}
     for i, cell in enumerate(cells):
@@ -118,7 +125,6 @@ def plan(lesson: Lesson, cells: list[Cell]) -> list[Step]:
         if cell.label in check_ids and not (lesson.is_own(cell) and names_in(cell.source).defined):
             sources[i] = ""
     own = [lesson.is_own(cell) for cell in cells]
-    answer_ids = {id for task in lesson.tasks for id in task.answers}
 
     for n, task in enumerate(lesson.tasks, start=1):
         if task.by_hand:
@@ -139,7 +145,9 @@ def plan(lesson: Lesson, cells: list[Cell]) -> list[Step]:
         ]
         needed = _needed(sources, own, answers + roots, task.names - wanted, end)
         for i in needed:
-            steps.setdefault((i, 0), Step(sources[i])).serves.add(task.id)
+            steps.setdefault((i, 0), Step(sources[i], own=own[i] and bool(sources[i]))).serves.add(
+                task.id
+            )
         steps[end, n] = Step(task.check.source, trusted=True, task=task, serves={task.id})
     return [steps[place] for place in sorted(steps)]
 

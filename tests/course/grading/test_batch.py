@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -180,6 +181,28 @@ def test_a_second_run_marks_only_what_is_new(graded, work, tmp_path, monkeypatch
     assert main([*command, "--timeout", "99"]) == 0
     doubted = [row for row in rows(top / "out/exercises.csv") if row["reason"]]
     assert len(marked) == len(doubted) + 1
+
+
+@pytest.mark.parametrize(
+    "mended", ["lesson03/checks.py", "grading/plan.py", "inference/fitting.py"]
+)
+def test_kept_marks_give_way_when_the_package_changes(source, work, tmp_path, monkeypatch, mended):
+    notebooks.write_text(work().solve().text(), tmp_path / "in/ann/mine.ipynb")
+    marked, read = [], Path.read_bytes
+
+    def mark(*_):
+        marked.append(1)
+        return [batch.Mark(CHECK, "Doubling", 2)]
+
+    def read_mended(path):
+        return read(path) + b"#" * path.match(mended)
+
+    monkeypatch.setattr(batch, "mark", mark)
+    monkeypatch.chdir(tmp_path)
+    for reader, so_far in [(read, 1), (read, 1), (read_mended, 2)]:
+        monkeypatch.setattr(Path, "read_bytes", reader)
+        assert main(["grade", "in", "--out", "out", "--source", str(source)]) == 0
+        assert len(marked) == so_far
 
 
 def test_output_may_not_go_among_the_submissions(tmp_path, capsys):

@@ -1,0 +1,72 @@
+"""A notebook that was handed out before its master changed."""
+
+import shutil
+
+import pytest
+
+from epiteach.course import build, former_cells, notebooks
+from epiteach.course.grading.collect import _cell
+from epiteach.course.grading.plan import Lesson, plan
+
+ANSWER = "own-doubling-answer"
+CHANGES = {"import numpy as np": "import numpy as np, math", "LOG_TWO": "LN2", "defined": "done"}
+
+
+@pytest.fixture
+def master(source, tmp_path):
+    """The small lesson's master, built once."""
+    path = shutil.copytree(source, tmp_path / "solutions") / "20_growth.ipynb"
+    build.build([path], tmp_path / "lessons")
+    return path
+
+
+def revise(master, check=False):
+    """Change a set-up cell, a plain cell and an answer's template, and build again."""
+    text = master.read_text()
+    for old, new in CHANGES.items():
+        text = text.replace(old, new)
+    master.write_text(text)
+    build.build([master], master.parents[1] / "lessons", check)
+    return Lesson(master)
+
+
+def cells(work):
+    return [_cell(cell) for cell in work.notebook.cells]
+
+
+def test_none_of_the_earlier_edition_is_the_students_own(master, work):
+    lesson = revise(master)
+    assert not any(map(lesson.is_own, cells(work())))
+    master.with_name(former_cells.FILE).unlink()
+    assert sum(map(Lesson(master).is_own, cells(work()))) == len(CHANGES)
+
+
+def test_its_set_up_and_the_cells_that_an_answer_needs_still_run(master, work):
+    answer = "def doubling_time(rate): return LOG_TWO / rate"
+    steps = [step for step in plan(revise(master), cells(work().solve(answer))) if not step.task]
+    assert [(step.trusted, step.own) for step in steps] == [
+        (True, False),  # today's set-up
+        (True, False),  # the notebook's
+        (False, False),  # LOG_TWO
+        (False, True),
+        (False, True),
+    ]
+
+
+def test_a_former_cell_typed_in_as_an_answer_is_the_students_own(master, work):
+    steps = plan(revise(master), cells(work().write(ANSWER, "LOG_TWO = np.log(2)")))
+    assert [step.source for step in steps if step.own] == ["LOG_TWO = np.log(2)"]
+
+
+def test_a_later_build_keeps_the_list(master, work):
+    revise(master)
+    master.write_text(master.read_text().replace("LN2", "ln_two"))
+    build.build([master], master.parents[1] / "lessons")
+    assert len(former_cells.of(master)) == len(CHANGES) + 1
+
+
+def test_a_check_or_a_lesson_that_was_written_in_adds_nothing(master, work):
+    assert revise(master, check=True).former == {}
+    notebooks.write(work().solve().notebook, master.parents[1] / "lessons" / master.name)
+    build.build([master], master.parents[1] / "lessons")
+    assert former_cells.of(master) == {}
