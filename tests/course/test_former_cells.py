@@ -70,3 +70,14 @@ def test_a_check_or_a_lesson_that_was_written_in_adds_nothing(master, work):
     notebooks.write(work().solve().notebook, master.parents[1] / "lessons" / master.name)
     build.build([master], master.parents[1] / "lessons")
     assert former_cells.of(master) == {}
+
+
+def test_a_cell_that_loses_its_tag_is_no_longer_run_as_set_up(master, work):
+    notebook = notebooks.read(master)
+    (demonstration,) = [cell for cell in notebook.cells if "demonstration" in cell.source]
+    for tags, runs in [(["setup"], True), ([], False)]:
+        demonstration.metadata.tags = tags
+        notebooks.write(notebook, master)
+        build.build([master], master.parents[1] / "lessons")
+        steps = plan(Lesson(master), cells(work().solve()))
+        assert (demonstration.source in [step.source for step in steps]) == runs

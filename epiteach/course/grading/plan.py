@@ -58,6 +58,7 @@ class Lesson:
                     names |= set(exercises.find(id).names)
                 self.tasks.append(Task(id, title or id, cell, answers, names))
                 title, answers = "", []
+        self.answer_ids = {id for task in self.tasks for id in task.answers}
 
     def likeness(self, cells: list[Cell]) -> float:
         """How much of this lesson the cells hold. Anything above zero is recognisably it."""
@@ -72,14 +73,16 @@ class Lesson:
 
     def is_own(self, cell: Cell) -> bool:
         """Whether the student wrote or changed this cell."""
-        answer_id = next((id for t in self.tasks for id in t.answers if id == cell.label), "")
+        answer_id = cell.label if cell.label in self.answer_ids else ""
         if former_cells.digest(cell.source, answer_id) in self.former:
             return False
         return bool(cell.source.strip()) and cell.source.strip() not in self.sources
 
     def sets_up(self, source: str) -> bool:
         """Whether this is a set-up cell, of today's lesson or of an earlier edition."""
-        return source in self.setup or self.former.get(former_cells.digest(source)) == "setup"
+        if source.strip() in self.sources:
+            return source in self.setup
+        return self.former.get(former_cells.digest(source)) == "setup"
 
 
 def checked(cell: Cell) -> str | None:
@@ -114,9 +117,8 @@ def plan(lesson: Lesson, cells: list[Cell]) -> list[Step]:
     sources = [cell.source if cell.is_code else "" for cell in cells]
     if not set(lesson.setup) <= set(sources):  # one was edited or deleted, or is new
         steps |= {(-1, n): Step(source, trusted=True) for n, source in enumerate(lesson.setup)}
-    answer_ids = {id for task in lesson.tasks for id in task.answers}
     for i, source in enumerate(sources):
-        if lesson.sets_up(source) and cells[i].label not in answer_ids:
+        if lesson.sets_up(source) and cells[i].label not in lesson.answer_ids:
             steps[i, 0] = Step(source, trusted=True)
 
     check_ids = {task.id for task in lesson.tasks if not task.by_hand}
@@ -140,14 +142,13 @@ def plan(lesson: Lesson, cells: list[Cell]) -> list[Step]:
             i
             for i in range(end + 1)
             if own[i]
-            and cells[i].label not in answer_ids
+            and cells[i].label not in lesson.answer_ids
             and _changes(sources[i]) & {"*", *(wanted if i > last else wanted - overwritten)}
         ]
         needed = _needed(sources, own, answers + roots, task.names - wanted, end)
         for i in needed:
-            steps.setdefault((i, 0), Step(sources[i], own=own[i] and bool(sources[i]))).serves.add(
-                task.id
-            )
+            step = Step(sources[i], own=own[i] and bool(sources[i]))
+            steps.setdefault((i, 0), step).serves.add(task.id)
         steps[end, n] = Step(task.check.source, trusted=True, task=task, serves={task.id})
     return [steps[place] for place in sorted(steps)]
 
