@@ -9,7 +9,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 from nbgrader.preprocessors import ClearHiddenTests, ClearMarkScheme, ClearSolutions, LockCells
 
-from epiteach.course import former_cells, notebooks
+from epiteach.course import editions, former_cells, notebooks
 from epiteach.course.notebooks import CourseError, is_answer, is_check, tagged
 
 # nbgrader's stub raises, which outside a function would stop an unsolved lesson.
@@ -42,7 +42,7 @@ def lesson_from(master: NotebookNode) -> NotebookNode:
             for output in cell.outputs:
                 if "execution_count" in output:
                     output.execution_count = count
-    lesson.metadata["epiteach"] = {"built": _digest(lesson)}
+    lesson.metadata["epiteach"] = {"built": _digest(lesson), "exercises": editions.listing(lesson)}
     return lesson
 
 
@@ -59,8 +59,10 @@ def build(masters: list[Path], folder: Path, check: bool = False) -> list[Path]:
             continue
         if old and old.metadata.get("epiteach", {}).get("built") == _digest(old):
             former_cells.remember(path, old, lesson)
+            editions.remember(path, old)
         elif target.exists():
             _keep_edited(target)
+        editions.remember(path, lesson)
         notebooks.write(lesson, target)
     return stale
 

@@ -10,6 +10,7 @@ from epiteach.course import notebooks
 from epiteach.course.notebooks import CourseError
 
 _EXTRAS = {"nbgrader": "teach", "jupytext": "dev"}
+_LAYOUTS = ("folders", "canvas", "moodle", "blackboard", "brightspace")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,7 +47,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     lab.set_defaults(command=_lab)
     lab.add_argument("--port", type=int, help="default: 8888, or the next that is free")
-    lab.add_argument("folder", nargs="?", type=Path, help="default: epiteach-lessons")
+    lab.add_argument(
+        "folder", nargs="?", type=Path, help="or your class's download (default: epiteach-lessons)"
+    )
+
+    join = commands.add_parser("join", help="take your own lessons from your class's download")
+    join.set_defaults(command=_join)
+    join.add_argument("download", type=Path, help="the zip that your instructor posted")
+    for command in (lab, join):
+        command.add_argument("--id", help="your student id, for a download (default: ask)")
 
     build = commands.add_parser("build", help="make lessons/ from solutions/")
     build.set_defaults(command=_build)
@@ -58,11 +67,11 @@ def _parser() -> argparse.ArgumentParser:
     mode.add_argument("--run", action="store_true", help="execute the masters first")
     mode.add_argument("--draft", type=Path, help="first make this jupytext draft a master")
 
-    assign = commands.add_parser("assign", help="write a folder of lessons for each student")
+    assign = commands.add_parser(
+        "assign", help="write a folder for each student, or with --out NAME.zip one download"
+    )
     assign.set_defaults(command=_assign)
     assign.add_argument("roster", type=Path, help="a class list in CSV, TSV or xlsx")
-    assign.add_argument("--id-column", metavar="NAME", help="the column of ids, if it is not found")
-    assign.add_argument("--lessons", nargs="+", default=[], metavar="NN", help="default: all")
 
     grade = commands.add_parser(
         "grade",
@@ -74,9 +83,14 @@ def _parser() -> argparse.ArgumentParser:
     grade.add_argument("--jobs", type=_positive, default=min(os.cpu_count() or 1, 8))
     grade.add_argument("--timeout", type=_positive, default=60, help="seconds a cell (default: 60)")
     grade.add_argument("--memory", type=_positive, default=2000, help="MB (default: 2000)")
+    grade.add_argument("--roster", type=Path, metavar="FILE", help="adds names and totals.csv")
+    grade.add_argument("--layout", choices=_LAYOUTS, help="if it could be read in two ways")
 
     for command in (assign, grade):
         command.add_argument("--out", type=Path, required=True, metavar="DIR")
+        command.add_argument("--lessons", nargs="+", default=[], metavar="NN", help="default: all")
+        command.add_argument("--id-column", metavar="NAME", help="the roster's column of ids")
+        command.add_argument("--sheet", metavar="NAME", help="the roster's sheet, in a workbook")
         command.add_argument("--source", type=Path, metavar="DIR", help="your own masters")
         command.add_argument(
             "--secret-file",
@@ -94,10 +108,24 @@ def _positive(text: str) -> int:
 
 
 def _lab(arguments: argparse.Namespace) -> None:
-    from epiteach.course import lab
+    from epiteach.course import download, lab
 
+    folder = arguments.folder or Path()
+    if download.is_download(folder) or (folder.suffix == ".zip" and not folder.is_dir()):
+        path, folder = folder, download.destination()
+        download.join(path, folder, arguments.id)
+    elif arguments.id:
+        raise CourseError("--id goes with your class's download, as in: lab week4.zip --id s001")
+    elif not arguments.folder:
+        folder = lab.default_folder()
     port = [] if arguments.port is None else [f"--port={arguments.port}"]
-    lab.launch(arguments.folder or lab.default_folder(), [*port, *arguments.others])
+    lab.launch(folder, [*port, *arguments.others])
+
+
+def _join(arguments: argparse.Namespace) -> None:
+    from epiteach.course import download
+
+    download.join(arguments.download, download.destination(), arguments.id)
 
 
 def _build(arguments: argparse.Namespace) -> int:
@@ -137,19 +165,26 @@ def _assign(arguments: argparse.Namespace) -> None:
     from epiteach.course import handout, roster
 
     source, out = arguments.source or notebooks.shipped("solutions"), arguments.out
-    students = roster.read_roster(arguments.roster, arguments.id_column)
+    listed = roster.load(arguments.roster, arguments.id_column, arguments.sheet)
+    if listed.is_blind:
+        raise CourseError(f"{arguments.roster} is anonymous, and has no ids that students know.")
+    print(listed.account)
     masters = notebooks.select(source, arguments.lessons)
     masters += [path for path in source.glob("glossary.ipynb") if path not in masters]
     notebooks.load_checks(source)
     secret_file = arguments.secret_file or Path(notebooks.SECRET_FILE)
     secret = handout.read_secret(secret_file) or handout.make_secret(secret_file)
-    written = handout.assign(students, masters, out, secret)
-    print(f"The folders are in {out}. Students: {len(students)}. New files: {written}.")
+    if out.suffix.lower() == ".zip" and not out.is_dir():
+        handout.publish(listed, masters, out, secret)
+        print(f"Post {out} for the whole class. Its {notebooks.HANDOUT_NOTE} says what to do.")
+    else:
+        written = handout.assign(listed.students, masters, out, secret)
+        print(f"The folders are in {out}. Students: {len(listed.students)}. New files: {written}.")
 
 
-def _grade(arguments: argparse.Namespace) -> None:
-    from epiteach.course import handout
-    from epiteach.course.grading import batch, kernel, report
+def _grade(arguments: argparse.Namespace) -> int:
+    from epiteach.course import handout, roster
+    from epiteach.course.grading import batch, collect, kernel, record, term
 
     source, out = arguments.source or notebooks.shipped("solutions"), arguments.out
     if out.resolve().is_relative_to(arguments.submissions.resolve()):
@@ -157,15 +192,35 @@ def _grade(arguments: argparse.Namespace) -> None:
     secret_file = arguments.secret_file or Path(notebooks.SECRET_FILE)
     if arguments.secret_file and not secret_file.exists():
         raise CourseError(f"There is no file {secret_file}.")
-    grades = batch.grade(
-        arguments.submissions,
-        notebooks.select(source),
-        out / ".progress",
-        handout.read_secret(secret_file),
-        kernel.Limits(arguments.timeout, arguments.memory),
-        arguments.jobs,
+    listed = None
+    if arguments.roster:
+        listed = roster.load(arguments.roster, arguments.id_column, arguments.sheet)
+        print(listed.account)
+    elif arguments.id_column or arguments.sheet:
+        raise CourseError("--id-column and --sheet describe a roster. Give it with --roster.")
+    record.Record.read(out)  # if it is damaged, say so before the marking and not after
+
+    masters = notebooks.select(source)
+    chosen = notebooks.select(source, arguments.lessons) if arguments.lessons else []
+    only = tuple(path.stem for path in chosen)
+    handed_in = collect.collect(arguments.submissions, arguments.layout)
+    print(collect.account(handed_in))
+    secret = handout.read_secret(secret_file)
+    limits = kernel.Limits(arguments.timeout, arguments.memory)
+    marked = batch.mark_all(
+        handed_in, masters, out / ".progress", secret, limits, arguments.jobs, only
     )
-    report.write(grades, out)
-    doubtful = sum(bool(grade.reasons) for grade in grades)
-    print(f"The marks are in {out / 'gradebook.csv'}. Rows: {len(grades)}. To review: {doubtful}.")
-    print(f"The feedback pages are in {out / 'feedback'}.")
+    outcome = term.add(marked, out, masters, listed, only)
+
+    rows, doubtful = len(outcome.grades), sum(bool(grade.reasons) for grade in outcome.grades)
+    print(f"The marks are in {out / 'gradebook.csv'}. Rows: {rows}. To review: {doubtful}.")
+    print(f"The feedback pages are in {out / 'feedback'}. The class is in {out / 'overview.html'}.")
+    if doubtful:
+        print(f"Enter your own marks in {out / 'manual.csv'}, and run the same command again.")
+    if outcome.uploads:
+        print(f"To upload: {', '.join(str(out / name) for name in outcome.uploads)}")
+    for notice in outcome.notices:
+        print(notice)
+    for fault in outcome.faults:
+        print(f"epiteach: {fault}", file=sys.stderr)
+    return int(bool(outcome.faults))

@@ -1,31 +1,24 @@
-"""Hand the course out: a folder for each student on a roster."""
+"""Hand the course out: a folder for each student on a roster, or one download for them all."""
 
 import hashlib
+import hmac
 import os
 import re
 import secrets
-import shutil
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from nbformat import NotebookNode
 
-from epiteach.course import notebooks
+from epiteach.course import download, editions, notebooks
 from epiteach.course.build import lesson_from
 from epiteach.course.notebooks import CourseError
-from epiteach.course.roster import Student
+from epiteach.course.roster import Roster, Student
+from epiteach.course.student_folder import Material, Parcel, is_anothers
 from epiteach.lessons import exercises
 from epiteach.lessons.lesson13 import capstone
 from epiteach.lessons.own_data import OwnData
 from epiteach.sampling.progress import progress_bar
-
-_NOTE = """These lessons are for {who}.
-
-With epiteach installed, open a terminal in this folder and type: epiteach lab
-Keep the files together. Hand in your own copy of each notebook, after saving it.
-
-Seal: {seal}
-"""
 
 
 def safe_name(text: str) -> str:
@@ -60,6 +53,12 @@ def seal(student: str, secret: str) -> str:
     return hashlib.pbkdf2_hmac("sha256", secret.encode(), student.encode(), 10_000).hex()[:12]
 
 
+def edition_seal(listing: str, secret: str) -> str:
+    """A mark by which grading can tell that a notebook's list of exercises has not been edited."""
+    marks = repr(editions.marks_in(listing))
+    return hmac.new(secret.encode(), f"\nedition {marks}".encode(), "sha256").hexdigest()[:12]
+
+
 def has_capstone(notebook: NotebookNode) -> bool:
     """Whether a notebook holds the exercise on the mystery outbreak."""
     return capstone.FILE in own_data([notebook])
@@ -90,37 +89,46 @@ def support_files(source: Path, users: Iterable[NotebookNode]) -> list[Path]:
 
 def assign(students: list[Student], masters: list[Path], out: Path, secret: str) -> int:
     """Write each student's folder, overwriting nothing. Returns the number of files written."""
-    lessons = {path.name: lesson_from(notebooks.read(path)) for path in masters}
-    own = own_data(lessons.values())
-    support = support_files(masters[0].parent, lessons.values())
-    written = 0
+    material, written = _material(masters), 0
     with progress_bar(len(students), "Handing out") as bar:
         for student in students:
             folder = out / safe_name(student.id)
-            stamp = {"student": student.id, "name": student.name, "seal": seal(student.id, secret)}
-            _refuse_another_secret(folder, stamp["seal"])
-            folder.mkdir(parents=True, exist_ok=True)
-            present = set(os.listdir(folder))
-            note = _NOTE.format(who=student.name or student.id, seal=stamp["seal"])
-            if notebooks.HANDOUT_NOTE not in present:
-                notebooks.write_text(note, folder / notebooks.HANDOUT_NOTE)
-            for name in own.keys() - present:
-                notebooks.write_text(own[name].simulate(student.id, secret).to_csv(), folder / name)
-            for name in lessons.keys() - present:
-                lessons[name].metadata.epiteach.update(stamp)
-                notebooks.write(lessons[name], folder / name)
-            for path in support:
-                if not (folder / path.name).exists():
-                    shutil.copyfile(path, folder / path.name)
-            written += len(os.listdir(folder)) - len(present)
+            if is_anothers(folder, seal(student.id, secret)):
+                raise CourseError(
+                    f"{folder} was handed out with another secret. Give that one with "
+                    "--secret-file, or choose a new folder as --out."
+                )
+            present = os.listdir(folder) if folder.exists() else []
+            written += material.fill(
+                folder, _parcel(material, student.id, secret, present), student.name
+            )
             bar.update()
     return written
 
 
-def _refuse_another_secret(folder: Path, seal: str) -> None:
-    note = folder / notebooks.HANDOUT_NOTE
-    if note.exists() and seal not in note.read_text(encoding="utf-8"):
-        raise CourseError(
-            f"{folder} was handed out with another secret. Give that one with --secret-file, "
-            "or choose a new folder as --out."
-        )
+def publish(roster: Roster, masters: list[Path], path: Path, secret: str) -> None:
+    """Write one download for the class. Any id in a student's row opens their part of it."""
+    material, parcels = _material(masters), dict[str, Parcel]()
+    with progress_bar(len(roster.students), "Handing out") as bar:
+        for student in roster.students:
+            own = [id for id in student.ids if roster.find(id) is student]
+            parcels |= dict.fromkeys(own, _parcel(material, student.id, secret))
+            bar.update()
+    download.write(material, parcels, path, salt=seal("\nthe class", secret))
+
+
+def _material(masters: list[Path]) -> Material:
+    lessons = {path.name: lesson_from(notebooks.read(path)) for path in masters}
+    support = support_files(masters[0].parent, lessons.values())
+    return Material(lessons, {path.name: path.read_bytes() for path in support})
+
+
+def _parcel(material: Material, id: str, secret: str, skip: Collection[str] = ()) -> Parcel:
+    own = {file: d for file, d in own_data(material.lessons.values()).items() if file not in skip}
+    listings = {file: n.metadata.epiteach.exercises for file, n in material.lessons.items()}
+    return {
+        "student": id,
+        "seal": seal(id, secret),
+        "editions": {file: edition_seal(listing, secret) for file, listing in listings.items()},
+        "data": {file: data.simulate(id, secret).to_csv() for file, data in own.items()},
+    }

@@ -1,6 +1,7 @@
 """Open the course in JupyterLab."""
 
 import os
+import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,10 +13,13 @@ SETTINGS = Path(__file__).with_name("jupyter")
 
 
 def default_folder() -> Path:
-    """Here, if lessons are here already. Else a folder that no build or update writes to."""
+    """Here if lessons are here, else a class's folder, else one that no update writes to."""
     here = Path.cwd()
     numbered = [*here.glob("[0-9][0-9]_*.ipynb"), *here.glob("[0-9][0-9]b_*.ipynb")]
-    return here if numbered else here / "epiteach-lessons"
+    if numbered or (here / notebooks.HANDOUT_NOTE).exists():
+        return here
+    joined = here / notebooks.CLASS_FOLDER
+    return joined if (joined / notebooks.HANDOUT_NOTE).exists() else here / "epiteach-lessons"
 
 
 def prepare(folder: Path) -> Path:
@@ -40,6 +44,8 @@ def launch(folder: Path, options: Sequence[str] = ()) -> None:
     first = prepare(folder)
     print(f"Your lessons are in {folder.resolve()}. Press Ctrl+C twice to stop.", flush=True)
     search_path = [str(SETTINGS), os.environ.get("JUPYTER_CONFIG_PATH")]
+    # So that `epiteach` is found in JupyterLab's terminals, with no environment activated.
+    os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ.get("PATH", "")
     os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(filter(None, search_path))
 
     from jupyterlab.labapp import LabApp

@@ -1,8 +1,10 @@
 """Where the notebooks are, and the part that each of their cells plays."""
 
+import io
 import re
 import runpy
 import uuid
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from nbformat import NotebookNode
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 HANDOUT_NOTE = "START_HERE.txt"  # marks a folder that `epiteach assign` wrote
+CLASS_FOLDER = "epiteach-class"  # where a student's lessons go from a class's download
 SECRET_FILE = "epiteach-secret.txt"
 CHECK_CALL = re.compile(r"""^check\(["']([\w-]+)["']\)""", re.MULTILINE)
 
@@ -63,11 +66,30 @@ def write(notebook: NotebookNode, path: Path) -> None:
 
 
 def write_text(text: str, path: Path) -> None:
+    """Write a text file whole or not at all."""
+    write_bytes(text.encode("utf-8", errors="replace"), path)
+
+
+def write_bytes(content: bytes, path: Path) -> None:
     """Write a file whole or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    partial.write_bytes(text.encode("utf-8", errors="replace"))
-    partial.replace(path)
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def zipped(files: dict[str, bytes]) -> bytes:
+    """A zip of these files. It has no dates, so the same files give the same bytes."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, file in files.items():
+            entry = zipfile.ZipInfo(name)
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, file, zipfile.ZIP_DEFLATED)
+    return content.getvalue()
 
 
 def tagged(cell: NotebookNode, tag: str) -> bool:

@@ -25,6 +25,12 @@ def prepare() -> None:
     """
     if faults := _package_faults():
         raise RuntimeError(f"The installation is not complete: {'; '.join(faults)}. {REINSTALL}")
+    compile_kernels()
+    print(f"Ready: epiteach {metadata.version('epiteach')} is installed, compiled and working.")
+
+
+def compile_kernels() -> None:
+    """Run a tiny example of each compiled method."""
     trials = _trials()
     with progress_bar(len(trials), "Compiling", delay=0) as bar:
         for name, trial in trials.items():
@@ -34,7 +40,6 @@ def prepare() -> None:
             except Exception as error:
                 raise RuntimeError(f"The {name} failed ({error}). {REINSTALL}") from error
             bar.update()
-    print(f"Ready: epiteach {metadata.version('epiteach')} is installed, compiled and working.")
 
 
 def _package_faults() -> list[str]:

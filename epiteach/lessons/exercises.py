@@ -6,6 +6,7 @@ import importlib
 import importlib.util
 import inspect
 import io
+import os
 import pkgutil
 import re
 import sys
@@ -21,7 +22,7 @@ import numpy as np
 from epiteach.lessons.own_data import OwnData
 
 Judge = TypeVar("Judge", bound=Callable[..., str | None])
-_DEFERRED = "Ready to hand in"
+_DEFERRED, _WITHHELD = "Ready to hand in", "Not checked"
 
 
 class Mistake(Exception):
@@ -48,7 +49,7 @@ class Result:
     @property
     def waits(self) -> bool:
         """Whether the marks are decided only in grading."""
-        return self.verdict == _DEFERRED
+        return self.verdict in (_DEFERRED, _WITHHELD)
 
     def __repr__(self) -> str:
         return repr(float(self.score))
@@ -81,6 +82,12 @@ class Exercise:
 
     def mark(self, namespace: Mapping[str, Any], hidden: bool = False) -> Result:
         """Judge the answers found in `namespace`. No answer, however broken, makes this raise."""
+        result = self.assess(namespace, hidden)
+        note = self.data.note(hidden) if self.data else ""
+        return replace(result, message=f"{result.message} {note}".strip())
+
+    def assess(self, namespace: Mapping[str, Any], hidden: bool) -> Result:
+        """The result, before it says which data were used."""
         missing = [name for name in self.names if namespace.get(name, ...) is ...]
         wanted = " and ".join(f"`{name}`" for name in missing)
         advice = f"Fill in {wanted} above, run that cell, then this one."
@@ -88,8 +95,6 @@ class Exercise:
             return self._result("Not attempted", 0, advice)
         # The parts that have been answered are judged, and may earn their share.
         result = self._judge({**namespace, **dict.fromkeys(missing, ...)}, hidden)
-        if self.data and result.verdict != "Not attempted":
-            result = replace(result, message=f"{result.message} {self.data.note(hidden)}".strip())
         if not missing or result.verdict == "Not attempted":
             return result
         answered = [namespace[name] for name in self.names if name not in missing]
@@ -201,9 +206,16 @@ def check(id: str, hidden: bool = False) -> Result:
     id
         The exercise. Its answer is read from the names defined in the notebook.
     hidden
-        Try the inputs that grading uses in place of the usual ones.
+        Try the inputs that grading uses in place of the usual ones. On data that were handed
+        out to you, only grading can do so.
     """
-    result = find(id).mark(sys._getframe(1).f_globals, hidden)
+    task = find(id)
+    # nbgrader sets this while it grades, and so does `epiteach grade`.
+    grading = os.environ.get("NBGRADER_EXECUTION") == "autograde"
+    if hidden and task.data and task.data.is_handed_out and not grading:
+        advice = "On your own data, only grading runs the hidden test. Leave out `hidden=True`."
+        return Result(_WITHHELD, 0, task.points, advice)
+    result = task.mark(sys._getframe(1).f_globals, hidden)
     if not hidden:
         LATEST[id] = result
     return result

@@ -34,6 +34,11 @@ class OwnData:
         self.file, self.simulate, self._read = file, simulate, read
         self._asked_for: int | None = None
 
+    @property
+    def is_handed_out(self) -> bool:
+        """Whether the student's own file lies beside the notebook."""
+        return Path(self.file).exists()
+
     def load(self, practice: int | None = None) -> Any:
         """The data for a notebook. Its checks use the same from then on."""
         whole = isinstance(practice, numbers.Integral) and not isinstance(practice, bool)
@@ -51,7 +56,7 @@ class OwnData:
 
     def practice_set(self, hidden: bool = False) -> int | None:
         """Which practice set is in use, if any. Grading always prefers the handed-out file."""
-        if Path(self.file).exists() and (hidden or self._asked_for is None):
+        if self.is_handed_out and (hidden or self._asked_for is None):
             return None
         return 1 if self._asked_for is None else self._asked_for
 
@@ -64,7 +69,7 @@ class OwnData:
         number = self.practice_set(hidden)
         if number is None:
             return "*This used your own data.*"
-        if Path(self.file).exists():
+        if self.is_handed_out:
             return (
                 f"**This used practice set {number}, but your own data are the ones that count. "
                 "Remove `practice=` and work through them before you hand in.**"

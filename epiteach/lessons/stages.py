@@ -30,7 +30,7 @@ class Stage(Exercise):
     def names(self) -> list[str]:
         return [name for name in super().names if name not in ("data", *self.needs)]
 
-    def mark(self, namespace: Mapping[str, Any], hidden: bool = False) -> Result:
+    def assess(self, namespace: Mapping[str, Any], hidden: bool) -> Result:
         answers = [namespace.get(name, ...) for name in self.names]
         if any(answer is taken for answer in answers for taken in _TAKEN.get(self.id, [])):
             advice = "Go on to the next stage. For the marks, come back and write your own answer."
@@ -38,7 +38,7 @@ class Stage(Exercise):
         advice = _advice(self.needs, namespace)
         if advice and any(answer is not ... for answer in answers):
             return self._result("Not finished", 0, advice)
-        return super().mark(namespace, hidden)
+        return super().assess(namespace, hidden)
 
     def given(self, namespace: Mapping[str, Any], hidden: bool) -> dict[str, Any]:
         assert self.data

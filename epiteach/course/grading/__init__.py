@@ -1,6 +1,1 @@
-"""Grade a class.
-
-`collect` finds what was handed in, `plan` chooses the cells to run, `kernel` runs them within
-limits while `guard` watches the checks, `marking` turns the run into marks, `batch` does so for
-everyone, and `report` writes up.
-"""
+"""Grade a class, over a term. docs/architecture.md follows a hand-in through these files."""

@@ -1,45 +1,35 @@
-"""Grade everything that a class handed in, in parallel, keeping each result for a later run."""
+"""Mark everything in one hand-in, in parallel, keeping each result for a later run."""
 
 import hashlib
+import itertools
 import json
 import re
 import tempfile
-import unicodedata
-from collections import defaultdict
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from epiteach.course import handout, notebooks
+from epiteach.course.grading import kernel, owners, privacy
 from epiteach.course.grading.collect import Submission, collect
+from epiteach.course.grading.grades import Grade, counted
 from epiteach.course.grading.kernel import Limits
 from epiteach.course.grading.marking import Mark, mark
 from epiteach.course.grading.plan import Lesson
+from epiteach.course.grading.recognition import recognise
 from epiteach.sampling.progress import progress_bar
+
+_USES_THE_LIBRARY = re.compile(r"import epiteach|from epiteach(?!\.course|\.lessons\.exercises)")
 
 
 @dataclass
-class Grade:
-    """One row of the gradebook. Without `marks`, nothing could be run and there is no score."""
-
-    student: str
-    lesson: str
-    file: str
-    max_score: float | None
-    marks: list[Mark] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-
-    @property
-    def score(self) -> float | None:
-        return round(sum(mark.score for mark in self.marks), 2) if self.marks else None
-
-    @property
-    def reasons(self) -> list[str]:
-        return self.doubts + [f"{m.exercise}: {doubt}" for m in self.marks for doubt in m.doubts]
-
-    @property
-    def status(self) -> str:
-        return "needs review" if self.reasons else "graded"
+class _Job:
+    submission: Submission
+    lesson: Lesson
+    result: Grade
+    files: dict[str, bytes]
+    kept: Path
 
 
 def grade(
@@ -51,6 +41,20 @@ def grade(
     jobs: int,
 ) -> list[Grade]:
     """One grade for each student and lesson. Finished work is kept in the folder `progress`."""
+    marked = mark_all(collect(submissions), masters, progress, secret, limits, jobs)
+    return counted(owners.identify(marked))
+
+
+def mark_all(
+    handed_in: list[Submission],
+    masters: list[Path],
+    progress: Path,
+    secret: str | None,
+    limits: Limits,
+    jobs: int,
+    only: Collection[str] = (),
+) -> list[Grade]:
+    """A grade for each file, under its sender's name. Lessons not in `only`, if given, are left."""
     notebooks.load_checks(masters[0].parent)
     lessons = [Lesson(path) for path in masters]
     beside = handout.support_files(masters[0].parent, [lesson.master for lesson in lessons])
@@ -58,105 +62,80 @@ def grade(
     package = Path(__file__).parents[2]  # a mended check or library function can change a mark
     code = b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))
     version = hashlib.sha256(code).hexdigest()
-    handed_in = collect(submissions)
-    owners = _owners(handed_in)
+    conditions = {"limits": asdict(limits), "installed": kernel.installed()}
 
-    def grade_one(submission: Submission, lesson: Lesson, result: Grade, caches: Path) -> None:
+    results, work = [], []
+    for submission in handed_in:
+        lesson, doubts = recognise(submission, lessons, secret)
+        if lesson and (not lesson.tasks or (only and lesson.name not in only)):
+            continue  # the glossary, say
+        results.append(result := _unmarked(submission, lesson, doubts))
+        if submission.problem or not lesson:
+            doubts.append(submission.problem or f"{submission.file} is none of the lessons.")
+            continue
         files = support | _own_files(submission, lesson, result, secret)
-        key = repr((version, lesson.master.cells, lesson.former, submission.cells, files))
+        tasks = [(task.id, task.points, task.caution) for task in lesson.tasks]
+        sources = [cell.source for cell in lesson.master.cells]
+        key = repr((version, sources, lesson.setup, lesson.former, tasks, submission.cells, files))
         kept = progress / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
-        result.marks = _recall(kept, limits)
+        result.marks = _recall(kept, conditions)
         if not result.marks:
-            result.marks = mark(lesson, submission.cells, files, caches, limits)
-            saved = {"limits": asdict(limits), "marks": [asdict(m) for m in result.marks]}
-            notebooks.write_text(json.dumps(saved), kept)
+            work.append(_Job(submission, lesson, result, files, kept))
+    _mark_in_parallel(work, limits, jobs, conditions)
+    return [privacy.anonymised(result) for result in results]
 
-    versions: dict[tuple[str, str], list[Grade]] = defaultdict(list)
+
+def _mark_in_parallel(work: list[_Job], limits: Limits, jobs: int, conditions: dict) -> None:
+    def mark_one(job: _Job, caches: Path) -> None:
+        job.result.marks = mark(job.lesson, job.submission.cells, job.files, caches, limits)
+        marks = [asdict(mark) for mark in privacy.anonymised(job.result).marks]
+        notebooks.write_text(json.dumps(conditions | {"marks": marks}), job.kept)
+
+    sources = (cell.source for job in work for cell in job.submission.cells if cell.is_code)
+    setups = (source for job in work for source in job.lesson.setup)
+    modules = (file.decode(errors="replace") for job in work[:1] for file in job.files.values())
     with tempfile.TemporaryDirectory() as caches, ThreadPoolExecutor(jobs) as pool:
-        work = {}
-        for submission, (student, doubts) in zip(handed_in, owners, strict=True):
-            lesson = _recognise(submission, lessons)
-            if lesson and not lesson.tasks:
-                continue  # the glossary, say
-            name = lesson.name if lesson else submission.file.rpartition("/")[2]
-            total = sum(task.points for task in lesson.tasks) if lesson else None
-            result = Grade(student, name, submission.file, total, doubts=doubts)
-            versions[student, name].append(result)
-            if submission.problem or not lesson:
-                doubts.append(submission.problem or f"{submission.file} is none of the lessons.")
-            else:
-                work[pool.submit(grade_one, submission, lesson, result, Path(caches))] = result
+        if any(map(_USES_THE_LIBRARY.search, itertools.chain(setups, sources, modules))):
+            print("Making sure that epiteach is compiled. The first time takes a minute.")
+            pool.submit(kernel.warm_up, Path(caches)).result()
+        futures = {pool.submit(mark_one, job, Path(caches)): job.result for job in work}
         try:
             with progress_bar(len(work), "Grading") as bar:
-                for future in as_completed(work):
+                for future in as_completed(futures):
                     if error := future.exception():
-                        work[future].doubts.append(f"Grading failed ({error!r}). Run it again.")
+                        futures[future].doubts.append(f"Grading failed ({error!r}). Run it again.")
                     bar.update()
         finally:
             pool.shutdown(cancel_futures=True)
-    return [_choose(versions[key]) for key in sorted(versions)]
 
 
-def _recall(path: Path, limits: Limits) -> list[Mark]:
-    """An earlier run's marks, unless they are in doubt and other limits might settle it."""
+def _unmarked(submission: Submission, lesson: Lesson | None, doubts: list[str]) -> Grade:
+    content = repr(([cell.source for cell in submission.cells], submission.stamp))
+    return Grade(
+        submission.sender,
+        lesson.name if lesson else submission.file.rpartition("/")[2],
+        submission.file,
+        sum(task.points for task in lesson.tasks) if lesson else None,
+        doubts=doubts,
+        sender=submission.sender,
+        origin=submission.origin,
+        stamp={k: v for k, v in submission.stamp.items() if k in ("student", "name", "seal")},
+        digest=hashlib.sha256(content.encode(errors="replace")).hexdigest()[:16],
+    )
+
+
+def _recall(path: Path, conditions: dict) -> list[Mark]:
+    """An earlier run's marks, unless other limits or packages might now give more."""
     try:
         saved = json.loads(path.read_bytes())
     except (OSError, ValueError):
         return []
     marks = [Mark(**fields) for fields in saved["marks"]]
-    return marks if saved["limits"] == asdict(limits) or not any(m.doubts for m in marks) else []
-
-
-def _recognise(submission: Submission, lessons: list[Lesson]) -> Lesson | None:
-    best = max(lessons, key=lambda lesson: lesson.likeness(submission.cells))
-    if best.likeness(submission.cells):
-        return best.as_handed_out(submission.cells)
-    named = [lesson for lesson in lessons if lesson.name in submission.file]
-    return named[0] if named and submission.problem else None
-
-
-def _owners(handed_in: list[Submission]) -> list[tuple[str, list[str]]]:
-    """Whose each submission is, by roster id where that is certain, and any doubt about it."""
-    senders: dict[str, set[str]] = defaultdict(set)  # of the notebooks handed out to each id
-    proven: dict[str, str] = {}
-    for submission in handed_in:
-        if id := submission.stamp.get("student"):
-            senders[id].add(submission.sender)
-            if _is_sender(submission):
-                proven[submission.sender] = id
-    # Two senders with one name must not be merged into one student.
-    proven = {s: id for s, id in proven.items() if list(proven.values()).count(id) == 1}
-    owners = []
-    for submission in handed_in:
-        student = proven.get(submission.sender, submission.sender)
-        id = submission.stamp.get("student", student)
-        # Without names on the roster, an export can only be checked for notebooks sent twice.
-        unknowable = submission.exported and not submission.stamp.get("name")
-        trusted = id == student or (unknowable and len(senders[id]) == 1)
-        owners.append((student, [] if trusted else [f"This notebook was handed out to {id}."]))
-    return owners
-
-
-def _is_sender(submission: Submission) -> bool:
-    """Whether a folder's or an export's name is that of the student in the notebook's stamp."""
-    id, sender = submission.stamp["student"], submission.sender
-    if sender.casefold() in (id.casefold(), handout.safe_name(id).casefold()):
-        return True
-    if submission.exported and sender.endswith(f"_{id}"):
-        return True
-    words, letters = _words(submission.stamp.get("name", "")), "".join(_words(sender))
-    forms = [words, words[:1] + words[-1:]]  # with and without middle names
-    turns = ["".join(form[i:] + form[:i]) for form in forms for i in range(len(form))]
-    return letters in turns
-
-
-def _words(name: str) -> list[str]:
-    unaccented = "".join(filter(_is_plain, unicodedata.normalize("NFKD", name)))
-    return re.findall(r"[^\W\d_]+", unaccented.casefold())
-
-
-def _is_plain(character: str) -> bool:
-    return not unicodedata.combining(character)
+    doubtful = any(mark.doubts for mark in marks)
+    short = doubtful or any(mark.score < mark.points for mark in marks)
+    if doubtful and saved["limits"] != conditions["limits"]:
+        return []
+    return [] if short and saved["installed"] != conditions["installed"] else marks
 
 
 def _own_files(
@@ -165,7 +144,7 @@ def _own_files(
     """The student's own data, made again from the secret. Their copy is not used."""
     if not (own := handout.own_data([lesson.master])):
         return {}
-    id = submission.stamp.get("student", result.student)
+    id = submission.stamp.get("student", submission.sender)
     if "student" not in submission.stamp:
         if not secret:
             return {}  # nothing was handed out, so everyone has a practice set
@@ -177,22 +156,3 @@ def _own_files(
         )
         return {}
     return {file: data.simulate(id, secret).to_csv().encode() for file, data in own.items()}
-
-
-def _choose(versions: list[Grade]) -> Grade:
-    """The best of a student's versions of one lesson. A person decides if it matters which."""
-    best = max(versions, key=lambda v: (v.score or 0, bool(v.marks), not v.reasons))
-    # The blank copy that was handed out is no rival, nor is one with the same outcome.
-    rivals = [
-        other
-        for other in versions
-        if (other.score, other.reasons) != (best.score, best.reasons)
-        and (other.reasons or not all("Not attempted" in mark.feedback for mark in other.marks))
-    ]
-    if rivals:
-        listed = ", ".join(
-            f"{v.file} ({'unreadable' if v.score is None else f'{v.score:g}'})"
-            for v in [best, *rivals]
-        )
-        best.doubts.append(f"Several versions were handed in, and the best is counted: {listed}.")
-    return best

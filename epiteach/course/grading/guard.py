@@ -1,6 +1,7 @@
 """Notice code that interferes with the checks. This stops simple tricks, not a determined mind."""
 
 import inspect
+import json
 import re
 from typing import Any
 
@@ -17,14 +18,15 @@ REACHES_IN = re.compile(
 def fingerprint(running: Kernel) -> dict[str, Any]:
     """The identity of all that the checks rely on, to be compared out of the student's reach."""
     try:
-        return running.run(_SURVEY)[0].data["application/json"]
-    except (AttributeError, LookupError):
+        return json.loads(running.run(_SURVEY)[0].data["application/json"]["found"])
+    except (AttributeError, LookupError, TypeError, ValueError):
         raise Stopped("changed how the kernel works") from None
 
 
 def _survey() -> object:
     """Runs in the kernel. Its text is sent afresh each time, so it cannot be patched there."""
     import inspect
+    import json
     import pathlib
     import sys
 
@@ -48,7 +50,11 @@ def _survey() -> object:
                 found |= {f"the check of {key}": identity(e.judge) for key, e in thing.items()}
                 for path in {pathlib.Path(e.data.file) for e in thing.values() if e.data}:
                     found[path.name] = [path.exists() and hash(path.read_bytes())]
-    return JSON(found)
+    return JSON({"found": json.dumps(found)})  # Jupyter is slow to pass on so many parts
 
 
-_SURVEY = f"{inspect.getsource(_survey)}\n_survey()"
+# It has names of its own, since a student may well call something `id` or `list`.
+_SURVEY = (
+    "__import__('builtins').eval('exec(code, globals()) or _survey()', "
+    f"{ {'code': inspect.getsource(_survey)}!r})"
+)

@@ -1,9 +1,12 @@
 """Run a student's cells in a scratch folder, within limits of time and memory."""
 
 import contextlib
+import hashlib
+import math
 import os
 import site
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -20,7 +23,22 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from nbgrader.preprocessors import Execute
 
+from epiteach.course.notebooks import CourseError
+
 _PASSED_ON = ("PATH", "SYSTEMROOT", "LD_LIBRARY_PATH", "PYTHONPATH", "NUMBA_CACHE_DIR")
+TO_START = 300  # seconds for our own cells
+_INSTALLERS = ("pip", "pip3", "conda", "mamba", "micromamba", "uv")
+# Grading has no screen, and installs nothing.
+_IDLE_MAGICS = f"""
+for name in {("matplotlib", *_INSTALLERS)!r}:
+    get_ipython().register_magic_function(lambda line: None, "line", name)
+del name
+"""
+_WARM_UP = """
+import matplotlib.pyplot  # which lists the fonts
+from epiteach.course.readiness import compile_kernels
+compile_kernels()
+"""
 
 
 @dataclass(frozen=True)
@@ -52,12 +70,17 @@ class Kernel:
         self._family = {process}
         self._process = process
 
-    def run(self, source: str, seconds: float | None = None) -> list[NotebookNode]:
-        """Run a cell and return its result or error. Raises Stopped if the kernel is lost."""
+    def run(
+        self, source: str, seconds: float | None = None, since: float | None = None
+    ) -> list[NotebookNode]:
+        """Run a cell and return its result or error. Raises Stopped if the kernel is lost.
+
+        Its time counts from now, or `since` an earlier reading of `time.monotonic`.
+        """
         cell = nbformat.v4.new_code_cell(source)
         self._client.nb.cells = [cell]
         done, reasons = threading.Event(), list[str]()
-        arguments = (done, seconds or self._limits.seconds, reasons)
+        arguments = (done, since or time.monotonic(), seconds or self._limits.seconds, reasons)
         watchdog = threading.Thread(target=self._watch, args=arguments, daemon=True)
         watchdog.start()
         try:
@@ -78,8 +101,10 @@ class Kernel:
             with contextlib.suppress(psutil.Error):
                 process.kill()
 
-    def _watch(self, done: threading.Event, seconds: float, reasons: list[str]) -> None:
-        deadline = time.monotonic() + seconds
+    def _watch(
+        self, done: threading.Event, since: float, seconds: float, reasons: list[str]
+    ) -> None:
+        deadline = since + seconds
         while not reasons and not done.wait(0.1):
             if self._megabytes() > self._limits.megabytes:
                 reasons.append(f"used more than {self._limits.megabytes:g} MB of memory")
@@ -106,6 +131,8 @@ def start(scratch: Path, caches: Path, limits: Limits) -> Iterator[Kernel]:
     environment |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "PYTHONUTF8"), "1")
     environment |= {"MPLCONFIGDIR": str(caches), "XDG_CACHE_HOME": str(caches)}
     environment |= {"EPITEACH_PROGRESS": "0", "PYTHONUSERBASE": site.getuserbase()}
+    environment |= {"NBGRADER_EXECUTION": "autograde"}
+    environment |= _without_installers(scratch / ".installers", environment)
     manager = AsyncKernelManager(
         kernel_name="python3",
         kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
@@ -125,6 +152,41 @@ def start(scratch: Path, caches: Path, limits: Limits) -> Iterator[Kernel]:
     ):
         kernel = Kernel(client, psutil.Process(manager.provisioner.pid), limits)  # type: ignore[union-attr]
         try:
+            kernel.run(_IDLE_MAGICS, TO_START)
             yield kernel
         finally:
             kernel.kill()
+
+
+def warm_up(caches: Path) -> None:
+    """Compile the package in a kernel like the students', so that none of them waits for it."""
+    with (
+        tempfile.TemporaryDirectory(prefix="epiteach", ignore_cleanup_errors=True) as scratch,
+        start(Path(scratch), caches, Limits(math.inf, math.inf)) as running,
+    ):
+        errors = [output for output in running.run(_WARM_UP) if output.output_type == "error"]
+    if errors:
+        raise CourseError(f"Nothing was marked, as epiteach does not run here. {errors[0].evalue}")
+
+
+def installed() -> str:
+    """A digest of the packages that a kernel can import, which changes when one is installed."""
+    folders = [*site.getsitepackages(), site.getusersitepackages()]
+    folders += os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    names = [sorted(set(os.listdir(f)) - {"__pycache__"}) for f in folders if os.path.isdir(f)]
+    return hashlib.sha256(repr((sys.version, names)).encode()).hexdigest()[:12]
+
+
+def _without_installers(folder: Path, environment: dict[str, str]) -> dict[str, str]:
+    """Settings under which pip and its like, as commands or as a module, do nothing."""
+    (folder / "modules/pip").mkdir(parents=True, exist_ok=True)
+    (folder / "modules/pip/__init__.py").write_text("def main(*arguments):\n    return 0\n")
+    (folder / "modules/pip/__main__.py").touch()
+    for name in _INSTALLERS:
+        (folder / f"{name}.bat").write_text("@echo off\n")
+        (folder / name).write_text("#!/bin/sh\n")
+        (folder / name).chmod(0o755)
+    settings = dict.fromkeys(("PIP_DRY_RUN", "PIP_NO_INDEX", "CONDA_DRY_RUN", "UV_OFFLINE"), "1")
+    for name, first in {"PATH": folder, "PYTHONPATH": folder / "modules"}.items():
+        settings[name] = os.pathsep.join(filter(None, [str(first), environment.get(name)]))
+    return settings

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 
 from IPython.core.inputtransformer2 import TransformerManager
 
-_ONE_AT_A_TIME = threading.Lock()  # two threads in `ast.parse` can raise SystemError
+_ONE_AT_A_TIME = threading.RLock()  # two threads in `ast.parse` can raise SystemError
+_UNREADABLE = (SyntaxError, ValueError, RecursionError, MemoryError)
 
 
 @dataclass
@@ -21,20 +22,30 @@ class Names:
     used: set[str] = field(default_factory=set)  # when the cell runs
     used_later: set[str] = field(default_factory=set)  # when its functions are called
     called_on: set[str] = field(default_factory=set)  # as in `draws.append(x)`
+    imported: set[str] = field(default_factory=set)
 
 
 @functools.lru_cache(maxsize=4096)
 def names_in(source: str) -> Names:
     """Analyse a cell without running it. One that is not valid Python has no names."""
     names = Names()
-    source = re.sub(r"(?m)^%%(time|capture).*$|^%time +", "", source)
     try:
         with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
-            for statement in ast.parse(TransformerManager().transform_cell(source)).body:
+            for statement in statements(source):
                 _add(statement, names)
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+    except _UNREADABLE:
         return Names()
     return names
+
+
+def statements(source: str) -> list[ast.stmt]:
+    """A cell as plain Python, without the magics that time or silence it. Empty if invalid."""
+    source = re.sub(r"(?m)^%%(time|capture)\b.*$|^%time +", "", source)
+    try:
+        with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
+            return ast.parse(TransformerManager().transform_cell(source)).body
+    except _UNREADABLE:
+        return []
 
 
 def _add(statement: ast.stmt, names: Names) -> None:
@@ -51,8 +62,9 @@ def _add(statement: ast.stmt, names: Names) -> None:
                     defined.add("*")
                 case (
                     ast.AugAssign(target=ast.Name(id=name))
-                    | ast.Subscript(value=ast.Name(id=name), ctx=ast.Store())
-                    | ast.Attribute(value=ast.Name(id=name), ctx=ast.Store())
+                    | ast.Name(id=name, ctx=ast.Del())
+                    | ast.Subscript(value=ast.Name(id=name), ctx=ast.Store() | ast.Del())
+                    | ast.Attribute(value=ast.Name(id=name), ctx=ast.Store() | ast.Del())
                 ):
                     defined.add(name)
                     used.add(name)
@@ -63,6 +75,7 @@ def _add(statement: ast.stmt, names: Names) -> None:
     names.used |= used - names.defined
     names.used_later |= inner
     names.defined |= defined
+    names.imported |= {s.get_name() for s in symbols if s.is_imported()}
 
 
 def _globals_within(table: symtable.SymbolTable) -> set[str]:

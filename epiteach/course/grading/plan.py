@@ -7,9 +7,10 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from epiteach.course import former_cells, notebooks
+from epiteach.course import editions, former_cells, notebooks
 from epiteach.course.build import lesson_from
 from epiteach.course.grading.collect import Cell
+from epiteach.course.grading.failures import acts_unseen
 from epiteach.course.grading.names import names_in
 from epiteach.course.notebooks import CHECK_CALL, grade_id, is_answer, is_check, is_setup
 from epiteach.lessons import exercises
@@ -25,6 +26,8 @@ class Task:
     answers: list[str]  # the ids of its answer cells
     names: set[str]  # what its check reads, but for the answers to earlier exercises
     needs: set[str] = field(default_factory=set)  # those answers
+    worth: float | None = None  # its marks as it was handed out, if they are known
+    caution: str = ""  # why a person should look at it if marks are lost
 
     @classmethod
     def of(cls, id: str, title: str, check: NotebookNode, answers: list[str]) -> "Task":
@@ -48,7 +51,18 @@ class Task:
 
     @property
     def points(self) -> float:
-        return float(self.check.metadata.nbgrader.points)
+        return float(self.check.metadata.nbgrader.points) if self.worth is None else self.worth
+
+    @property
+    def out_of(self) -> float:
+        """The score that its check gives a right answer."""
+        declared = exercises.look_up(self.id)
+        return float(declared.points if declared else self.check.metadata.nbgrader.points)
+
+    @property
+    def has_data(self) -> bool:
+        """Whether its data differ for each student."""
+        return bool((declared := exercises.look_up(self.id)) and declared.data)
 
     @property
     def by_hand(self) -> bool:
@@ -60,7 +74,9 @@ class Lesson:
 
     def __init__(self, path: Path) -> None:
         self.name, self.master = path.stem, notebooks.read(path)
-        handed_out = lesson_from(self.master).cells
+        built = lesson_from(self.master)
+        handed_out, self.listing = built.cells, built.metadata.epiteach.exercises
+        self.editions = editions.of(path)
         self.given = {grade_id(cell) or cell.get("id"): cell.source for cell in handed_out}
         self.sources = {cell.source.strip() for cell in handed_out}
         self.setup = [cell.source for cell in handed_out if is_setup(cell)]
@@ -135,6 +151,11 @@ class Step:
     own: bool = False  # the student wrote or changed it
     task: Task | None = None
     serves: set[str] = field(default_factory=set)  # the exercises that depend on it
+    error: str = ""  # what was saved below the cell, if that is an error
+
+    @property
+    def is_setup(self) -> bool:
+        return self.trusted and not self.task
 
 
 def answer_cells(task: Task, lesson: Lesson, cells: list[Cell]) -> list[int]:
@@ -148,6 +169,18 @@ def answer_cells(task: Task, lesson: Lesson, cells: list[Cell]) -> list[int]:
 
 def plan(lesson: Lesson, cells: list[Cell]) -> list[Step]:
     """The steps that grade a submission, in the order of the student's own notebook."""
+    return _plan(lesson, cells, {task.id for task in lesson.tasks}, everything=False)
+
+
+def plan_again(lesson: Lesson, cells: list[Cell], ids: set[str]) -> list[Step]:
+    """The steps that grade some exercises with all the student's own cells before their checks."""
+    steps = _plan(lesson, cells, ids, everything=True)
+    while steps and not steps[-1].task:
+        steps.pop()
+    return steps
+
+
+def _plan(lesson: Lesson, cells: list[Cell], ids: set[str], everything: bool) -> list[Step]:
     steps: dict[tuple[int, int], Step] = {}
     sources = [cell.source if cell.is_code else "" for cell in cells]
     if not set(lesson.setup) <= set(sources):  # one was edited or deleted, or is new
@@ -162,9 +195,14 @@ def plan(lesson: Lesson, cells: list[Cell]) -> list[Step]:
         if cell.label in check_ids and not (lesson.is_own(cell) and names_in(cell.source).defined):
             sources[i] = ""
     own = [lesson.is_own(cell) for cell in cells]
+    changing = [True] * len(cells) if everything else own  # whose `x.f()` may change x
+
+    def step_at(i: int) -> Step:
+        step = Step(sources[i], own=own[i] and bool(sources[i]), error=cells[i].error)
+        return steps.setdefault((i, 0), step)
 
     for n, task in enumerate(lesson.tasks, start=1):
-        if task.by_hand:
+        if task.by_hand or task.id not in ids:
             continue
         answers = answer_cells(task, lesson, cells)
         checks = [i for i, cell in enumerate(cells) if task.id in (cell.label, checked(cell))]
@@ -180,10 +218,14 @@ def plan(lesson: Lesson, cells: list[Cell]) -> list[Step]:
             and cells[i].label not in lesson.answer_ids
             and _changes(sources[i]) & {"*", *(wanted if i > last else wanted - overwritten)}
         ]
-        needed = _needed(sources, own, answers + roots, task.names - wanted | task.needs, end)
+        needed = _needed(sources, changing, answers + roots, task.names - wanted | task.needs, end)
+        if everything:
+            others = [i for i in range(end + 1) if own[i] and sources[i] and i not in needed]
+            for i in _needed(sources, changing, others, set(), end):
+                step_at(i)
+            needed |= _may_matter(sources, others, needed)
         for i in needed:
-            step = Step(sources[i], own=own[i] and bool(sources[i]))
-            steps.setdefault((i, 0), step).serves.add(task.id)
+            step_at(i).serves.add(task.id)
         steps[end, n] = Step(task.check.source, trusted=True, task=task, serves={task.id})
     return [steps[place] for place in sorted(steps)]
 
@@ -192,8 +234,16 @@ def _changes(source: str) -> set[str]:
     return names_in(source).defined | names_in(source).called_on
 
 
+def _may_matter(sources: list[str], others: list[int], needed: set[int]) -> set[int]:
+    """Which of the `others` could change an answer unseen, as by handing its list to a function."""
+    found = [names_in(source) for source in sources]
+    values = {name for names in found for name in names.defined - names.imported}
+    shared = values & {name for i in needed for name in found[i].used | found[i].used_later}
+    return {i for i in others if shared & found[i].used or acts_unseen(sources[i])}
+
+
 def _needed(
-    sources: list[str], own: list[bool], roots: list[int], names: set[str], end: int
+    sources: list[str], changing: list[bool], roots: list[int], names: set[str], end: int
 ) -> set[int]:
     """The `roots`, and every cell that gives a value to a name that they or `names` lead to."""
     found = [names_in(source) for source in sources]
@@ -202,7 +252,7 @@ def _needed(
 
     def want(name: str, before: int) -> None:
         for i in reversed(range(before)):
-            if name in found[i].defined or (own[i] and name in found[i].called_on):
+            if name in found[i].defined or (changing[i] and name in found[i].called_on):
                 waiting.append(i)
                 return
 
