@@ -1,6 +1,7 @@
 """The `epiteach` command."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -20,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if others and arguments.command is not _lab:
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     arguments.others = others
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that a terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return arguments.command(arguments) or 0
     except (CourseError, OSError) as error:
@@ -210,6 +213,8 @@ def _grade(arguments: argparse.Namespace) -> int:
     marked = batch.mark_all(
         handed_in, masters, out / ".progress", secret, limits, arguments.jobs, only
     )
+    if not marked:
+        raise CourseError("None of these notebooks is a lesson to mark. Is --lessons right?")
     outcome = term.add(marked, out, masters, listed, only)
 
     rows, doubtful = len(outcome.grades), sum(bool(grade.reasons) for grade in outcome.grades)

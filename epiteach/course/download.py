@@ -110,7 +110,7 @@ def join(path: Path, folder: Path, id: str | None = None) -> None:
 
     lessons = {name: nbformat.reads(text.decode(), 4) for name, text in under("lessons/").items()}
     written = Material(lessons, under("support/")).fill(folder, parcel)
-    print(f"The lessons for {parcel['student']} are in {folder.resolve()}. New files: {written}.")
+    print(f"The lessons for {id.strip()} are in {folder.resolve()}. New files: {written}.")
 
 
 def _ask() -> str:

@@ -128,7 +128,7 @@ def load(path: Path, id_column: str | None = None, sheet: str | None = None) -> 
         if odd and not id_column:
             raise CourseError(
                 f"Row {n} of {where} has {id!r}, which looks like no id. Delete the row. If it is "
-                "a student's, give the column's heading with --id-column."
+                "a student's, name the column's heading with --id-column."
             )
         if id.casefold() in students:
             raise CourseError(f"Row {n} of {where} repeats the id {id!r}. Each needs their own.")
@@ -175,9 +175,11 @@ def _choose_sheet(path: Path, name: str | None, wanted: tuple[str, ...]) -> tupl
 
 
 def _top(rows: Numbered, wanted: tuple[str, ...]) -> int:
-    """Where the headings are, or -1. A title above them may hold one, but has fewer cells."""
-    tops = [i for i, (_, row) in enumerate(rows[:20]) if set(map(heading, row)) & {*wanted}]
-    return max(tops, key=lambda i: sum(map(bool, rows[i][1])), default=-1)
+    """Where the headings are, or -1. A title or a student's role may look like one heading."""
+    keys = [set(map(heading, row)) for _, row in rows[:20]]
+    known = {*wanted, *_IDS, *_NAMES, *_GIVEN, *_FAMILY}
+    tops = [i for i, row in enumerate(keys) if row & {*wanted}]
+    return max(tops, key=lambda i: (len(keys[i] & known), bool(keys[i] & {*_IDS})), default=-1)
 
 
 def _header(

@@ -80,6 +80,6 @@ def _shown(cell: Any) -> str:
 
 
 def _plain(text: str) -> str:
-    """Without the invisible characters of a web page, or what told a spreadsheet "this is text"."""
-    text = re.sub("[\u200b\u200e\u200f\ufeff]", "", text).strip()
+    """Without invisible characters, or what told a spreadsheet "this is text"."""
+    text = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\u200b\u200e\u200f\ufeff]", "", text).strip()
     return re.sub(r"""^="(.*)"$|^'(?=[\d=+\-@])""", r"\1", text)

@@ -2,7 +2,7 @@ import openpyxl
 import pytest
 
 from epiteach.course.notebooks import CourseError
-from epiteach.course.roster import Student, read_roster
+from epiteach.course.roster import Student, load, read_roster
 
 CLASS = [Student("007", "Zoë Müller"), Student("12", "Ann Lee")]
 PLAIN = "id,name\n007,Zoë Müller\n12,Ann Lee\n"
@@ -19,6 +19,17 @@ PLAIN = "id,name\n007,Zoë Müller\n12,Ann Lee\n"
         "Epidemics 101,\n,\n NAME , Student ID \nZoë Müller, 007\n,\nAnn Lee,12\n,\n".encode(),
         "First name,Surname,ID number,Email\nZoë,Müller,007,z@x\nAnn,Lee,12,a@x\n".encode(),
         "Student,ID,Section\n  Points Possible,,\nZoë Müller,007,A\nAnn Lee,12,A\n".encode(),
+        PLAIN.replace("id", "Student No.").encode(),
+        PLAIN.replace("12", "12.0").replace("007", '="007"').encode(),
+        f"```csv\n{PLAIN}```\n".encode(),
+        "| id | name |\n|---|---|\n| 007 | Zoë Müller |\n| '12 | Ann Lee\u200b |\n".encode(),
+        "Matrikelnummer;Name;Vorname\n007;Müller;Zoë\n12;Lee;Ann\n".encode(),
+        PLAIN.replace("12", "id,name\n12").encode(),
+        ",id,name,role\n0,007,Zoë Müller,Student\n1,12,Ann Lee,Student\n".encode(),
+        (
+            "LastName,FirstName,ID,Section,Week 1 (5)\n,,,,Manual Posting\n"
+            "  Points Possible,,,,10\nMüller,Zoë,007,A,\nLee,Ann,12,A,\nStudent,Test,99,A,\n"
+        ).encode(),
     ],
 )
 def test_a_roster_however_it_was_saved(tmp_path, content):
@@ -50,6 +61,12 @@ def test_other_kinds_of_id(tmp_path, text):
         ("id,name\nann,A\nANN,B\n", "Row 3 .* repeats"),
         ("id,name\nann,A\n,B\n", "Row 3 .* no id"),
         ("a,b\n1,2\n", "--id-column"),
+        ("Kennung,Name\n1001,Ann Lee\n1002,Bo Chen\n", 'in the column "Kennung"'),
+        ("Kennung\nab12\ncd34\n", 'Is "Kennung", .* a heading'),
+        ("usernames\nann\nbo\n", "a heading"),
+        ("id,name\n1.23457E+11,A\n", "Row 2 .* spoilt"),
+        ("id,name\n1,A\n2,B\nTotal,2\n", "Row 4 .* looks like no id"),
+        ("id,name\n1,A\n2,B\nPrinted on Monday\n", "Row 4 .* looks like no id"),
         ("PK\x03\x04 cut short", "cannot be read"),
     ],
 )
@@ -57,3 +74,47 @@ def test_a_bad_roster_is_explained(tmp_path, text, saying):
     (tmp_path / "class.csv").write_text(text)
     with pytest.raises(CourseError, match=saying):
         read_roster(tmp_path / "class.csv")
+
+
+def test_names_are_the_ids_only_where_there_is_nothing_else(tmp_path):
+    (tmp_path / "class.csv").write_text("Name,Group\nAnn Lee,A\nBo Chen,A\n")
+    assert [student.id for student in read_roster(tmp_path / "class.csv")] == ["Ann Lee", "Bo Chen"]
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def save(**sheets):
+        book = openpyxl.Workbook()
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+            sheet["A2"].number_format = "000"
+        book.save(tmp_path / "class.xlsx")
+        return tmp_path / "class.xlsx"
+
+    return save
+
+
+ROWS = [("Student ID", "Name"), (7, "Zoë Müller"), (12, "Ann Lee")]
+
+
+def test_the_sheet_with_the_class_is_found_and_named(workbook):
+    roster = load(workbook(Notes=[["From the office"], ["Spring"]], Class=ROWS))
+    assert roster.students == CLASS
+    assert 'sheet "Class": 2. Their ids are in the column "Student ID", from 007' in roster.account
+
+
+@pytest.mark.parametrize("rows", [ROWS, [["ann"], ["bo"]]])
+def test_two_likely_sheets_need_a_choice(workbook, rows):
+    path = workbook(Monday=rows[:2], Friday=rows)
+    with pytest.raises(CourseError, match="--sheet. The sheets are: Monday, Friday"):
+        load(path)
+    assert len(load(path, sheet="friday").students) == 2
+
+
+def test_a_student_is_found_by_any_id_that_is_theirs_alone(tmp_path):
+    (tmp_path / "class.csv").write_text("id,login,email\n1,ann,home@x\n2,1,home@x\n")
+    roster = load(tmp_path / "class.csv")
+    found = [roster.find(id) for id in (" ANN", "1", "2.0", "home@x")]
+    assert [student and student.id for student in found] == ["1", "1", "2", None]

@@ -63,14 +63,41 @@ def test_a_check_uses_the_set_that_was_asked_for_and_says_so(practical):
         run("own.load(practice='new')")
 
 
-def test_a_student_can_practise_but_is_graded_on_their_own_file(practical):
+def test_a_student_can_practise_but_is_graded_on_their_own_file(practical, monkeypatch):
     own, run = practical
     mine = own.simulate("ann", "hush")
     mine.to_csv(own.file)
     assert own.load().equals(mine)
     result = run("total = own.load(practice=2).sum()", "check('own-total')")
     assert result.score == 2 and "your own data are the ones that count" in result.message
-    assert run("check('own-total', hidden=True)").score == 0
+    monkeypatch.setenv("NBGRADER_EXECUTION", "autograde")
+    assert run("check('own-total', hidden=True)").verdict == "Not yet"
+
+
+@pytest.mark.parametrize("loading", ["own.load()", "own.load(practice=2)"])
+def test_the_hidden_test_tells_a_student_nothing_about_their_own_data(practical, loading):
+    own, run = practical
+    assert run("total, half, workings = 4, 2, 0", "check('own-half', hidden=True)").score == 3
+    own.simulate("ann", "hush").to_csv(own.file)
+    right, wrong = (run(loading, f"half = {n}", "check('own-half', hidden=True)") for n in (2, 1))
+    assert right == wrong and right.waits
+
+
+@pytest.mark.parametrize(("student", "said"), [(None, "practice set 1"), ("ann", "your own data")])
+def test_every_verdict_says_which_data_it_used(practical, student, said):
+    own, run = practical
+    if student:
+        own.simulate(student, "hush").to_csv(own.file)
+    results = [
+        run("check('own-total')"),
+        run("half = 1", "check('own-half')"),
+        run("total = take('own-total')", "check('own-total')"),
+        run("total = 0", "check('own-total')"),
+        run("total = own.load().sum()", "check('own-total')"),
+        run("half = ...; workings = 1", "check('own-half')"),
+    ]
+    assert len({result.verdict for result in results}) == 5
+    assert [result.message.count(said) for result in results] == [1] * 6
 
 
 @pytest.mark.parametrize("text", ["", "date;cases\n2024-01-01;3", "date,cases\n01/02/2024,3"])

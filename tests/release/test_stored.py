@@ -91,3 +91,16 @@ def test_grading_again_into_a_marks_folder_gives_the_same_marks(course):
     assert "16 of 17" in page
     assert "import epiteach" not in page  # the set-up cells are not taken for the student's work
     assert contents("submissions") == answers
+
+
+def test_a_later_hand_in_joins_the_marks_of_a_marks_folder(course):
+    before = rows("marks/gradebook.csv"), rows("marks/exercises.csv")
+    notebooks.write_text("damaged", Path("later/s002/03_metropolis.ipynb"))
+    command = "grade later --out marks --secret-file secret.txt --roster roster.csv"
+    assert main(command.split()) == 0
+    for table, released in zip(("gradebook", "exercises"), before, strict=True):
+        now = [{name: row[name] for name in released[0]} for row in rows(f"marks/{table}.csv")]
+        assert now[: len(released)] == released
+    assert rows("marks/totals.csv")[0]["score"] == "19"
+    page = Path("marks/feedback/s001.html").read_text(encoding="utf-8")
+    assert "16 of 17" in page and "def weekly_sums" in page and "Partly right" in page

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Collection
 
 from epiteach.course.grading.names import names_in
 
@@ -57,7 +58,7 @@ def only_shows(statement: ast.stmt) -> bool:
     return isinstance(statement, ast.Expr) and not isinstance(statement.value, ast.Call)
 
 
-def lacks_a_tool(error: str, lost: set[str]) -> bool:
+def lacks_a_tool(error: str, lost: Collection[str] = ()) -> bool:
     """Whether an error comes from a missing package or magic, or from a name `lost` to one."""
     return bool(_ABSENT_TOOL.match(error)) or any(
         error.startswith(f"NameError: name '{name}'") for name in lost

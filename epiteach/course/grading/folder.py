@@ -46,13 +46,12 @@ class Folder:
         else:
             self._fresh[name] = _digest(content)
 
-    def finish(self, lasting: tuple[str, ...] = ()) -> None:
-        """Remove what it wrote before and not now, but for files whose names begin `lasting`."""
+    def finish(self, tidy: bool = True) -> None:
+        """Note what was written, and if `tidy` remove what it wrote before and not now."""
         for name in self._written.keys() - self._fresh.keys():
             path, digest = self.path / name, self._written[name]
-            lasts = name.startswith(lasting) and not path.stem.endswith("-new")
             with contextlib.suppress(OSError):
-                if not lasts and name not in self._locked and _digest(path.read_bytes()) == digest:
+                if tidy and name not in self._locked and _digest(path.read_bytes()) == digest:
                     path.unlink()
             if path.exists():
                 self._fresh[name] = digest

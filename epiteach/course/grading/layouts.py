@@ -32,6 +32,8 @@ class Origin:
     prefix: str = ""
     late: bool = False
     anonymous: bool = False
+    maximum: str = ""  # these two are from Moodle's worksheet
+    modified: str = ""
 
 
 def is_exported(name: str) -> bool:

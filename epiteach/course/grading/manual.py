@@ -2,7 +2,6 @@
 
 import copy
 import re
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -204,30 +203,29 @@ def _number(text: str) -> float | None:
 
 def add_rows(folder: Path, adjusted: Adjustments, notices: list[str]) -> None:
     """Add an empty row for each thing that needs review and has none, below all that is there."""
-    wanted = []
+    path = folder / FILE
+    old = sheets.text_of(path.read_bytes()) if path.exists() else ""
+    text = old if old.strip(" ,;\r\n") else sheets.to_csv([_COLUMNS])
+    separator, table = sheets.split(text)
+    keys = list(map(sheets.heading, next(filter(any, table))))
+    rows = []
     for grade in adjusted.grades:
         parts = [("", grade.max_score, grade.score, grade.doubts)]
         parts += [(m.exercise, m.points, m.score, m.doubts) for m in grade.marks]
         for exercise, most, score, doubts in parts:
-            if doubts and (grade.student, grade.lesson, exercise) not in adjusted.listed:
-                cells = grade.student, grade.name, grade.lesson, exercise, "", ""
-                values = (*cells, most, score, " ".join(doubts))
-                wanted.append(
-                    defaultdict(str, zip(map(sheets.heading, _COLUMNS), values, strict=True))
-                )
-
-    path = folder / FILE
-    text = sheets.text_of(path.read_bytes()) if path.exists() else ""
-    if wanted or not text.strip():
-        text = text if text.strip() else sheets.to_csv([_COLUMNS])
-        separator, table = sheets.split(text)
-        keys = list(map(sheets.heading, next(filter(any, table))))
-        text += "" if text.endswith(("\n", "\r")) else "\r\n"
-        text += sheets.to_csv(([row[key] for key in keys] for row in wanted), separator)
-        try:
-            if is_open(path):
-                raise PermissionError
+            key = grade.student, grade.lesson, exercise if "exercise" in keys else ""
+            if doubts and key not in adjusted.listed:
+                cells = {"student": grade.student, "name": grade.name, "lesson": grade.lesson}
+                cells |= {"exercise": exercise, "why": " ".join(doubts)}
+                numbers = {"maxscore": most, "automatic": score}
+                rows.append([cells.get(key, numbers.get(key)) for key in keys])
+    if rows:
+        text += ("" if text.endswith(("\n", "\r")) else "\r\n") + sheets.to_csv(rows, separator)
+    try:
+        if text != old and is_open(path):
+            raise PermissionError
+        if text != old:
             notebooks.write_bytes(sheets.for_excel(text), path)
-        except PermissionError:
-            notices.append(f"{path} is open, so new rows to review are added next time.")
+    except PermissionError:
+        notices.append(f"{path} is open, so new rows to review are added next time.")
     notebooks.write_bytes(sheets.for_excel(text), folder / _BACKUP)

@@ -64,21 +64,28 @@ def mark(
     runs = dict.fromkeys(first.marks, first)
 
     unseen = any(failures.acts_unseen(c.source) for c in cells if c.is_code and lesson.is_own(c))
-    lost = {id for id, mark in first.marks.items() if mark.score < mark.points and not mark.doubts}
-    lost = lost if unseen else lost & attempted
+    # What a cell did before it lacked a package may not be its last word, right or wrong.
+    cut_short = {
+        id
+        for id, errors in first.errors.items()
+        if any(failures.lacks_a_tool(e) for e, _ in errors)
+    }
+    short = {id for id, mark in first.marks.items() if mark.score < mark.points} | cut_short
+    lost = {id for id in short if not first.marks[id].doubts and (unseen or id in attempted)}
     fuller = [s for s in plan_again(lesson, cells, lost) if s.source not in first.dropped]
     if any(not step.task and step.source not in first.finished for step in fuller):
         second = _Run(lesson.tasks, files, caches, limits, forgiving=True)
         second.go(fuller)
         for id in lost:
-            if second.marks[id].score >= first.marks[id].score:
+            if second.marks[id].score >= first.marks[id].score or id in cut_short:
                 runs[id] = second
 
+    answers = {cell.source for cell in cells if cell.label in lesson.answer_ids}
     for task in lesson.tasks:
         mark, errors = runs[task.id].marks[task.id], runs[task.id].errors[task.id]
         written = [cells[i].source for i in answer_cells(task, lesson, cells)]
         helpers = [s.source for s in steps if s.own and task.id in s.serves]
-        mark.answer = "\n\n".join([s for s in helpers if s not in written] + written)[:20_000]
+        mark.answer = "\n\n".join([s for s in helpers if s not in answers] + written)[:20_000]
         if mark.score < mark.points:
             mark.answer += "".join(f"\n\n# A cell stopped with {error}" for error, _ in errors)
         if mark.score < mark.points and not mark.doubts:

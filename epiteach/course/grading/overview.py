@@ -12,6 +12,7 @@ from epiteach.course.grading.plan import Lesson
 _STYLE = """table { border-collapse: collapse; width: 100% }
 th, td { padding: 0.25em 0.5em; text-align: right; white-space: nowrap }
 th:first-child, td:first-child { text-align: left; white-space: normal; padding-left: 0 }
+th:nth-child(3) { text-align: left; width: 9em }
 tbody tr { border-top: 1px solid #8884 }
 .bar { display: flex; width: 9em; height: 0.9em; outline: 1px solid #888 }
 i { display: inline-block; height: 0.9em }
@@ -96,7 +97,7 @@ def _alike(groups: list[resemblance.Group]) -> str:
     for group in groups:
         who = (f"{g.name} ({g.student})" if g.name else g.student for g in group.students)
         public = ". This is the public model answer" if group.public else ""
-        items.append(f"<li>{escape(', '.join(who))}{public}.</li>")
+        items.append(f"<li>{escape('; '.join(who))}{public}.</li>")
     if not items:
         return "<p>No two students handed in the same answers.</p>"
     return (

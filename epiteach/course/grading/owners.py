@@ -20,7 +20,7 @@ def identify(grades: Sequence[Grade], roster: Roster | None = None) -> list[Grad
         if "student" in grade.stamp:
             holders[grade.stamp["student"]].append(grade)
     shared = {id for id, files in holders.items() if any(_others(f, files) for f in files)}
-    directory = _Directory(roster, shared) if roster else None
+    directory = _Directory(roster, shared, grades) if roster else None
     found = {number: _students(senders, directory) for number, senders in runs.items()}
 
     identified = []
@@ -98,8 +98,9 @@ def _stamped(files: list[Grade]) -> Student | None:
 class _Directory:
     """A roster, looked up by what a download tells of a sender."""
 
-    def __init__(self, roster: Roster, shared: set[str]) -> None:
+    def __init__(self, roster: Roster, shared: set[str], grades: Sequence[Grade]) -> None:
         self._roster = roster
+        self._known = {grade.sender: grade for grade in grades if grade.student != grade.sender}
         self._shared = {id_key(id) for id in shared}  # ids whose notebooks several people sent
         self._index: dict[tuple[str, str], list[Student]] = defaultdict(list)
         for student in roster.students:
@@ -133,8 +134,8 @@ class _Directory:
             if student in namesakes or (unverifiable and unchallenged):
                 return student
         # Someone whom an earlier roster or a stamp has identified stays so.
-        if first.student != first.sender:
-            return self._roster.find(first.student) or Student(first.student, first.name)
+        if known := self._known.get(first.sender):
+            return self._roster.find(known.student) or Student(known.student, known.name)
         return (own := _stamped(files)) and self._roster.find(own.id)
 
     def _only(self, kind: str, key: str) -> Student | None:

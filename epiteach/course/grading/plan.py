@@ -1,6 +1,7 @@
 """Choose what to run: the master's set-up and checks, the answers, and what those depend on."""
 
 import copy
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -87,7 +88,8 @@ class Lesson:
             id = grade_id(cell) or ""
             if cell.cell_type == "markdown":
                 headings = [line for line in cell.source.splitlines() if line.startswith("#")]
-                title = next((line.strip("# ") for line in headings if "Exercise" in line), title)
+                named = [line.strip("# ") for line in headings if re.search("Exercise|Stage", line)]
+                title = named[0] if named else title
             if is_answer(cell):
                 answers.append(id)
             if is_check(cell) or cell.metadata.get("nbgrader", {}).get("task"):

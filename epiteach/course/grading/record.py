@@ -22,7 +22,11 @@ class Record:
 
     versions: list[Grade] = field(default_factory=list)
     roster: Roster | None = None
-    runs: int = 0
+    assigned: list[list[str]] = field(default_factory=list)  # the lessons of each run
+
+    @property
+    def runs(self) -> int:
+        return len(self.assigned)
 
     @classmethod
     def read(cls, folder: Path) -> "Record":
@@ -36,7 +40,7 @@ class Record:
                 raise CourseError(f"{folder} was written by a newer epiteach. Install that.")
             students = [Student(**fields) for fields in saved["roster"]]
             versions = [_grade(**fields) for fields in saved["versions"]]
-            return cls(versions, Roster(students) if students else None, saved["runs"])
+            return cls(versions, Roster(students) if students else None, saved["assigned"])
         except (ValueError, KeyError, TypeError) as error:
             raise CourseError(
                 f"{path} is damaged ({error}). Restore it from a backup, or move it away, and the "
@@ -47,15 +51,15 @@ class Record:
         """Save the record, whole or not at all."""
         saved = {
             "format": _FORMAT,
-            "runs": self.runs,
+            "assigned": self.assigned,
             "roster": [asdict(student) for student in self.roster.students] if self.roster else [],
             "versions": [asdict(version) for version in self.versions],
         }
         notebooks.write_text(json.dumps(saved), folder / FILE)
 
-    def add(self, marked: list[Grade]) -> None:
+    def add(self, marked: list[Grade], lessons: list[str]) -> None:
         """Take in a run. A file that was marked before gets its new marks, and all else stays."""
-        self.runs += 1
+        self.assigned.append(lessons)
         earlier = {_place(version): version for version in self.versions}
         added = []
         for new in marked:
@@ -102,6 +106,9 @@ def _revealed(grade: Grade) -> tuple:
 def _carried_over(old: Grade, new: Grade) -> Grade:
     """A run that could not confirm an earlier score, as without the secret, does not lower it."""
     new = replace(new, arrived=old.arrived, known_as=old.known_as)
+    if old.origin.maximum and not new.origin.maximum:  # its worksheet was not given this time
+        told = {key: getattr(old.origin, key) for key in ("late", "maximum", "modified")}
+        new = replace(new, origin=replace(new.origin, **told))
     if not old.origin.anonymous:
         new = replace(new, student=old.student, name=old.name)
     if new.reasons and old.marks and (old.score or 0) > (new.score or 0):

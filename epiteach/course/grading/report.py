@@ -17,7 +17,7 @@ def write(grades: list[Grade], out: Path) -> None:
     folder = Folder(out)
     for name, content in files(grades):
         folder.write(name, content)
-    folder.finish(lasting=("",))
+    folder.finish(tidy=False)
 
 
 def files(grades: list[Grade], roster: Roster | None = None) -> Iterator[tuple[str, bytes]]:

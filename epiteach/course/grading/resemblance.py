@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from epiteach.course.grading.grades import Grade
 from epiteach.course.grading.names import statements
 from epiteach.course.grading.plan import Lesson
-from epiteach.course.notebooks import is_answer
+from epiteach.course.notebooks import grade_id
 
 SHARE = 0.8  # of all that two students wrote, which they must have in common
 _LEAST = 12  # nodes of syntax. A letter and a day, or one short formula, are fewer
@@ -25,14 +25,16 @@ class Group:
 
 
 def groups(lesson: Lesson, grades: list[Grade]) -> list[Group]:
-    """The groups among these grades for one lesson."""
-    given = _shapes(lesson.given.get(id, "") for id in lesson.answer_ids)
+    """The groups among these grades for one lesson, by its exercises on a student's own data."""
+    tasks = [task for task in lesson.tasks if task.has_data]
+    ids, answers = {task.id for task in tasks}, {id for task in tasks for id in task.answers}
+    given = _shapes(lesson.given.get(id, "") for id in answers)
 
     def written(sources: Iterable[str]) -> Shapes:
         return {shape: size for shape, size in _shapes(sources).items() if shape not in given}
 
-    model = written(cell.source for cell in lesson.master.cells if is_answer(cell))
-    shapes = [written(mark.answer for mark in grade.marks) for grade in grades]
+    model = written(cell.source for cell in lesson.master.cells if grade_id(cell) in answers)
+    shapes = [written(m.answer for m in grade.marks if m.exercise in ids) for grade in grades]
     joined = {i: {i} for i in range(len(grades))}
     for i, j in itertools.combinations(range(len(grades)), 2):
         if j not in joined[i] and _same(shapes[i], shapes[j]):

@@ -1,6 +1,7 @@
 """Add one hand-in to the term's marks, and write all the results afresh."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -33,7 +34,8 @@ def add(
     record, folder = Record.read(out), Folder(out)
     if roster and not (roster.is_blind and record.roster):
         record.roster = roster
-    record.add([_with_lateness(grade, roster or record.roster) for grade in marked])
+    marked = [_with_worksheet(grade, roster or record.roster) for grade in marked]
+    record.add(marked, [*only] or uploads.assigned(marked))
     versions = owners.identify(record.versions, record.roster)
     for kept, version in zip(record.versions, versions, strict=True):
         kept.student, kept.name, kept.known_as = version.student, version.name, version.known_as
@@ -43,33 +45,42 @@ def add(
     adjusted = manual.Adjustments(grades, versions, record.roster, [path.stem for path in masters])
     grades = adjusted.apply(manual.read(out, folder.notices)).grades
     sent = [version for version in versions if version.run == record.runs]
-    handing_back = uploads.make(sent, grades, _worksheet(roster, sent) or record.roster, [*only])
+    *earlier, latest = _uploads(record, versions, grades)
     news = _second_versions(versions, grades, record.runs) + _unchecked(sent, record.roster)
 
-    for name, content in (*report.files(grades, record.roster), *handing_back.files.items()):
+    for name, content in report.files(grades, record.roster):
+        folder.write(name, content)
+    for name, content in (file for each in (*earlier, latest) for file in each.files.items()):
         folder.write(name, content)
     folder.write("overview.html", overview.page(grades, lessons, adjusted.faults + news))
-    folder.finish(lasting=(uploads.FOLDER,))
+    folder.finish()
     manual.add_rows(out, adjusted, folder.notices)
-    notices = news + handing_back.notices + folder.notices
-    return Outcome(grades, notices, adjusted.faults, list(handing_back.files))
+    notices = news + latest.notices + folder.notices
+    return Outcome(grades, notices, adjusted.faults, list(latest.files))
 
 
-def _with_lateness(grade: Grade, roster: Roster | None) -> Grade:
+def _with_worksheet(grade: Grade, roster: Roster | None) -> Grade:
     """Moodle tells who was late in its worksheet, and not in its download."""
-    if roster and grade.origin.system == "moodle" and grade.origin.number:
-        rows = [s.row for s in roster.students if s.participant == grade.origin.number]
-        if any(re.search(r"\blate\b", row.get("status", "")) for row in rows):
-            return replace(grade, origin=replace(grade.origin, late=True))
-    return grade
+    origin = grade.origin
+    for student in roster.students if roster and origin.system == "moodle" else []:
+        if student.participant == origin.number != "":
+            origin = replace(
+                origin,
+                late=bool(re.search(r"\blate\b", student.row.get("status", ""))),
+                maximum=student.row.get("maximumgrade", ""),
+                modified=student.row.get("lastmodifiedgrade", ""),
+            )
+    return replace(grade, origin=origin)
 
 
-def _worksheet(roster: Roster | None, sent: list[Grade]) -> Roster | None:
-    """Moodle's anonymous worksheet, under the names that its participants are listed by."""
-    if not (roster and roster.is_blind):
-        return None
-    labels = {grade.origin.number: grade.student for grade in sent if grade.origin.anonymous}
-    return Roster([replace(s, id=labels.get(s.participant, s.id)) for s in roster.students])
+def _uploads(record: Record, versions: list[Grade], grades: list[Grade]) -> list[uploads.Uploads]:
+    """For every assignment so far, so that none is out of date. The latest comes last."""
+    sent: dict[tuple[str, ...], list[Grade]] = defaultdict(list)
+    for version in sorted((v for v in versions if v.run), key=lambda version: version.run):
+        sent[tuple(record.assigned[version.run - 1])].append(version)
+    latest = tuple(record.assigned[-1])
+    order = [*sent.keys() - {latest}, latest]
+    return [uploads.make(sent[lessons], grades, record.roster, [*lessons]) for lessons in order]
 
 
 def _second_versions(versions: list[Grade], grades: list[Grade], run: int) -> list[str]:

@@ -10,8 +10,6 @@ from epiteach.course.grading.layouts import Origin
 from epiteach.course.handout import safe_name
 from epiteach.course.roster import Roster, Student
 
-FOLDER = "upload"
-
 
 @dataclass
 class Uploads:
@@ -33,15 +31,10 @@ class _Line:
 def make(
     sent: list[Grade], grades: list[Grade], roster: Roster | None, lessons: list[str]
 ) -> Uploads:
-    """The files for the assignment that was `sent` in this run, from the term's `grades`.
-
-    Its mark is the sum over `lessons`. If none are given, they are those that at least half as
-    many students worked on as on the commonest.
-    """
+    """The files for the assignment that was `sent`, whose mark is the sum over `lessons`."""
     systems = {grade.origin.system for grade in sent}
     if roster and not systems - {""}:  # the instructor's own folders, with Canvas's class list
         systems |= {"canvas" for student in roster.students if student.canvas_id}
-    lessons = lessons or _assigned(sent)
     uploads = Uploads()
     if not (lessons and systems & {"canvas", "moodle"}):
         return uploads
@@ -52,14 +45,17 @@ def make(
     uploads.notices.append(f"The mark to upload is for {' + '.join(lessons)}, out of {most:g}.")
     if held:
         uploads.notices.append(f"Left out of the upload until reviewed: {', '.join(held)}.")
+    if astray := sorted({g.student for g in sent} - {line.student.id for line in lines} - {*held}):
+        uploads.notices.append(f"Left out, as they sent something else: {', '.join(astray)}.")
     if "canvas" in systems:
-        _canvas(lines, f"{FOLDER}/canvas-{stem}", " + ".join(lessons), most, uploads)
+        _canvas(lines, f"upload/canvas-{stem}", " + ".join(lessons), most, uploads)
     if "moodle" in systems:
-        _moodle(lines, f"{FOLDER}/moodle-{stem}", uploads)
+        _moodle(lines, f"upload/moodle-{stem}", uploads)
     return uploads
 
 
-def _assigned(sent: list[Grade]) -> list[str]:
+def assigned(sent: list[Grade]) -> list[str]:
+    """What a hand-in is for: the commonest lesson, and any that half as many worked on."""
     known = [grade for grade in sent if grade.max_score is not None]
     worked = {(g.student, g.lesson) for g in [g for g in known if not g.is_blank] or known}
     counts = Counter(lesson for _, lesson in worked)
@@ -75,9 +71,7 @@ def _lines(
     theirs: dict[str, list[Grade]] = defaultdict(list)
     for grade in grades:
         theirs[grade.student] += [grade] if grade.lesson in maxima else []
-    strays = {
-        (g.student, g.lesson) for g in sent if g.max_score is None
-    }  # no lesson, or none known
+    strays = {(g.student, g.lesson) for g in sent if g.max_score is None}  # which are no lesson
     unsettled = {g.student for g in grades if g.reasons and (g.student, g.lesson) in strays}
     lines, held = [], []
     for id, own in theirs.items():
@@ -123,29 +117,28 @@ def _moodle(lines: list[_Line], stem: str, uploads: Uploads) -> None:
     ]
     # Each assignment numbers its participants afresh, so another's worksheet is of no use.
     fits = any(line.student.participant == line.origin.number != "" for line in lines)
-    feedback, unknown, scales = {}, [], set()
+    top = next(filter(None, (_number(line.origin.maximum) for line in lines)), None)
+    feedback, unknown = {}, []
     for line in lines:
         student, origin = line.student, line.origin if line.origin.system == "moodle" else Origin()
-        number, row = (student.participant, student.row) if fits else (origin.number, {})
-        if not number:
+        if not (number := student.participant if fits else origin.number):
             unknown.append(student.id)
             continue
-        top = _number(row.get("maximumgrade", ""))
         grade = round(line.score * top / line.most, 2) if top and line.most else line.score
-        scales.add(top)
-        name, changed = origin.name or student.name, row.get("lastmodifiedgrade") or "-"
-        rows.append([f"Participant {number}", name, grade, top or line.most, changed])
+        name = origin.name or student.name
+        rows.append(
+            [f"Participant {number}", name, grade, top or line.most, origin.modified or "-"]
+        )
         folder = f"{safe_name(name).replace('_', ' ')}_{number}_assignsubmission_file_"
         feedback[f"{folder}/feedback.html"] = pages.feedback(line.grades)
     uploads.files[f"{stem}.csv"] = sheets.for_excel(sheets.to_csv(rows))
     uploads.files[f"{stem}-feedback.zip"] = notebooks.zipped(feedback)
-    for top in scales:
-        uploads.notices.append(
-            f"The marks for Moodle are scaled to the worksheet's maximum of {top:g}."
-            if top
-            else "The marks for Moodle are not scaled. Set the assignment's maximum grade to "
-            "match, or give its grading worksheet as --roster."
-        )
+    uploads.notices.append(
+        f"The marks for Moodle are scaled to the worksheet's maximum of {top:g}."
+        if top
+        else "The marks for Moodle are not scaled. Set the assignment's maximum grade to match, "
+        "or give its grading worksheet as --roster."
+    )
     if unknown:
         uploads.notices.append(f"Moodle's number is not known for: {', '.join(unknown)}.")
 

@@ -3,14 +3,19 @@ import zipfile
 
 import pytest
 
-from epiteach.course.grading import batch, collect
-from epiteach.course.grading.collect import Submission
+from epiteach.course.grading import collect
 from epiteach.course.notebooks import CourseError, write_text
 
 NOTEBOOK = json.dumps({"cells": [{"cell_type": "code", "source": ["x = ", "1"]}]})
 FOLDERS = ["ann/a.ipynb", "ann/.ipynb_checkpoints/a.ipynb", "bo/work/b.IPYNB", "__MACOSX/._a.ipynb"]
 CANVAS = ["leeann_11_901_03_metropolis.ipynb", "chenbo_LATE_12_902_my work-1.ipynb"]
 MOODLE = ["Ann Lee_11_assignsubmission_file_/a.ipynb", "Bo Chen_12_assignsubmission_file_b.ipynb"]
+WHEN = "attempt_2026-10-09-14-03-55"
+BLACKBOARD = [f"Lab_1_2041_{WHEN}_a.ipynb", f"Lab_1_2042_{WHEN}_03_metropolis.ipynb"]
+BRIGHTSPACE = [
+    "13394-80551 - Ann Lee - Oct 9, 2026 203 PM - a - final.ipynb",
+    "13395-80551 - Bo Chen-Li - Oct 9, 2026 1159 PM/b.ipynb",
+]
 
 
 def pack(path, files):
@@ -30,6 +35,12 @@ def pack(path, files):
         (CANVAS[:1], ["leeann_11"]),
         (MOODLE, ["Ann Lee_11", "Bo Chen_12"]),
         (MOODLE[:1], ["Ann Lee_11"]),
+        (BLACKBOARD, ["2041", "2042"]),
+        ([f"Week 4_a_lee_{WHEN}_a.ipynb", f"Week 4_bo_{WHEN}_b.ipynb"], ["a_lee", "bo"]),
+        ([f"Week 4_ann_{WHEN.replace('attempt', 'poging')}_a.ipynb"], ["ann"]),
+        (BRIGHTSPACE, ["Ann Lee_13394", "Bo Chen-Li_13395"]),
+        (["anon_aB3dE_7_a.ipynb", "LATE_anon_12345_8_b.ipynb"], ["anon_12345", "anon_aB3dE"]),
+        (["leeann_11_901_copy_2026-10-09-14-03-55_a.ipynb"], ["leeann_11"]),
     ],
 )
 def test_layouts(tmp_path, names, senders, wrapper, zipped):
@@ -82,31 +93,68 @@ def test_nothing_to_grade_is_explained(tmp_path):
         collect.collect(tmp_path / "missing.zip")
 
 
-def sent(sender, id, name=""):
-    return Submission(sender, "a.ipynb", "_" in sender, stamp={"student": id, "name": name})
+def read(tmp_path, names, layout=None, **others):
+    return collect.collect(pack(tmp_path / "z", dict.fromkeys(names, NOTEBOOK) | others), layout)
+
+
+def stamped(id):
+    return json.dumps(json.loads(NOTEBOOK) | {"metadata": {"epiteach": {"student": id}}})
 
 
 @pytest.mark.parametrize(
-    "submission",
+    ("names", "late", "anonymous"),
     [
-        sent("S1", "s1"),
-        sent("mullerzoe_11", "s1", "Zoë Müller"),
-        sent("mullerzoe_11", "s1", "Müller, Zoë"),
-        sent("Zoë Müller_11", "s1", "Zoë Anna Müller"),
-        sent("nickname_s1", "s1"),
+        (CANVAS, [False, True], False),
+        (["anon_aB3dE_7_a.ipynb", "LATE_anon_zZ9yY_8_b.ipynb"], [False, True], True),
+        ([f"Participant_{n}_assignsubmission_file/a.ipynb" for n in (1,)], [False], True),
+        ([f"Osallistuja_{n}_assignsubmission_file/a.ipynb" for n in (1, 2)], [False] * 2, True),
+        ([f"Ann Lee_{n}_assignsubmission_file/a.ipynb" for n in (1, 2)], [False] * 2, False),
+        (["1-9 - Anonymous User 1 - Oct 9, 2026 203 PM/a.ipynb"], [False], True),
     ],
 )
-def test_an_exports_names_are_matched_to_the_roster(submission):
-    assert batch._owners([submission]) == [("s1", [])]
+def test_what_a_name_says_of_lateness_and_anonymity(tmp_path, names, late, anonymous):
+    origins = [submission.origin for submission in read(tmp_path, names)]
+    assert [(o.late, o.anonymous) for o in origins] == [(each, anonymous) for each in late]
+
+
+def test_someone_who_typed_their_answer_into_canvas_is_listed(tmp_path):
+    _, typed = read(tmp_path, [CANVAS[0], "chenbo_12_text.html"])
+    assert (typed.sender, typed.problem) == ("chenbo_12", "No notebook was handed in.")
+
+
+def test_blackboards_receipts_settle_a_username_with_an_underscore(tmp_path):
+    users = {"a_lee": "Ann Lee", "b_lee": "Bo Lee"}
+    names = [f"Lab_{user}_{WHEN}_work.ipynb" for user in users]
+    with pytest.raises(CourseError, match="could be a_lee or lee"):
+        read(tmp_path, names)
+    receipts = {f"Lab_{u}_{WHEN}.txt": f"Name: {name} ({u})\r\nDate" for u, name in users.items()}
+    assert {s.sender: s.origin.name for s in read(tmp_path, names, **receipts)} == users
 
 
 @pytest.mark.parametrize(
-    ("owner", "copier"),
+    ("names", "senders"),
     [
-        (sent("s1", "s1"), sent("s2", "s1")),
-        (sent("leeann_11", "s1", "Ann Lee"), sent("chenbo_12", "s1", "Ann Lee")),
+        (["hw_1_1001_work.ipynb", "hw_1_1002_work.ipynb"], 2),
+        (["epi_2026_01_ann/a.ipynb", "epi_2026_02_bo/a.ipynb"], 2),
+        (["ann_2026_10_a.ipynb", "bo_2026_10_a.ipynb"], 2),
+        (["red/ann/a.ipynb", "red/bo/a.ipynb", "blue/cy/a.ipynb"], 2),
+        (["week4/ann.ipynb", "week4/bo.ipynb"], 1),
+        (["mine/ann.ipynb", "mine/bo.ipynb", "mine/cy.ipynb"], 1),
+        ([f"first/{name}" for name in CANVAS] + [f"second/{CANVAS[0]}"], 2),
     ],
 )
-def test_a_classmates_notebook_casts_doubt_only_on_the_copier(owner, copier):
-    doubt = ["This notebook was handed out to s1."]
-    assert batch._owners([owner, copier]) == [("s1", []), (copier.sender, doubt)]
+def test_a_layout_with_two_readings_is_refused_until_it_is_named(tmp_path, names, senders):
+    with pytest.raises(CourseError, match="--layout folders"):
+        read(tmp_path, names)
+    assert len({submission.sender for submission in read(tmp_path, names, "folders")}) == senders
+
+
+def test_a_folder_with_several_students_notebooks_is_refused_unless_it_is_one_of_theirs(tmp_path):
+    with pytest.raises(CourseError, match="several students"):
+        read(tmp_path, ["cy/a.ipynb"], **{f"tuesday/{id}.ipynb": stamped(id) for id in "ab"})
+    assert len(read(tmp_path, ["cy/a.ipynb"], **{f"a/{id}.ipynb": stamped(id) for id in "ab"})) == 3
+
+
+def test_a_named_layout_must_be_there(tmp_path):
+    with pytest.raises(CourseError, match="No file is named as Moodle"):
+        read(tmp_path, CANVAS, "moodle")
