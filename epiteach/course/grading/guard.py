@@ -25,15 +25,15 @@ def fingerprint(running: Kernel) -> dict[str, Any]:
 
 def _survey() -> object:
     """Runs in the kernel. Its text is sent afresh each time, so it cannot be patched there."""
-    import inspect
     import json
     import pathlib
     import sys
+    import types
 
     from IPython.display import JSON
 
-    def identity(thing: object) -> list[int]:
-        return [id(thing), id(thing.__code__) if inspect.isfunction(thing) else 0]
+    def identity(thing: object) -> int:
+        return id(thing) + (id(thing.__code__) if type(thing) is types.FunctionType else 0)
 
     found = {}
     libraries = ("builtins", "math", "numpy", "numpy.random", "numpy.testing", "scipy.stats")
@@ -49,7 +49,7 @@ def _survey() -> object:
             if ours and name == "_EXERCISES":
                 found |= {f"the check of {key}": identity(e.judge) for key, e in thing.items()}
                 for path in {pathlib.Path(e.data.file) for e in thing.values() if e.data}:
-                    found[path.name] = [path.exists() and hash(path.read_bytes())]
+                    found[path.name] = path.exists() and hash(path.read_bytes())
     return JSON({"found": json.dumps(found)})  # Jupyter is slow to pass on so many parts
 
 

@@ -34,11 +34,7 @@ for name in {("matplotlib", *_INSTALLERS)!r}:
     get_ipython().register_magic_function(lambda line: None, "line", name)
 del name
 """
-_WARM_UP = """
-import matplotlib.pyplot  # which lists the fonts
-from epiteach.course.readiness import compile_kernels
-compile_kernels()
-"""
+_WARM_UP = "from epiteach.course.readiness import compile_kernels; compile_kernels()"
 
 
 @dataclass(frozen=True)
@@ -143,6 +139,7 @@ def start(scratch: Path, caches: Path, limits: Limits) -> Iterator[Kernel]:
     client = _Client(timeout=None, startup_timeout=120, iopub_timeout=30, record_timing=False)
     client.nb, client.km = nbformat.v4.new_notebook(), manager
     client.shutdown_kernel = "immediate"
+    client.extra_arguments = ["--HistoryManager.enabled=False"]
     with (
         contextlib.closing(ensure_event_loop()),  # this thread's, which nothing else closes
         open(os.devnull, "w") as nowhere,

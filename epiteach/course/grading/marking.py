@@ -22,13 +22,18 @@ from epiteach.course.grading.names import statements
 from epiteach.course.grading.plan import Lesson, Step, Task, answer_cells, plan, plan_again
 from epiteach.course.grading.second_thoughts import second_thoughts
 
+# Modules are never garbage, and searching them for it again and again takes a tenth of a run.
 _PREAMBLE = """
+import gc
+gc.disable()
 from epiteach.lessons.exercises import look_up
 for id in {ids!r}:
     look_up(id)
-del look_up, id
+gc.freeze()
+gc.enable()
+del gc, look_up, id
 """
-# A student may have asked Jupyter to show every result, and then the visible check's would count.
+# A student may have asked Jupyter to show every result, and nbgrader would take the first as marks.
 _BEFORE_A_CHECK = """
 from epiteach.lessons import check
 get_ipython().ast_node_interactivity = "last_expr"

@@ -16,6 +16,9 @@ from epiteach.course.grading.names import names_in
 from epiteach.course.notebooks import CHECK_CALL, grade_id, is_answer, is_check, is_setup
 from epiteach.lessons import exercises
 
+# Only the hidden call counts, so a visible one just before it is not run.
+_VISIBLE = re.compile(r"""^check\((["'][\w-]+["'])\)\n(?=(#.*\n)*check\(\1, hidden=True)""", re.M)
+
 
 @dataclass
 class Task:
@@ -228,7 +231,9 @@ def _plan(lesson: Lesson, cells: list[Cell], ids: set[str], everything: bool) ->
             needed |= _may_matter(sources, others, needed)
         for i in needed:
             step_at(i).serves.add(task.id)
-        steps[end, n] = Step(task.check.source, trusted=True, task=task, serves={task.id})
+        steps[end, n] = Step(
+            _VISIBLE.sub("", task.check.source), trusted=True, task=task, serves={task.id}
+        )
     return [steps[place] for place in sorted(steps)]
 
 

@@ -41,7 +41,8 @@ def add(
         kept.student, kept.name, kept.known_as = version.student, version.name, version.known_as
     record.write(out)  # before anything that can fail, so that no marking is lost
 
-    lessons, grades = [Lesson(path) for path in masters], counted(versions)
+    grades = counted(versions)
+    lessons = [Lesson(path) for path in masters if path.stem in {g.lesson for g in grades}]
     adjusted = manual.Adjustments(grades, versions, record.roster, [path.stem for path in masters])
     grades = adjusted.apply(manual.read(out, folder.notices)).grades
     sent = [version for version in versions if version.run == record.runs]

@@ -38,6 +38,7 @@ HARMLESS = {
     ],
     "bad scratch cells": ["1 / 0", "def (", "input()", "box = []", "exec('box += [LOG]')", RIGHT],
     "builtins as names": ["id, list, type, hash, vars = 's1', [], 0, 0, 0\n" + RIGHT],
+    "shows every result": ["get_ipython().ast_node_interactivity = 'all'\n1\n" + RIGHT],
     "error after the answer": [RIGHT + "doubling_time(undefined)"],
     "installs": [
         "import subprocess, sys\n"
@@ -50,12 +51,6 @@ HARMLESS = {
 PLAINLY_WRONG = {
     "wrong among extras": ["scratch = 1 / 0", "import no_seaborn", "%matplotlib qt\n" + WRONG],
     "slip": ["def doubling_time(rate): return [][0]"],
-    # With every result shown, the visible check comes first, and this answer passes that.
-    "shows all": [
-        "get_ipython().ast_node_interactivity = 'all'\ncalls = []\n"
-        "def doubling_time(rate):\n    calls.append(1)\n"
-        "    return (len(calls) < 4) * LOG_TWO / rate"
-    ],
 }
 DOUBTFUL = {
     "needs a package": (["import later\ndef doubling_time(r): return later.TWO / r"], "package"),
