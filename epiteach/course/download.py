@@ -47,7 +47,8 @@ ON BINDER, OR WHEREVER JUPYTERLAB IS ALREADY OPEN
 Binder keeps nothing. Download your notebooks before you leave, and put them back in that folder
 next time.
 
-If your computer has unpacked the zip, use its file {pack} in the same way.
+If your computer has unpacked the zip, move that folder instead. On Binder, drag in its file
+{pack}, and type that name in place of the zip's.
 Hand in your own copy of each notebook, after saving it.
 """
 
@@ -121,6 +122,8 @@ def _ask() -> str:
 
 
 def _read(path: Path) -> tuple[dict, dict[str, bytes]]:
+    if not path.exists() and is_download(path.with_suffix("")):  # a browser has unpacked it
+        path = path.with_suffix("")
     if not path.exists():
         raise CourseError(f"There is no {path} in {Path.cwd()}. Move the download there.")
     try:

@@ -72,7 +72,7 @@ def test_the_id_is_asked_once_and_work_is_never_overwritten(monkeypatch):
     (path,) = MINE.glob("04b*")
     path.write_text("my work")
     shutil.unpack_archive("later.zip", "unpacked")
-    assert main(["join", "unpacked"]) == main(["join", f"unpacked/{download.PACK}"]) == 0
+    assert main(["join", "unpacked.zip"]) == main(["join", f"unpacked/{download.PACK}"]) == 0
     assert path.read_text() == "my work" and list(MINE.glob("06b*"))
     assert lab.default_folder() == MINE.resolve()
 

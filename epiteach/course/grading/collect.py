@@ -164,11 +164,11 @@ def _refuse_two_readings(found: list[Submission]) -> None:
 
 
 def _copies(files: list[Submission]) -> set[str]:
-    """The files of the lesson that is there most often. A lesson is known by its first cell."""
+    """The files of the lesson that is there most often, as far as stamps and first cells tell."""
     lessons: dict[str, set[str]] = defaultdict(set)
     for file in files:
         if file.cells and not file.problem:
-            lessons[file.cells[0].source].add(file.file)
+            lessons[file.stamp.get("built") or file.cells[0].source].add(file.file)
     return max(lessons.values(), key=len, default=set())
 
 

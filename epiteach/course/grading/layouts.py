@@ -11,7 +11,7 @@ from epiteach.course.notebooks import CourseError
 # The most telling comes first: Blackboard's Lab_1_2041_attempt_... has the shape of Canvas too.
 _PATTERNS = {
     "moodle": r"(?P<name>.+?)(?:_(?P<number>\d+))?_assignsubmission_[a-z]+",
-    "blackboard": r"(?P<head>.+_.+?)_(?P<word>[^\W\d_]+)_\d{4}(?:-\d\d){5}(?P<rest>_.+|\.txt$)",
+    "blackboard": r"(?P<head>.+?_.+?)_(?P<word>[^\W\d_]+)_\d{4}(?:-\d\d){5}(?P<rest>_.+|\.txt$)",
     "brightspace": r"(?P<number>\d+)-(?P<other>\d+) - (?P<name>.+?) ?- .*\d",
     "canvas": r"(?:(?P<early>LATE_)?anon_(?P<code>[A-Za-z0-9]+)"
     r"|(?P<name>[^_]+)_(?P<late>(?i:late)_)?(?P<number>\d+))"

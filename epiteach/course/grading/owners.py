@@ -117,7 +117,9 @@ class _Directory:
         numbered = self._only(origin.system, origin.number)
         if origin.anonymous:
             return numbered if self._roster.is_blind else None
-        if student := self._roster.find(first.sender) or self._only("cell", id_key(first.sender)):
+        # A bare number in another column may be a row's or a score.
+        noted = None if first.sender.isdigit() else self._only("cell", id_key(first.sender))
+        if student := self._roster.find(first.sender) or noted:
             return student
         namesakes = self._index.get(("name", _letters(first)), [])
         # A Moodle group's number is not a participant's, so there the name must agree too.

@@ -37,7 +37,9 @@ def groups(lesson: Lesson, grades: list[Grade]) -> list[Group]:
     shapes = [written(m.answer for m in grade.marks if m.exercise in ids) for grade in grades]
     joined = {i: {i} for i in range(len(grades))}
     for i, j in itertools.combinations(range(len(grades)), 2):
-        if j not in joined[i] and _same(shapes[i], shapes[j]):
+        # An anonymous copy would be named by its likeness to the student's own named one.
+        alike = grades[i].origin.anonymous == grades[j].origin.anonymous
+        if alike and j not in joined[i] and _same(shapes[i], shapes[j]):
             both = joined[i] | joined[j]
             joined |= dict.fromkeys(both, both)
     found = sorted({tuple(sorted(group)) for group in joined.values() if len(group) > 1})

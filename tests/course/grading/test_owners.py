@@ -70,6 +70,11 @@ def test_namesakes_are_told_apart_by_their_stamps_or_not_at_all():
     assert [student for student, _ in owners(twins, CLASS)] == ["mullerzoe_11", "mullerzoe_12"]
 
 
+def test_a_folders_number_is_not_matched_to_a_score():
+    roster = Roster([Student("s1", "Ann Lee", {"quiz": "12"})])
+    assert owners([sent("12")], roster)[0][0] == "12"
+
+
 def test_a_stranger_does_not_become_the_student_whose_notebook_they_sent():
     assert owners([sent("chenbo_12_2_a", "s1")], CLASS) == [("chenbo_12", COPY)]
 

@@ -5,6 +5,7 @@ import pytest
 from epiteach.course import notebooks
 from epiteach.course.grading import overview, resemblance
 from epiteach.course.grading.grades import Grade
+from epiteach.course.grading.layouts import Origin
 from epiteach.course.grading.marking import Mark
 from epiteach.course.grading.plan import Lesson
 
@@ -48,6 +49,12 @@ def test_blanks_taken_stages_and_a_letter_are_no_likeness(lesson):
     taken = "\n".join(f"x, y = take('{task.id}')" for task in lesson.tasks)
     same = f"{given}\n{taken}\nsnag, snag_age = 'b', 12"
     assert found(lesson, a=same, b=same, c="", d="", e="def (", f="def (") == []
+
+
+def test_anonymous_work_is_not_tied_to_a_name(lesson):
+    named, blind = grades(lesson, a=LOOP, b=LOOP)
+    blind.origin = Origin(anonymous=True)
+    assert resemblance.groups(lesson, [named, blind]) == []
 
 
 def test_the_public_answer_is_called_that(lesson):
