@@ -81,9 +81,11 @@ def test_from_roster_to_marks_through_a_canvas_export(desk, work):
     anns = f"r0_mean, rho_mean, final_share = {r0.mean()}, {rho.mean()}, {final_size(r0.mean())}\n"
     anns += f"r0_interval = {[float(end) for end in r0.interval(0.95)]}"
 
-    def capstone_of(student):
+    def capstone_of(student, noisy=False):
         lesson = notebooks.read(desk / f"out/{student}/13_your_own_outbreak.ipynb")
-        return work(lesson).write(f"{capstone.EXERCISE}-answer", anns).text()
+        extras = "%matplotlib widget\ntable = mystery.to_markdown()\nround(1.5)\n"
+        mine = work(lesson).write(answer := f"{capstone.EXERCISE}-answer", extras * noisy + anns)
+        return mine.add(answer, "round = 3").add(answer, "del round").text()
 
     solved = work(notebooks.read(desk / "out/s1/03_metropolis.ipynb"))
     master = notebooks.read(notebooks.shipped("solutions") / "03_metropolis.ipynb")
@@ -91,7 +93,7 @@ def test_from_roster_to_marks_through_a_canvas_export(desk, work):
         solved.write(cell.id, cell.source)
     with zipfile.ZipFile("in.zip", "w") as export:
         export.writestr("leeann_11_901_homework.ipynb", solved.text())
-        export.writestr("leeann_11_902_capstone.ipynb", capstone_of("s1"))
+        export.writestr("leeann_11_902_capstone.ipynb", capstone_of("s1", noisy=True))
         export.writestr("chenbo_LATE_12_903_capstone.ipynb", capstone_of("s2"))  # Ann's numbers
 
     book = gradebook()

@@ -161,9 +161,12 @@ def warm_up(caches: Path) -> None:
         tempfile.TemporaryDirectory(prefix="epiteach", ignore_cleanup_errors=True) as scratch,
         start(Path(scratch), caches, Limits(math.inf, math.inf)) as running,
     ):
-        errors = [output for output in running.run(_WARM_UP) if output.output_type == "error"]
+        try:
+            errors = [out.evalue for out in running.run(_WARM_UP) if out.output_type == "error"]
+        except Stopped as reason:
+            errors = [f"Compiling {reason}."]
     if errors:
-        raise CourseError(f"Nothing was marked, as epiteach does not run here. {errors[0].evalue}")
+        raise CourseError(f"Nothing was marked, as epiteach does not run here. {errors[0]}")
 
 
 def installed() -> str:

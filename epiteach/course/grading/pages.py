@@ -22,7 +22,8 @@ body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 50em; margin: 2em auto;
 h1, p, li {{ overflow-wrap: anywhere }}
 h2 {{ border-bottom: 1px solid #8888; margin-top: 2em }}
 h2 span, h3 span {{ float: right; font-weight: normal }}
-pre {{ background: #8882; padding: 0.8em; white-space: pre-wrap; overflow-wrap: anywhere }}
+pre {{ background: #8882; padding: 0.8em; font-size: 0.8em }}
+pre {{ white-space: pre-wrap; overflow-wrap: anywhere }}
 .pending, .comment {{ border-left: 4px solid #e69f00; padding-left: 0.8em }}
 .comment {{ border-color: #0072b2; white-space: pre-line }}
 {style}</style>
