@@ -19,7 +19,9 @@ from epiteach.course.roster import id_key
 
 MAX_BYTES = 100_000_000  # for one notebook, or one zip inside the submissions
 _CLUTTER = re.compile(r"\.[^.].*|__MACOSX|__pycache__|Thumbs\.db|desktop\.ini")
-_FOR_A_CLASS = re.compile(r"(?i)(submi|week|class|group|section|lab|hw|homework|assign|download)")
+_FOR_A_CLASS = re.compile(
+    r"(?i)submi|(week|class|group|section|lab|hw|homework|download)s?(?![a-z])"
+)
 
 Entry = tuple[tuple[str, ...], Callable[[], IO[bytes]]]
 

@@ -14,6 +14,7 @@ from epiteach.course.roster import Roster, Student
 
 FILE = "record.json"
 _FORMAT = 2
+_UNCONFIRMED = "An earlier run's marks are kept, as this one could not confirm them."
 
 
 @dataclass
@@ -94,7 +95,7 @@ def _grade(marks: list[dict], origin: dict, **fields: object) -> Grade:
 def _place(grade: Grade) -> tuple:
     if grade.origin.anonymous:
         return _revealed(grade)
-    return grade.sender, grade.file, grade.lesson, grade.digest
+    return grade.sender, grade.file, grade.digest or grade.lesson
 
 
 def _revealed(grade: Grade) -> tuple:
@@ -111,7 +112,8 @@ def _carried_over(old: Grade, new: Grade) -> Grade:
         new = replace(new, origin=replace(new.origin, **told))
     if not old.origin.anonymous:
         new = replace(new, student=old.student, name=old.name)
-    if new.reasons and old.marks and (old.score or 0) > (new.score or 0):
-        doubt = "An earlier run's marks are kept, as this one could not confirm them."
-        return replace(new, marks=old.marks, max_score=old.max_score, doubts=[doubt, *new.reasons])
+    trusted = old.marks and old.doubts[:1] in ([], [_UNCONFIRMED])
+    if trusted and new.reasons and (not new.marks or (old.score or 0) > (new.score or 0)):
+        new = replace(new, lesson=old.lesson, max_score=old.max_score)
+        return replace(new, marks=old.marks, doubts=[_UNCONFIRMED, *new.reasons])
     return new

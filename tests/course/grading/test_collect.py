@@ -155,6 +155,10 @@ def test_a_folder_with_several_students_notebooks_is_refused_unless_it_is_one_of
     assert len(read(tmp_path, ["cy/a.ipynb"], **{f"a/{id}.ipynb": stamped(id) for id in "ab"})) == 3
 
 
+def test_a_students_own_versions_are_no_class(tmp_path):
+    assert len(read(tmp_path, ["hwang/a.ipynb", "hwang/old/a.ipynb", "labib/a.ipynb"])) == 3
+
+
 def test_a_named_layout_must_be_there(tmp_path):
     with pytest.raises(CourseError, match="No file is named as Moodle"):
         read(tmp_path, CANVAS, "moodle")

@@ -3,8 +3,10 @@
 import shutil
 from pathlib import Path
 
+import nbformat
 import pytest
 
+from epiteach.course import notebooks
 from epiteach.course.grading import batch
 
 GRADED, REVIEW = "graded", "needs review"
@@ -76,6 +78,16 @@ def test_a_run_that_fails_does_not_lower_a_mark(desk, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(batch, "mark", lambda *_: 1 / 0)
         assert desk.again()["s001", "20"] == ("3", REVIEW)
+    assert desk.again() == first
+
+
+def test_the_wrong_masters_lose_no_mark_and_leave_no_row(desk):
+    first = first_week(desk)
+    Path("source/20_growth.ipynb").rename("aside")
+    Path("source/21_decline.ipynb").rename("aside too")
+    notebooks.write(nbformat.v4.new_notebook(), Path("source/other.ipynb"))
+    assert desk.again() == {key: (score, REVIEW) for key, (score, _) in first.items()}
+    Path("aside").rename("source/20_growth.ipynb")
     assert desk.again() == first
 
 
