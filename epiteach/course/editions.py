@@ -27,7 +27,7 @@ def listing(lesson: NotebookNode) -> str:
             question, prose = question + prose + cell.source, ""
         elif cell.cell_type == "markdown":
             prose = cell.source.partition("<details")[0]  # a new hint changes no question
-        if notebooks.is_check(cell) or cell.metadata.get("nbgrader", {}).get("task"):
+        if notebooks.ends_exercise(cell):
             digest = hashlib.sha256(question.encode()).hexdigest()[:6]
             points = float(cell.metadata.nbgrader.points)
             entries.append(f"{notebooks.grade_id(cell)}={points:g}:{digest}")
@@ -47,7 +47,7 @@ def questions_in(listing: str) -> dict[str, str]:
 
 def of(master: Path) -> list[Edition]:
     """Every edition of a lesson that has been built, the oldest first."""
-    rows = [line.partition(": ") for line in _lines(master)]
+    rows = [line.partition(": ") for line in notebooks.read_lines(master.with_name(FILE))]
     return [marks_in(listing) for name, _, listing in rows if name == master.stem]
 
 
@@ -56,10 +56,8 @@ def remember(master: Path, lesson: NotebookNode) -> None:
     edition = marks_in(listing(lesson))
     if edition and edition not in of(master):
         line = f"{master.stem}: " + " ".join(f"{id}={points:g}" for id, points in edition.items())
-        lines = sorted([*_lines(master), line], key=lambda line: line.partition(": ")[0])
+        lines = sorted(
+            [*notebooks.read_lines(master.with_name(FILE)), line],
+            key=lambda line: line.partition(": ")[0],
+        )
         notebooks.write_text("\n".join(lines) + "\n", master.with_name(FILE))
-
-
-def _lines(master: Path) -> list[str]:
-    path = master.with_name(FILE)
-    return path.read_text(encoding="utf-8").splitlines() if path.exists() else []

@@ -20,20 +20,15 @@ def digest(source: str, answer_id: str = "") -> str:
 
 def of(master: Path) -> dict[str, str]:
     """The kind, "setup" or "other", of each former cell of a lesson, by its digest."""
-    rows = [line.rsplit(" ", 2) for line in _lines(master)]
+    rows = [line.rsplit(" ", 2) for line in notebooks.read_lines(master.with_name(FILE))]
     return {row[2]: row[1] for row in rows if len(row) == 3 and row[0] == master.stem}
 
 
 def remember(master: Path, old: NotebookNode, new: NotebookNode) -> None:
     """List the code cells that the `old` lesson has, and the `new` one has not."""
     if gone := {f"{master.stem} {cell}" for cell in _cells(old) - _cells(new)}:
-        lines = sorted(gone.union(_lines(master)))
+        lines = sorted(gone.union(notebooks.read_lines(master.with_name(FILE))))
         notebooks.write_text("\n".join(lines) + "\n", master.with_name(FILE))
-
-
-def _lines(master: Path) -> list[str]:
-    path = master.with_name(FILE)
-    return path.read_text(encoding="utf-8").splitlines() if path.exists() else []
 
 
 def _cells(lesson: NotebookNode) -> set[str]:

@@ -93,15 +93,14 @@ def assign(students: list[Student], masters: list[Path], out: Path, secret: str)
     with progress_bar(len(students), "Handing out") as bar:
         for student in students:
             folder = out / safe_name(student.id)
-            if is_anothers(folder, seal(student.id, secret)):
+            present = os.listdir(folder) if folder.exists() else []
+            parcel = _parcel(material, student.id, secret, present)
+            if is_anothers(folder, parcel["seal"]):
                 raise CourseError(
                     f"{folder} was handed out with another secret. Give that one with "
                     "--secret-file, or choose a new folder as --out."
                 )
-            present = os.listdir(folder) if folder.exists() else []
-            written += material.fill(
-                folder, _parcel(material, student.id, secret, present), student.name
-            )
+            written += material.fill(folder, parcel, student.name)
             bar.update()
     return written
 

@@ -60,6 +60,11 @@ def read(path: Path) -> NotebookNode:
         raise CourseError(f"{path} cannot be read as a notebook: {error}") from None
 
 
+def read_lines(path: Path) -> list[str]:
+    """The lines of a text file, of which a missing one has none."""
+    return path.read_text(encoding="utf-8").splitlines() if path.exists() else []
+
+
 def write(notebook: NotebookNode, path: Path) -> None:
     """Write a notebook whole or not at all."""
     write_text(nbformat.writes(notebook) + "\n", path)
@@ -110,6 +115,11 @@ def is_answer(cell: NotebookNode) -> bool:
 def is_check(cell: NotebookNode) -> bool:
     """Whether this cell carries marks."""
     return cell.metadata.get("nbgrader", {}).get("grade", False)
+
+
+def ends_exercise(cell: NotebookNode) -> bool:
+    """Whether this is a check, or one of nbgrader's tasks that a person marks."""
+    return bool(is_check(cell) or cell.metadata.get("nbgrader", {}).get("task"))
 
 
 def is_setup(cell: NotebookNode) -> bool:

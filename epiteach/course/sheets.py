@@ -57,6 +57,16 @@ def for_excel(text: str) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")
 
 
+def table(rows: Iterable[Sequence[str | float | None]]) -> bytes:
+    """A whole CSV file."""
+    return for_excel(to_csv(rows))
+
+
+def number(text: str) -> float | None:
+    """A cell's number, with a decimal point or comma, or None if the cell is empty."""
+    return float(text.replace(",", ".")) if text else None
+
+
 def _field(value: str | float | None) -> str:
     if not isinstance(value, str):
         return "" if value is None else f"{value:g}"

@@ -300,9 +300,14 @@ def _is_stub(answer: Any) -> bool:
     return inspect.isfunction(answer) and "NotImplementedError" in answer.__code__.co_names
 
 
+def error_line(name: str, message: str) -> str:
+    """An error on one line. Grading words Jupyter's errors so too, to compare them."""
+    return f"{name}: {' '.join(message.split())[:200].replace('`', '')}"
+
+
 def _describe(error: BaseException) -> str:
     """Say what went wrong, and on which of the learner's lines if it was on one."""
-    what = f"`{type(error).__name__}: {' '.join(str(error).split())[:200].replace('`', '')}`"
+    what = f"`{error_line(type(error).__name__, str(error))}`"
     frames = traceback.walk_tb(error.__traceback__)
     own = [(frame, line) for frame, line in frames if frame.f_globals.get("__name__") == "__main__"]
     if not own:

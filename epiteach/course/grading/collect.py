@@ -16,6 +16,7 @@ from epiteach.course.grading import failures, layouts
 from epiteach.course.grading.layouts import Origin
 from epiteach.course.notebooks import CourseError
 from epiteach.course.roster import id_key
+from epiteach.lessons.exercises import error_line
 
 MAX_BYTES = 100_000_000  # for one notebook, or one zip inside the submissions
 _CLUTTER = re.compile(r"\.[^.].*|__MACOSX|__pycache__|Thumbs\.db|desktop\.ini")
@@ -235,5 +236,5 @@ def _cell(cell: dict[str, Any]) -> Cell:
     error = failures.named_in("".join(data.get("text/markdown", "")))
     for out in cell.get("outputs", []):
         if out.get("output_type") == "error":
-            error = failures.described(str(out.get("ename")), str(out.get("evalue")))
+            error = error_line(str(out.get("ename")), str(out.get("evalue")))
     return Cell(source, cell["cell_type"] == "code", str(label), shown, error)

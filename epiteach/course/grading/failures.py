@@ -19,11 +19,6 @@ _SHOWS = re.compile(r"print|display|show|savefig|save|savetxt|to_[a-z]+|use|head
 _ACTS_UNSEEN = re.compile(r"\bglobal |\b(globals|exec|setattr)\(|%(run|store)\b|import \*")
 
 
-def described(name: str, message: str) -> str:
-    """An error on one line, as a check words it."""
-    return f"{name}: {' '.join(message.split())[:200].replace('`', '')}"
-
-
 def named_in(feedback: str) -> str:
     """The error that a check's feedback reports, if any."""
     return match[1] if (match := _NAMED.search(feedback)) else ""

@@ -9,7 +9,7 @@ from epiteach.course.grading.grades import Grade
 from epiteach.course.grading.marking import Mark
 from epiteach.course.handout import safe_name
 from epiteach.course.notebooks import CourseError
-from epiteach.course.sheets import read_sheets
+from epiteach.course.sheets import number, read_sheets
 
 
 def read(folder: Path) -> list[Grade]:
@@ -32,22 +32,18 @@ def _rows(path: Path) -> list[dict[str, str]]:
     return [dict(zip(header, row + [""] * len(header), strict=False)) for row in rows if any(row)]
 
 
-def _number(text: str) -> float | None:
-    return float(text.replace(",", ".")) if text else None
-
-
 def _grade(row: dict[str, str], exercises: list[dict[str, str]], folder: Path) -> Grade:
     student, lesson, reason, marks = row["student"], row["lesson"], row["reason"], []
     written = _page(folder / "feedback" / f"{safe_name(student)}.html", lesson)
     for i, each in enumerate(exercises):
         title, feedback, answer = written[i] if i < len(written) else (each["exercise"], "", "")
-        points, score = _number(each["max_score"]) or 0, _number(each["score"]) or 0
+        points, score = number(each["max_score"]) or 0, number(each["score"]) or 0
         doubts = [each["reason"]] if each["reason"] else []
         marks.append(Mark(each["exercise"], title, points, score, answer, feedback, doubts))
         reason = reason.partition(f"{each['exercise']}: ")[0].strip() if doubts else reason
-    grade = Grade(student, lesson, "the earlier gradebook", _number(row["max_score"]), marks)
+    grade = Grade(student, lesson, "the earlier gradebook", number(row["max_score"]), marks)
     grade.sender, grade.doubts = student, [reason] if reason else []
-    if (stated := _number(row["score"])) != grade.score:  # someone has adjusted it
+    if (stated := number(row["score"])) != grade.score:  # someone has adjusted it
         grade.manual = stated
     return grade
 

@@ -34,6 +34,10 @@ class Grade:
     comment: str = ""
 
     @property
+    def who(self) -> str:
+        return f"{self.name} ({self.student})" if self.name else self.student
+
+    @property
     def score(self) -> float | None:
         if self.manual is not None:
             return self.manual

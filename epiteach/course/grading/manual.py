@@ -198,7 +198,7 @@ class Adjustments:
 def _number(text: str) -> float | None:
     if not re.fullmatch(r"(\d+([.,]\d{1,2})?|\d*\.\d+)?", text):
         raise _Fault(f"{text!r} is not a score. Type a number, such as 2.5.")
-    return float(text.replace(",", ".")) if text else None
+    return sheets.number(text)
 
 
 def add_rows(folder: Path, adjusted: Adjustments, notices: list[str]) -> None:

@@ -21,6 +21,7 @@ from epiteach.course.grading.kernel import Kernel, Limits, Stopped
 from epiteach.course.grading.names import statements
 from epiteach.course.grading.plan import Lesson, Step, Task, answer_cells, plan, plan_again
 from epiteach.course.grading.second_thoughts import second_thoughts
+from epiteach.lessons.exercises import error_line
 
 # Modules are never garbage, and searching them for it again and again takes a tenth of a run.
 _PREAMBLE = """
@@ -199,7 +200,7 @@ class _Run:
 
 def _error(outputs: list[NotebookNode]) -> str:
     errors = [output for output in outputs if output.output_type == "error"]
-    return failures.described(errors[0].ename, errors[0].evalue) if errors else ""
+    return error_line(errors[0].ename, errors[0].evalue) if errors else ""
 
 
 def _score(task: Task, outputs: list[NotebookNode], mark: Mark) -> None:

@@ -95,7 +95,7 @@ def _mistakes(by_exercise: dict[str, list[Mark]]) -> str:
 def _alike(groups: list[resemblance.Group]) -> str:
     items = []
     for group in groups:
-        who = (f"{g.name} ({g.student})" if g.name else g.student for g in group.students)
+        who = (grade.who for grade in group.students)
         public = ". This is the public model answer" if group.public else ""
         items.append(f"<li>{escape('; '.join(who))}{public}.</li>")
     if not items:

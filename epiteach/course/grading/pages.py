@@ -55,9 +55,9 @@ def page(title: str, parts: list[str], style: str = "") -> bytes:
 
 def feedback(grades: list[Grade]) -> bytes:
     """The page for one student's grades. Reasons for a review are the marker's, and stay off."""
-    first = grades[0]
-    who = f"{first.name} ({first.student})" if first.name else first.student
-    return page(f"Feedback for {who}", [part for grade in grades for part in _section(grade)])
+    return page(
+        f"Feedback for {grades[0].who}", [part for grade in grades for part in _section(grade)]
+    )
 
 
 def _section(grade: Grade) -> list[str]:

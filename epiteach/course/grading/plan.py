@@ -13,7 +13,7 @@ from epiteach.course.build import lesson_from
 from epiteach.course.grading.collect import Cell
 from epiteach.course.grading.failures import acts_unseen
 from epiteach.course.grading.names import names_in
-from epiteach.course.notebooks import CHECK_CALL, grade_id, is_answer, is_check, is_setup
+from epiteach.course.notebooks import CHECK_CALL, ends_exercise, grade_id, is_answer, is_setup
 from epiteach.lessons import exercises
 
 # Only the hidden call counts, so a visible one just before it is not run.
@@ -95,7 +95,7 @@ class Lesson:
                 title = named[0] if named else title
             if is_answer(cell):
                 answers.append(id)
-            if is_check(cell) or cell.metadata.get("nbgrader", {}).get("task"):
+            if ends_exercise(cell):
                 self.tasks.append(Task.of(id, title or id, cell, answers))
                 title, answers = "", []
 

@@ -33,11 +33,11 @@ def recognise(
 
 def _likeliest(submission: Submission, earlier: list[Edition], today: Edition) -> Edition:
     """A notebook of format 1 has no list, so it is the oldest edition that its cells fit best."""
+    if submission.problem:
+        return today
     labels = {cell.label.partition("-answer")[0] for cell in submission.cells}
     labels |= {checked(cell) or "" for cell in submission.cells}
     known = [*earlier, today] if "built" in submission.stamp else [today, *earlier]
-    if submission.problem:
-        return today
     return max(known, key=lambda ids: (len(labels & ids.keys()), -len(ids.keys() - labels)))
 
 

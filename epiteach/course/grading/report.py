@@ -37,10 +37,10 @@ def files(grades: list[Grade], roster: Roster | None = None) -> Iterator[tuple[s
             doubts = " ".join(m.doubts)
             exercises.append([g.student, g.lesson, m.exercise, m.score, m.points, doubts, g.name])
     width = None if roster else 6
-    yield "gradebook.csv", _table([row[:width] for row in book])
-    yield "exercises.csv", _table([row[:width] for row in exercises])
+    yield "gradebook.csv", sheets.table([row[:width] for row in book])
+    yield "exercises.csv", sheets.table([row[:width] for row in exercises])
     if roster:
-        yield "totals.csv", _table(_totals(by_student, roster, due(grades)))
+        yield "totals.csv", sheets.table(_totals(by_student, roster, due(grades)))
 
     taken: set[str] = set()
     for student, own in by_student.items():
@@ -49,10 +49,6 @@ def files(grades: list[Grade], roster: Roster | None = None) -> Iterator[tuple[s
             name += "_"
         taken.add(name.casefold())
         yield f"feedback/{name}.html", pages.feedback(own)
-
-
-def _table(rows: list[list]) -> bytes:
-    return sheets.for_excel(sheets.to_csv(rows))
 
 
 def _totals(

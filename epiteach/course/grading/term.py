@@ -42,7 +42,8 @@ def add(
     record.write(out)  # before anything that can fail, so that no marking is lost
 
     grades = counted(versions)
-    lessons = [Lesson(path) for path in masters if path.stem in {g.lesson for g in grades}]
+    names = {grade.lesson for grade in grades}
+    lessons = [Lesson(path) for path in masters if path.stem in names]
     adjusted = manual.Adjustments(grades, versions, record.roster, [path.stem for path in masters])
     grades = adjusted.apply(manual.read(out, folder.notices)).grades
     sent = [version for version in versions if version.run == record.runs]

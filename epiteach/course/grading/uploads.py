@@ -105,7 +105,7 @@ def _canvas(lines: list[_Line], stem: str, title: str, most: float, uploads: Upl
             "Canvas imports no marks while an assignment is anonymous. Type them into SpeedGrader."
         )
     else:
-        uploads.files[f"{stem}.csv"] = sheets.for_excel(sheets.to_csv(rows))
+        uploads.files[f"{stem}.csv"] = sheets.table(rows)
     uploads.files[f"{stem}-feedback.zip"] = notebooks.zipped(feedback)
     if unknown:
         uploads.notices.append(f"Canvas's id is not known for: {', '.join(unknown)}.")
@@ -131,7 +131,7 @@ def _moodle(lines: list[_Line], stem: str, uploads: Uploads) -> None:
         )
         folder = f"{safe_name(name).replace('_', ' ')}_{number}_assignsubmission_file_"
         feedback[f"{folder}/feedback.html"] = pages.feedback(line.grades)
-    uploads.files[f"{stem}.csv"] = sheets.for_excel(sheets.to_csv(rows))
+    uploads.files[f"{stem}.csv"] = sheets.table(rows)
     uploads.files[f"{stem}-feedback.zip"] = notebooks.zipped(feedback)
     uploads.notices.append(
         f"The marks for Moodle are scaled to the worksheet's maximum of {top:g}."
@@ -145,6 +145,6 @@ def _moodle(lines: list[_Line], stem: str, uploads: Uploads) -> None:
 
 def _number(text: str) -> float | None:
     try:
-        return float(text.replace(",", "."))
+        return sheets.number(text)
     except ValueError:
         return None
