@@ -6,7 +6,11 @@ from collections.abc import Collection
 
 from epiteach.course.grading.names import names_in
 
-_NAMED = re.compile(r"`(\w*(?:Error|Exception|Exit|Interrupt|Iteration|Warning): [^`]*)`")
+# An error is known by how a check brings it in, whatever it is called, or else by its name.
+_NAMED = re.compile(
+    r"(?:(?:stopped with|use your answer:) `|`(?=\w*(?:Error|Exception|Exit|Interrupt|Iteration|"
+    r"Warning): ))(\w+: [^`]*)`"
+)
 _UNFINISHED = re.compile(r"^NotImplementedError|ellipsis")
 _MISSING = re.compile(r"FileNotFoundError|ModuleNotFoundError|ImportError")
 # What wrong arithmetic or a wrong shape raises, on any computer.

@@ -33,7 +33,7 @@ def _survey() -> object:
     from IPython.display import JSON
 
     def identity(thing: object) -> int:
-        return id(thing) + (id(thing.__code__) if type(thing) is types.FunctionType else 0)
+        return id(thing) << 64 | (id(thing.__code__) if type(thing) is types.FunctionType else 0)
 
     found = {}
     libraries = ("builtins", "math", "numpy", "numpy.random", "numpy.testing", "scipy.stats")

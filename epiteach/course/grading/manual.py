@@ -40,13 +40,14 @@ class Row:
 def read(folder: Path, notices: list[str]) -> list[Row]:
     """The rows of manual.csv, and of manual.xlsx if a spreadsheet has saved it as that."""
     path, backup = folder / FILE, folder / _BACKUP
-    if backup.exists() and not any(folder.glob("manual.[cx][sl][vs]*")):
+    files = path, path.with_suffix(".xlsx")
+    if backup.exists() and not any(map(Path.exists, files)):
         notebooks.write_bytes(backup.read_bytes(), path)
         notices.append(f"{path} was gone, and has been put back as it was last read.")
-    for other in sorted({*folder.glob("manual.*")} - {path, path.with_suffix(".xlsx")}):
+    for other in sorted({*folder.glob("manual.*")} - {*files}):
         notices.append(f"{other} is not read. Save its marks as {FILE}.")
     rows = []
-    for file in filter(Path.exists, (path, path.with_suffix(".xlsx"))):
+    for file in filter(Path.exists, files):
         if is_open(file):
             notices.append(f"{file} is open in a spreadsheet. Only what is saved has been read.")
         try:

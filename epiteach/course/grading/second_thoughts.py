@@ -7,7 +7,10 @@ from epiteach.course.grading.collect import Cell
 from epiteach.course.grading.names import names_in
 from epiteach.course.grading.plan import Lesson, Task, answer_cells, checked
 
-_PRACTICE = re.compile(r"(?m)^[^#]*\bpractice *= *\d")
+_PRACTICE = re.compile(
+    r"(?m)^[^#\n]*(\bpractice *=|\b(practical\d+\.(survey|reports)|capstone\.outbreak)\()"
+    r"(?! *(\)|None|practice\b|=))"
+)
 
 
 def second_thoughts(

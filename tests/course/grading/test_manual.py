@@ -57,6 +57,14 @@ def test_a_deleted_file_is_put_back(desk):
     assert desk.again()["s2", "20"] == ("3", "graded")
 
 
+def test_so_is_one_that_was_saved_in_a_format_that_is_not_read(desk, capsys):
+    desk.enter("s2,,20,,3")
+    desk.again()
+    FILE.rename(FILE.with_suffix(".xls"))
+    assert desk.again()["s2", "20"] == ("3", "graded")
+    assert "manual.xls is not read" in capsys.readouterr().out
+
+
 def test_a_file_that_is_open_is_read_and_left_alone(desk, capsys):
     desk.enter("s2,,20,,3")
     Path("marks/~$manual.csv").touch()
