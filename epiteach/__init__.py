@@ -10,6 +10,7 @@ from epiteach.growth.regression import growth_rate
 from epiteach.growth.renewal import simulate_renewal
 from epiteach.growth.reproduction import final_size, r0_from_growth
 from epiteach.inference import observe
+from epiteach.inference.comparing import compare
 from epiteach.inference.exporting import to_arviz
 from epiteach.inference.filtering import ParticleFilter, particle_filter
 from epiteach.inference.fitting import fit, fit_batch
@@ -17,6 +18,7 @@ from epiteach.inference.particle_mcmc import choose_particles, pmcmc
 from epiteach.inference.predicting import forecast, predict
 from epiteach.inference.problem import Problem
 from epiteach.inference.resampling import resample
+from epiteach.inference.scoring import score
 from epiteach.inference.state_space import StateSpace
 from epiteach.models.flows import OrnsteinUhlenbeck
 from epiteach.models.model import Model
@@ -42,6 +44,7 @@ __all__ = [
     "Trapezoid",
     "absorb_corrections",
     "choose_particles",
+    "compare",
     "datasets",
     "final_size",
     "fit",
@@ -63,6 +66,7 @@ __all__ = [
     "rejection_sample",
     "resample",
     "rt",
+    "score",
     "simulate_renewal",
     "to_arviz",
     "weekly_totals",

@@ -9,12 +9,17 @@ from epiteach.data.periods import Periods, Step
 
 __all__ = [
     "boarding_school",
+    "britain_contacts",
+    "britain_population",
+    "ebola2014_conakry_offspring",
     "england_covariates",
     "england_covid",
     "flu1918_baltimore",
     "flu1918_baltimore_interval",
     "flu2009_pennsylvania",
     "flu2009_pennsylvania_interval",
+    "hus2011_germany_reports",
+    "measles1861_hagelloch_offspring",
     "measles1861_hagelloch_pairs",
     "sars2003_hongkong",
     "sars2003_hongkong_interval",
@@ -50,6 +55,29 @@ def boarding_school() -> pd.Series:
     a chart, so published versions differ by a few.
     """
     return _load("boarding_school_1978", index_col="day")["in_bed"]
+
+
+def britain_contacts() -> pd.DataFrame:
+    """Mean daily contacts in Great Britain, of one person of the row's age with the column's.
+
+    Summed from the POLYMOD diaries (Mossong et al. 2008, PLoS Medicine 5) of 404, 248, 303 and
+    57 people in the four age groups. They are unweighted, and have not been made reciprocal.
+    """
+    return _load("britain_contacts", index_col="age")
+
+
+def britain_population() -> pd.Series:
+    """People in the United Kingdom in 2005 (United Nations), by the ages of `britain_contacts`."""
+    return pd.Series([14.8e6, 16.5e6, 19.3e6, 9.7e6], britain_contacts().index, name="people")
+
+
+def ebola2014_conakry_offspring() -> pd.Series:
+    """How many of 152 Ebola cases in Conakry, Guinea, in 2014 infected 0, 1, 2, ... others.
+
+    From the chains traced by Faye et al. 2015, as counted by Althaus 2015, both in The Lancet
+    Infectious Diseases 15.
+    """
+    return _load("ebola2014_conakry_offspring", index_col="secondary_cases")["cases"]
 
 
 def england_covid() -> pd.Series:
@@ -125,6 +153,24 @@ def sars2003_hongkong_interval() -> pd.Series:
     An assumed gamma shape, not observations: Lipsitch et al. 2003, by way of EpiEstim 2.2-4.
     """
     return _load("sars2003_hongkong_interval", index_col="lag")["p"]
+
+
+def hus2011_germany_reports() -> pd.DataFrame:
+    """Dates on which 630 cases of haemolytic uraemic syndrome were ``admitted`` and ``reported``.
+
+    Germany, May to July 2011. Delays are capped at 15 days. From the Robert Koch Institute and
+    Höhle and an der Heiden 2014, Biometrics 70, by way of the R package surveillance 1.20.3
+    (GPL-2).
+    """
+    return _load("hus2011_germany_reports", parse_dates=["admitted", "reported"])
+
+
+def measles1861_hagelloch_offspring() -> pd.Series:
+    """How many of 188 measles cases in Hagelloch in 1861 infected 0, 1, 2, ... others.
+
+    Who infected whom is putative. The sources are those of `measles1861_hagelloch_pairs`.
+    """
+    return _load("measles1861_hagelloch_offspring", index_col="secondary_cases")["cases"]
 
 
 def measles1861_hagelloch_pairs() -> pd.DataFrame:

@@ -1,0 +1,180 @@
+"""Score a forecast against what happened (lesson 15)."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epiteach.data.periods import CLOSE, label, labels, periods_of, without_period_index
+from epiteach.sampling.checking import DataWarning
+
+HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
+
+
+def score(forecast: Any, happened: Any, *, levels: ArrayLike | None = None) -> pd.DataFrame:
+    """Score a forecast's runs against what happened, at each time. Lower scores are better.
+
+    Parameters
+    ----------
+    forecast : DataFrame, Series or array
+        The table from `forecast` or `predict`, one of its columns, or your own draws with a row
+        for each run and a column for each time. They should include the noise of reporting.
+    happened : Series or sequence
+        Reports by time, all of which the forecast must cover. Missing ones are left out. A plain
+        sequence needs a value for each of the forecast's times. If the table has several series,
+        this one's name picks among them.
+    levels : array_like, optional
+        The quantiles of the weighted interval score: the median, and pairs around it. By default
+        they are the 23 that forecast hubs use, from 0.01 to 0.99.
+
+    Returns
+    -------
+    DataFrame
+        By time. "crps" and "wis" are in the data's units. "pit" is the share of runs below the
+        report, with ties counted as half. "in_50" and "in_95" say whether those central bands,
+        ends included, held it. Take ``.mean()`` for the average scores and the coverage.
+    """
+    shares = _levels(HUB_LEVELS if levels is None else levels)
+    runs = _runs(forecast, getattr(happened, "name", None))
+    reports = _reports(happened, runs, labelled=isinstance(forecast, pd.Series | pd.DataFrame))
+    x, y = np.sort(runs[reports.index].to_numpy(), axis=0), reports.to_numpy()
+    if not (usable := np.isfinite(x).all(axis=0) & np.isfinite(y)).all():
+        raise ValueError(
+            f"For {labels(reports.index[~usable])}, a run or the report is NaN or infinite. If "
+            "you took logarithms of counts, use np.log1p, which allows zeros."
+        )
+    # Half the mean gap between two runs, from their order and without forming every pair.
+    spread = (2 * np.arange(len(x)) + 1 - len(x)) @ x / len(x) ** 2
+    misses = y - np.quantile(x, shares, axis=0, method="inverted_cdf")
+    bands = np.quantile(x, [0.025, 0.25, 0.75, 0.975], axis=0, method="inverted_cdf")
+    columns = {
+        "crps": np.abs(x - y).mean(axis=0) - spread,
+        "wis": 2 * np.mean(misses * (shares[:, None] - (misses < 0)), axis=0),
+        "pit": np.mean(x < y, axis=0) + np.mean(x == y, axis=0) / 2,
+        "in_50": (bands[1] <= y) & (y <= bands[2]),
+        "in_95": (bands[0] <= y) & (y <= bands[3]),
+    }
+    return pd.DataFrame(columns, index=reports.index.rename("time"))
+
+
+def _levels(levels: ArrayLike) -> np.ndarray:
+    shares = np.unique(np.asarray(levels, dtype=float))
+    paired = len(shares) % 2 and np.allclose(shares + shares[::-1], 1)
+    if not (paired and shares[0] > 0):
+        raise ValueError(
+            "levels must hold 0.5 and both ends of each band, as shares between 0 and 1, such as "
+            f"[0.1, 0.25, 0.5, 0.75, 0.9]. They are {levels!r}."
+        )
+    return shares
+
+
+def _runs(forecast: Any, series: Any) -> pd.DataFrame:
+    """The forecast with a row for each run and a column for each time."""
+    notes = getattr(forecast, "attrs", {})
+    if isinstance(forecast, pd.Series | pd.DataFrame) and forecast.index.nlevels == 2:
+        if isinstance(forecast, pd.DataFrame):
+            forecast = forecast[_column(forecast, series)]
+        forecast = forecast.unstack("time" if "time" in forecast.index.names else -1)
+    elif isinstance(forecast, pd.DataFrame) and (
+        forecast.index.name == "time" or forecast.columns.name == "run"
+    ):
+        forecast = forecast.T
+    if np.ndim(forecast) != 2 or len(forecast) < 2:
+        raise ValueError(
+            "A forecast needs many runs: give the table from et.forecast, or draws with a row for "
+            f"each run and a column for each time. This has the shape {np.shape(forecast)}. For "
+            "draws at a single time, use draws[:, None]."
+        )
+    try:
+        by_time = pd.DataFrame(forecast).astype(float).T
+    except (TypeError, ValueError):
+        raise ValueError("The forecast must hold only numbers, a column for each time.") from None
+    by_time.attrs = dict(notes)
+    return _by_time(by_time, "The forecast").T
+
+
+def _column(table: pd.DataFrame, series: Any) -> str:
+    found = [name for name in table.columns if str(name).endswith("reported")]
+    if f"{series}_reported" in found:
+        return f"{series}_reported"
+    if len(found) != 1:
+        raise ValueError(
+            f"Say which of the forecast's columns to score, among {found or list(table.columns)}, "
+            f"as in et.score(forecast[{(found or table.columns)[-1]!r}], happened)."
+        )
+    return found[0]
+
+
+def _by_time(data: Any, what: str) -> Any:
+    """The same rows in order, with dates as pandas' own and without a time zone."""
+    data = without_period_index(data)
+    if data.index.dtype.kind not in "iuf":
+        try:
+            dates = pd.to_datetime(data.index, format="ISO8601")
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{what} must be labelled by dates or day numbers, but has {data.index[0]!r}."
+            ) from None
+        data = data.set_axis(dates.tz_localize(None))
+    if data.index.has_duplicates:
+        raise ValueError(
+            f"{what} has {label(data.index[data.index.duplicated()][0])} more than once. Score "
+            "one forecast of one series at a time."
+        )
+    return data.sort_index()
+
+
+def _reports(happened: Any, runs: pd.DataFrame, labelled: bool) -> pd.Series:
+    """What happened, by the forecast's times. Plain draws take on the times of the reports."""
+    if isinstance(happened, pd.DataFrame | dict) or np.ndim(happened) > 1:
+        raise ValueError('Score one series at a time, as in et.score(forecast, data["cases"]).')
+    own_times = isinstance(happened, pd.Series)
+    if not (own_times and labelled) and np.size(happened) != runs.shape[1]:
+        raise ValueError(
+            f"The forecast has {runs.shape[1]} times, as its columns, but there are "
+            f"{np.size(happened)} reports. Give a report for each, or label both by time."
+        )
+    if not own_times:
+        happened = pd.Series(np.ravel(happened), runs.columns)
+    elif not labelled:
+        runs.columns = happened.index
+    reports = happened.astype(float)
+    if reports.isna().all():
+        raise ValueError("There is no report to score against. Check the times that you sliced.")
+    if not (own_times and labelled):
+        return reports.dropna()
+    reports, covered = _by_time(reports, "What happened"), runs.columns[runs.notna().any()]
+    if len(outside := reports.dropna().index.difference(covered, sort=False)):
+        span = f"from {label(covered[0])} to {label(covered[-1])}" if len(covered) else "in all"
+        raise ValueError(
+            f"The forecast does not cover {labels(outside)}. It has {len(covered)} times, {span}. "
+            "Give only the reports for those, dated in the same way, or forecast further ahead."
+        )
+    _check_periods(runs.loc[:, covered].T, reports)
+    return reports.dropna()
+
+
+def _check_periods(forecast: pd.DataFrame, reports: pd.Series) -> None:
+    """A week's total shares its date with a day's count, and with the week that opens then."""
+    ours, theirs = periods_of(forecast), periods_of(reports)
+    if not all(x.noted or len(x.index) > 2 for x in (ours, theirs)):
+        return
+    for time in reports.dropna().index:
+        spans = [np.array([x.start, x.end])[:, x.index.get_loc(time)] for x in (ours, theirs)]
+        lengths = [end - start for start, end in spans]
+        if ours.noted and theirs.noted and np.abs(spans[0] - spans[1]).max() > CLOSE:
+            raise ValueError(
+                f"The forecast and the report for {label(time)} count different stretches of "
+                f"time, of {lengths[0]:g} and {lengths[1]:g} days. Total and date the reports as "
+                "those of the fit were, for instance with et.weekly_totals."
+            )
+    spaced_otherwise = abs(ours.step.length - theirs.step.length) > CLOSE
+    if ours.noted and not theirs.noted and (spaced_otherwise or theirs.regrouped):
+        warnings.warn(
+            f"The forecast is by {ours.step}, but the reports may count another stretch of time. "
+            "Make sure that they are totalled as those of the fit were, and not merely picked.",
+            DataWarning,
+            stacklevel=4,
+        )

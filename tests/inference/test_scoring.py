@@ -1,0 +1,120 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import epiteach as et
+
+EVEN = (np.arange(200_000) + 0.5) / 200_000
+
+
+@pytest.fixture(scope="module")
+def ahead(school):
+    early = school.replace(data=school.data[:9])
+    return et.forecast(early, et.fit(early, draws=500, rng=1), ahead=3, rng=1)
+
+
+@pytest.fixture(scope="module")
+def weeks():
+    daily = et.datasets.england_covid()["2020-08-31":"2020-10-25"]
+    model = et.Model({"-> I": "g * I"})
+    observe = et.observe.NegativeBinomial("I", size=20)
+    weekly = et.weekly_totals(daily)
+    problem = et.Problem(model, {"I": 9000}, weekly[:5], observe, {"g": et.priors.Uniform(0, 0.2)})
+    return daily, weekly, et.forecast(problem, et.fit(problem, draws=500, rng=1), 3, rng=1)
+
+
+def test_the_scores_are_those_of_scoringrules():
+    draws = np.column_stack([stats.poisson.ppf(EVEN, 2), stats.norm.ppf(EVEN, 0.1, 0.4)])
+    table = et.score(draws, [1, 0])
+    np.testing.assert_allclose(table.crps, [0.499165, 0.103400], atol=1e-5)
+    np.testing.assert_allclose(table.pit, [2 * np.exp(-2), stats.norm.cdf(-0.25)], atol=1e-5)
+    five = np.arange(-1.0, 4)[:, None]
+    assert et.score(five, 1, levels=[0.1, 0.25, 0.5, 0.75, 0.9]).wis[0] == pytest.approx(0.36)
+
+
+def test_the_wis_is_the_weighted_sum_of_interval_scores():
+    alphas, y = np.array([0.02, 0.05, *np.arange(1, 10) / 10]), 1.5
+    high = stats.norm.ppf(1 - alphas / 2)
+    intervals = 2 * high + 2 / alphas * np.maximum(y - high, 0)
+    expected = (y / 2 + alphas / 2 @ intervals) / 11.5
+    row = et.score(stats.norm.ppf(EVEN)[:, None], [y]).iloc[0]
+    assert row.wis == pytest.approx(expected, abs=1e-4) and row.in_95 and not row.in_50
+
+
+@pytest.mark.parametrize(("shift", "scale"), [(0.5, 1), (0, 0.5), (0, 2)])
+def test_a_wrong_forecaster_scores_worse_than_the_true_one(shift, scale):
+    rng = np.random.default_rng(1)
+    centres, noise = rng.normal(0, 5, 3000), stats.norm.ppf(EVEN[250::500])[:, None]
+    happened = centres + rng.normal(size=3000)
+    true = et.score(centres + noise, happened)
+    gaps = (et.score(centres + shift + scale * noise, happened) - true.astype(float))[
+        ["crps", "wis"]
+    ]
+    assert (gaps.mean() > 4.5 * gaps.sem()).all()
+    for column, share in {"in_50": 0.5, "in_95": 0.95, "pit": 0.5}.items():
+        assert abs(true[column].mean() - share) < 4.5 * true[column].sem()
+
+
+def test_every_form_of_a_forecast_gives_the_same_table(school, ahead):
+    happened, wide = school.data.loc[10:12], ahead.reported.unstack()
+    table = et.score(ahead, happened)
+    assert list(table.index) == [10, 11, 12]
+    for form in ahead.reported, wide, wide.T, wide.to_numpy(), wide[[12, 10, 11]]:
+        pd.testing.assert_frame_equal(et.score(form, happened), table, check_index_type=False)
+    np.testing.assert_allclose(et.score(ahead, list(happened)).crps, table.crps)
+    np.testing.assert_allclose(et.score(ahead, happened[::-1]).crps, table.crps)
+    assert list(et.score(ahead, happened.mask(happened.index == 11)).index) == [10, 12]
+    assert list(et.score(ahead, happened[:1]).index) == [10]
+
+
+def test_a_series_is_picked_by_its_name_or_else_asked_for(school, ahead):
+    two = ahead.assign(beds_reported=ahead.reported, deaths_reported=0).drop(columns="reported")
+    happened = school.data.loc[10:12]
+    assert et.score(two, happened.rename("beds")).equals(et.score(ahead, happened))
+    with pytest.raises(ValueError, match="which of the forecast's columns"):
+        et.score(two, happened)
+
+
+def test_times_that_the_forecast_does_not_cover_are_refused(school, ahead):
+    with pytest.raises(ValueError, match="not cover day 13, day 14. .* from day 10 to day 12"):
+        et.score(ahead, school.data.loc[10:])
+    with pytest.raises(ValueError, match="not cover 2024-01-01"):
+        et.score(ahead, pd.Series([1, 2, 3], pd.date_range("2024-01-01", periods=3)))
+
+
+def test_a_week_is_not_scored_against_a_day(weeks):
+    daily, weekly, ahead = weeks
+    table = et.score(ahead, weekly[5:])
+    assert table.equals(et.score(ahead, weekly[5:].to_period("W-SUN")))
+    assert table.equals(et.score(ahead, weekly[5:].rename(lambda day: f"{day:%Y-%m-%d}")))
+    with pytest.raises(ValueError, match="different stretches of time, of 7 and 1 days"):
+        et.score(ahead, daily[-1:])
+    with pytest.warns(et.DataWarning, match="not merely picked"):
+        et.score(ahead, daily[weekly.index[5:]])
+    with pytest.raises(ValueError, match="does not cover"):
+        et.score(ahead, daily[-7:])
+
+
+@pytest.mark.parametrize(
+    ("forecast", "happened", "says"),
+    [
+        (np.ones(50), [1], r"draws\[:, None\]"),
+        (np.ones((1, 3)), [1, 2, 3], "many runs"),
+        (np.ones((3, 50)), [1, 2, 3], "50 times, as its columns, but there are 3"),
+        (np.ones((50, 2)), [1, -np.inf], "log1p"),
+        (np.ones((50, 2)), [np.nan, np.nan], "no report"),
+        (np.ones((50, 2)), pd.DataFrame({"a": [1, 2], "b": [3, 4]}), "one series at a time"),
+        (pd.DataFrame({"low": [1, 2], "high": [3, 4]}), [1, 2], "dates or day numbers"),
+        (pd.DataFrame(np.ones((9, 2))), pd.Series([1, 2], [1, 1]), "more than once"),
+    ],
+)
+def test_slips_are_named(forecast, happened, says):
+    with pytest.raises(ValueError, match=says):
+        et.score(forecast, happened)
+
+
+@pytest.mark.parametrize("levels", [[0.25, 0.75], [0.1, 0.5, 0.8], [5, 50, 95], [0, 0.5, 1]])
+def test_levels_must_make_bands(levels):
+    with pytest.raises(ValueError, match="both ends of each band"):
+        et.score(np.ones((9, 1)), [1], levels=levels)
