@@ -81,3 +81,27 @@ def mentions(found: list[tuple[float, float]], value: float, slack: float) -> bo
     """Whether one of `numbers_in` a sentence is `value`, rounded to two figures or more."""
     coarsest = 0.5 * 10.0 ** (np.floor(np.log10(abs(value) or 1)) - 1)
     return any(abs(number - abs(value)) <= slack + min(off, coarsest) for number, off in found)
+
+
+def has_band(panels: list[Any], low: ArrayLike, high: ArrayLike, slack: ArrayLike) -> bool:
+    """Whether a band, or a set of bars, ends with edges within `slack` of these."""
+    wanted = np.array([low, high], dtype=float)
+    found = [np.array(edges)[:, -wanted.shape[1] :] for edges in spreads(panels)]
+    return any(x.shape == wanted.shape and (np.abs(x - wanted) <= slack).all() for x in found)
+
+
+def has_histogram(panels: list[Any], values: np.ndarray) -> bool:
+    """Whether some bars, or a stepped outline, have the centre and the spread of these values."""
+    for ax in panels:
+        bars = [[bar for bar in group if hasattr(bar, "get_width")] for group in ax.containers]
+        shapes = [np.array([(b.get_center()[0], b.get_height()) for b in x]) for x in bars if x]
+        for patch in ax.patches:
+            if not hasattr(patch, "get_width"):
+                x, y = patch.get_path().vertices.T
+                shapes.append(np.c_[(x[1:] + x[:-1]) / 2, y[1:] * np.abs(np.diff(x))])
+        for x, weight in (shape.T for shape in shapes if shape[:, 1].sum() > 0):
+            centre = np.average(x, weights=weight)
+            spread = np.sqrt(np.average((x - centre) ** 2, weights=weight))
+            if np.allclose([centre, spread], [values.mean(), values.std()], 0, 0.3 * values.std()):
+                return True
+    return False

@@ -24,6 +24,8 @@ def limits(name):
     if "practical" in name:
         return 60, 450
     lesson = int(name[:2])
+    if lesson >= 15:
+        return 90, 450
     return {12: (180, 700), 14: (120, 450)}.get(lesson, (30 if lesson <= 6 else 60, 450))
 
 

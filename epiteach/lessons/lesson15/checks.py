@@ -1,0 +1,154 @@
+"""The checks of lesson 15, on comparing models and scoring forecasts."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from epiteach.data import datasets
+from epiteach.lessons import reports
+from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
+
+IMMUNE_R0 = 11.4  # the posterior mean from a long run
+# That fit's 95% predictive band on days 1 to 14, also from a long run.
+IMMUNE_BAND = (
+    [0, 2, 9, 31, 76, 124, 128, 105, 71, 42, 22, 10, 4, 1],
+    [6, 18, 53, 150, 330, 500, 520, 425, 295, 180, 105, 60, 33, 18],
+)
+
+
+@exercise("15-difference", points=2)
+def paired(difference: Callable, rng: np.random.Generator) -> str:
+    cases = [(np.array([-2.0, -5, -3, -6]), np.array([-3.0, -5.5, -2.5, -9]))]
+    for n in 6, 14, 30:
+        ours = rng.normal(-4, 1.5, n).round(1)
+        cases.append((ours, ours - rng.normal(0.4, 0.5, n).round(1)))
+    for a, b in cases:
+        total, se = numbers(difference(a.copy(), b.copy()), "`difference(...)`", (2,))
+        n, call = len(a), f"difference({a.tolist()}, {b.tolist()})"
+        right = np.sum(a - b)
+        if not np.isclose(total, right, atol=0.006):
+            if np.isclose(total, -right):
+                raise Mistake("Subtract `b` from `a`, so that a positive total favours `a`.")
+            if np.isclose(total, right / n):
+                raise Mistake("That is the mean difference. The elpd is a sum over the reports.")
+            raise Mistake(mismatch(f"{call}[0]", right, total))
+        errors = [np.sqrt(n) * np.std(a - b, ddof=ddof) for ddof in (1, 0)]
+        if np.isclose(se, errors, atol=0.006).any():
+            continue
+        apart = [np.sqrt(n * (a.var(ddof=ddof) + b.var(ddof=ddof))) for ddof in (1, 0)]
+        slips = {
+            "That treats the two totals as independent. They share their data: subtract first, "
+            "and take the sd of the differences.": apart,
+            "That is the error of a mean. A sum's is $n$ times larger.": np.divide(errors, n),
+            "That is one difference's sd. Allow for adding $n$ of them.": errors / np.sqrt(n),
+            "That is a variance. Take its square root.": np.square(errors),
+        }
+        for message, answers in slips.items():
+            if np.isclose(se, answers).any():
+                raise Mistake(message, credit=0.5)
+        raise Mistake(mismatch(f"{call}[1]", errors[0], se), credit=0.25)
+    return "Pairing removes what the models share, so a small difference can still be a clear one."
+
+
+@exercise("15-immune", points=4)
+def immune(immune_r0: float, immune_plot: Any, verdict: str) -> str:
+    found = number(immune_r0, "`immune_r0`")
+    if 6.6 < found < 8.2:
+        raise Mistake(
+            "That is the answer with nobody immune, or with the immune left out of the school. "
+            'They still count in $N$, so put `"R": 251` in the start, and fit the new problem.'
+        )
+    if abs(found - IMMUNE_R0) > 0.7:
+        raise Mistake(
+            f"The posterior mean is not {found:.1f}. Change only the start of the staged SEIR "
+            "problem: 511 in S, 1 in I1 and 251 in R."
+        )
+    if immune_plot is ...:
+        raise Mistake("", credit=0.5)
+    try:
+        panels = reports.labelled_axes(immune_plot, "`immune_plot`")
+    except Mistake as mistake:
+        raise Mistake(str(mistake), credit=0.5) from None
+    if not reports.shows(panels, datasets.boarding_school()):
+        raise Mistake("The fit is right. Draw the 14 counts in `immune_plot` too.", credit=0.5)
+    low, high = np.array(IMMUNE_BAND)
+    if not reports.has_band(panels, low, high, slack=3 + 0.3 * np.array([low, high])):
+        raise Mistake(
+            'The fit is right. Now draw the 95% band of the `"reported"` column, which includes '
+            'the noise. That of `"expected"` is too narrow for a predictive check.',
+            credit=0.5,
+        )
+    verdicts = {
+        "a": "We put the 512 in by hand, so this model did not predict it. And if a third of the "
+        "infected never went to bed, the counts would look the same.",
+        "b": "Compare the difference with its standard error. Is either model ahead?",
+        "c": "A third story fits as well, with yet another $R_0$. Blood samples from the 251 "
+        "boys who stayed well would settle more than any further fit.",
+    }
+    return pick(verdict, "c", verdicts, credit=0.75)
+
+
+@exercise("15-wis", points=2)
+def interval_score(wis: Callable, rng: np.random.Generator) -> str:
+    levels = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+    cases = [(np.array([10.0, 14, 20, 28, 40]), levels, 31.0)]
+    for y, shares in (2.0, levels), (55.0, np.array([0.025, 0.5, 0.975])), (120.0, levels):
+        cases.append((np.sort(rng.uniform(10, 100, len(shares))).round(), shares, y))
+    for q, shares, y in cases:
+        found = number(wis(q.copy(), shares.copy(), y), "`wis(...)`")
+        above, below = np.maximum(y - q, 0), np.maximum(q - y, 0)
+        right = 2 * np.mean(shares * above + (1 - shares) * below)
+        if np.isclose(found, right, atol=0.006):
+            continue
+        slips = {
+            "Double the mean, so that the median alone would score its own error.": right / 2,
+            "Take the mean over the quantiles, not the sum.": right * len(q),
+            "The two weights are swapped. A high quantile should pay more when the outcome is "
+            "above it.": 2 * np.mean((1 - shares) * above + shares * below),
+            "That is the quantiles' mean error, which rewards a forecast of no width. Weight each "
+            "miss by its level.": np.mean(above + below),
+            "Do not divide by the outcome: that rewards forecasts that are too low.": right / y,
+        }
+        for message, slip in slips.items():
+            if np.isclose(found, slip):
+                raise Mistake(message, credit=0.5)
+        raise Mistake(mismatch(f"wis({q.tolist()}, {shares.tolist()}, {y:g})", right, found))
+    return "Each quantile's expected loss is least at the true quantile, so this score is proper."
+
+
+@exercise("15-lie", points=2)
+def lie(winning_median: float, cure: str) -> str:
+    found = number(winning_median, "`winning_median`")
+    if 96 <= found <= 104:
+        raise Mistake("That is the honest answer. Choose `CRPS ÷ outcome`, and try to beat it.")
+    if not 73 <= found <= 83:
+        raise Mistake(
+            f"A median of {found:g} is not the best. Set the spread to 0.5, and find the lowest "
+            "point of the lower left curve."
+        )
+    cures = {
+        "a": "More forecasts estimate the expected score more exactly, and the lie has the better "
+        "expected score.",
+        "b": "Any transformation that is fixed beforehand, and applied to both the runs and the "
+        "outcome, keeps the CRPS proper.",
+        "c": "A forecaster could then improve the score just by forecasting more cases.",
+        "d": "Coverage alone is easy to cheat: give an endless band 19 times in 20.",
+    }
+    return pick(cure, "b", cures, credit=0.5)
+
+
+@exercise("15-calibration", points=2)
+def calibration(fault: str, evidence: str) -> str:
+    faults = {
+        "a": "Forecasts that are too high put the outcomes at low PIT values only.",
+        "b": "Bands that are too wide put the outcomes in the middle, as a hump.",
+        "c": "",
+    }
+    pick(fault, "c", faults)
+    kinds = {
+        "a": "Leave-one-out fills a gap between known weeks. The minister's weeks come after them.",
+        "b": "Those weeks were used to choose the method, so they flatter it.",
+        "c": "It is the minister's own task, on weeks that played no part in building the method.",
+    }
+    return pick(evidence, "c", kinds, credit=0.5)

@@ -1,0 +1,137 @@
+"""The checks of lesson 17, on age and decisions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from epiteach.lessons import reports
+from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
+
+# Years of life lost, by a long run: the mean and sd of children − oldest.
+YEARS = (-3950.0, 3450.0)
+
+
+@exercise("17-matrix", points=3)
+def matrix(next_generation: Callable, rng: np.random.Generator) -> str:
+    cases = [(np.array([[8.0, 3], [1, 4]]), np.array([0.5, 1]), 0.05, 4.0)]
+    for groups in 3, 4:
+        people, totals = rng.uniform(1, 4, (groups, 1)), rng.uniform(1, 6, (groups, groups))
+        cases.append(((totals + totals.T) / people, rng.uniform(0.4, 1.6, groups), 0.03, 5.0))
+    for C, u, q, period in cases:
+        answer = next_generation(C.copy(), u.copy(), q, period)
+        found, scale = numbers(answer, "`next_generation(...)`", C.shape), q * period
+        right = scale * u[:, None] * C.T
+        if np.allclose(found, right, atol=0.0051):
+            continue
+        slips = {
+            "That is the transpose. It has the right $R_0$, but a *column* must say what one "
+            "case causes.": [right.T],
+            "A case in group $j$ meets `C[j, i]` people of group $i$. Transpose the contacts.": [
+                scale * u[:, None] * C
+            ],
+            "Susceptibility belongs to the person infected, so it scales a row. Use "
+            "`u[:, None]`.": [scale * u * C.T],
+            "Susceptibility is missing.": [scale * C.T, scale * C],
+            "That is for one day. A case is infectious for `period` days.": [right / period],
+        }
+        for message, answers in slips.items():
+            if any(np.allclose(found, slip) for slip in answers):
+                raise Mistake(message, credit=1 / 3)
+        call = f"next_generation({C.round(2).tolist()}, {u.round(2).tolist()}, {q}, {period:g})"
+        raise Mistake(mismatch(call, right, found))
+    return "Halve the children's susceptibility in our town, and $R_0$ falls from 1.73 to 1.04."
+
+
+@exercise("17-switch", points=2)
+def switch(switch_at: float, reason: str) -> str:
+    found = number(switch_at, "`switch_at`")
+    found = found / 1000 if found > 1000 else found
+    if not 145 <= found <= 165:
+        side = "the oldest still come first" if found < 145 else "the order has already changed"
+        raise Mistake(f"At {found:g} thousand, {side}. Compare the splits of 0 and 100%.")
+    reasons = {
+        "a": "The vaccine works equally well at every age in this model.",
+        "b": "Children's own deaths are a tiny part of the total. Look at the middle panel.",
+        "c": "The first doses for children barely dent the epidemic, but later ones help to "
+        "collapse it. The oldest's doses never gain in value like that.",
+    }
+    return pick(reason, "c", reasons, credit=0.5)
+
+
+@exercise("17-years", points=4)
+def years(extra_years: Any, years_plot: Any, choice: str) -> str:
+    extra, (mean, sd) = numbers(extra_years, "`extra_years`"), YEARS
+    if extra.ndim != 1 or len(extra) < 500:
+        raise Mistake("`extra_years` needs one number for each draw. Add up over the ages only.")
+    if abs(extra.mean()) < 300:
+        raise Mistake("Those are deaths. Weight each age's deaths by the years that they cost.")
+    if abs(extra.mean() + mean) < 0.15 * sd:
+        raise Mistake("Subtract the other way round: children minus oldest.", credit=0.25)
+    if abs(extra.mean() - mean) > 0.15 * sd:
+        raise Mistake(
+            f"The mean difference is not {extra.mean():,.0f} years. For each policy, multiply "
+            "`deaths(draws, doses)` by the years at each age, and add up each row."
+        )
+    if abs(extra.std() / sd - 1) > 0.2:
+        raise Mistake(
+            "The mean is right, but not the spread. Subtract draw by draw, with the same draws in "
+            "the same order for both policies.",
+            credit=0.25,
+        )
+    if years_plot is ...:
+        raise Mistake("", credit=0.5)
+    try:
+        panels = reports.labelled_axes(years_plot, "`years_plot`")
+    except Mistake as mistake:
+        raise Mistake(str(mistake), credit=0.5) from None
+    if not reports.has_histogram(panels, extra):
+        raise Mistake("The draws are right. Show them in `years_plot`, by `ax.hist`.", credit=0.5)
+    choices = {
+        "children": "The data are the same, and the advice has changed. Which loss to use is a "
+        "question of values, and it belongs to those who decide.",
+        "oldest": "A negative difference means fewer years lost under the children's policy.",
+    }
+    return pick(choice, "children", choices, credit=0.75)
+
+
+@exercise("17-information", points=2)
+def information(perfect_information: Callable, rng: np.random.Generator) -> str:
+    cases = [np.array([[10.0, 30], [50, 20], [12, 31]])]
+    cases += [rng.gamma(3, 100, shape).round() for shape in ((6, 2), (8, 3), (20, 4))]
+    for losses in cases:
+        found = number(perfect_information(losses.copy()), "`perfect_information(...)`")
+        now, knowing = losses.mean(axis=0).min(), losses.min(axis=1).mean()
+        if np.isclose(found, now - knowing, atol=0.051):
+            continue
+        slips = {
+            "Subtract the other way round. Knowing more cannot hurt on average.": knowing - now,
+            "That is the expected loss with knowledge. How much less is it than today's?": knowing,
+            "That is today's expected loss. How much would knowledge take off it?": now,
+            "The axes are swapped. Rows are draws, and columns are policies.": losses.mean(
+                axis=1
+            ).min()
+            - losses.min(axis=0).mean(),
+            "A loss is best when it is least. Use `min`.": losses.max(axis=1).mean()
+            - losses.mean(axis=0).max(),
+        }
+        for message, slip in slips.items():
+            if np.isclose(found, slip):
+                raise Mistake(message, credit=0.5)
+        raise Mistake(mismatch(f"perfect_information({losses.tolist()})", now - knowing, found))
+    return "No study can be worth more than this, so it is a quick way to rule one out."
+
+
+@exercise("17-advice", points=2)
+def advice(conclusion: str, study: str) -> str:
+    conclusions = {
+        "a": "Both intervals may be wide for a shared reason, which cancels in the difference.",
+        "b": "The means alone do not say how often the order is reversed, nor by how much.",
+        "c": "",
+    }
+    pick(conclusion, "c", conclusions)
+    studies = {
+        "a": "That would narrow the forecast, but A would be chosen whatever it found.",
+        "b": "A study is worth something only if its result could change what you do.",
+    }
+    return pick(study, "b", studies, credit=0.5)

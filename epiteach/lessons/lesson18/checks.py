@@ -1,0 +1,129 @@
+"""The checks of lesson 18, on superspreading and ABC."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from epiteach.lessons import reports
+from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
+from epiteach.lessons.lesson18.chains import dies_out, log_chance
+
+CLUSTER_R = (0.658, 0.152)  # R's posterior mean and sd from the clusters alone, by quadrature
+
+
+@exercise("18-extinction", points=2)
+def dying_out(extinction: Callable, rng: np.random.Generator) -> str:
+    cases = [(1.5, 0.5), (3.0, 1.0), (0.7, 0.3)]
+    cases += [(round(rng.uniform(1.3, 4), 1), round(rng.uniform(0.1, 3), 2)) for _ in range(3)]
+    for R, k in cases:
+        found, right = (
+            number(extinction(R, k), "`extinction(...)`"),
+            float(dies_out(R, np.array(k))),
+        )
+        if abs(found - right) < 0.002:
+            continue
+        slips = {
+            "1 always solves the equation. Start from 0, to reach the smallest solution.": 1,
+            "That is only the chance of infecting nobody. Repeat the step.": (1 + R / k) ** -k,
+            "That is the chance of taking off. Subtract it from 1.": 1 - right,
+            "$1/R$ is right only when $k = 1$.": 1 / R,
+        }
+        for message, slip in slips.items():
+            if np.isclose(found, slip):
+                raise Mistake(message, credit=0.25)
+        early = " Are you repeating the step often enough?" * (0 < right - found < 0.1)
+        raise Mistake(mismatch(f"extinction({R:g}, {k:g})", right, found) + early)
+    return "With $k = 1$ it gives $1/R$, as in lesson 10: the SIR model has a $k$ too, and it is 1."
+
+
+@exercise("18-imports", points=2)
+def imports(imports_needed: int, means: str) -> str:
+    found = number(imports_needed, "`imports_needed`")
+    if found in (1, 2):
+        raise Mistake("That would do without superspreading. Set $k$ to 0.1, and $R$ to 1.5.")
+    if found in (7, 8):
+        raise Mistake("Chances of taking off do not add up. All $n$ chains die out with $q^n$.")
+    if found == 9:
+        raise Mistake("After 9, the chance that all die out is still just over half.", credit=0.25)
+    if found != 10:
+        raise Mistake("Read $q$ from the widget, and find the first $n$ at which $q^n < 0.5$.")
+    meanings = {
+        "a": "With these values, how likely is it that five chains all die out?",
+        "b": "It happens 70% of the time at $R = 1.5$. Early quiet is weak evidence of safety.",
+        "c": "$R$ is a mean, and a small $k$ does not lower it.",
+    }
+    return pick(means, "b", meanings, credit=0.5)
+
+
+@exercise("18-clusters", points=3)
+def clusters(cluster_loglik: Callable, rng: np.random.Generator) -> str:
+    cases = [(0.7, 0.25, np.array([2, 2, 5]))]
+    cases += [(R, k, rng.integers(2, 30, 5)) for R, k in rng.uniform(0.2, 1.4, (3, 2)).round(2)]
+    for R, k, sizes in cases:
+        found = number(cluster_loglik(R, k, sizes.copy()), "`cluster_loglik(...)`")
+        plain, lone, n = np.sum(log_chance(sizes, R, k)), (1 + R / k) ** -k, len(sizes)
+        right = plain - n * np.log(1 - lone)
+        if np.isclose(found, right, atol=0.006):
+            continue
+        slips = {
+            "That is the trap's likelihood. Divide each chance by that of being seen.": plain,
+            "Divide once for each cluster, not once in all.": plain - np.log(1 - lone),
+            "Divide by the chance of being seen, which subtracts its log.": 2 * plain - right,
+            "That divides by the chance of a lone case. We see the others.": plain
+            - n * np.log(lone),
+            "`log_chance` gives a log. Take `np.exp` before you subtract it from 1.": plain
+            - n * np.log(1 - np.log(lone)),
+        }
+        for message, slip in slips.items():
+            if np.isclose(found, slip, atol=0.006):
+                raise Mistake(message, credit=1 / 3)
+        raise Mistake(mismatch(f"cluster_loglik({R:g}, {k:g}, {sizes.tolist()})", right, found))
+    return "The way that data are collected belongs in the likelihood."
+
+
+@exercise("18-mended", points=3)
+def mended(r_draws: Any, r_plot: Any, lost: str) -> str:
+    draws, (mean, sd) = np.ravel(numbers(r_draws, "`r_draws`")), CLUSTER_R
+    if len(draws) < 500:
+        raise Mistake("`r_draws` should hold the draws themselves, and at least 500 of them.")
+    if abs(draws.mean() - 0.88) < 0.03:
+        raise Mistake("That is the trap's answer. Use your corrected likelihood.")
+    if abs(draws.mean() - 0.7) < 0.03 and draws.std() < 0.11:
+        raise Mistake("That is the posterior from all 100 chains. Use only the `clusters`.")
+    if abs(draws.mean() - mean) > 0.25 * sd or abs(draws.std() / sd - 1) > 0.2:
+        raise Mistake(
+            f"Your draws have the mean {draws.mean():.2f} and sd {draws.std():.2f}, which the "
+            "posterior of $R$ has not. Use `grid`, and remember that its second axis is $\\log k$."
+        )
+    if r_plot is ...:
+        raise Mistake("", credit=1 / 3)
+    try:
+        panels = reports.labelled_axes(r_plot, "`r_plot`")
+    except Mistake as mistake:
+        raise Mistake(str(mistake), credit=1 / 3) from None
+    if not reports.has_histogram(panels, draws):
+        raise Mistake("The draws are right. Show them in `r_plot`, by `ax.hist`.", credit=1 / 3)
+    losses = {
+        "a": "Compare the sd of `log_k` with the 0.43 that all the chains gave.",
+        "b": "The correction removes the bias, but cannot bring back what the lone cases knew.",
+        "c": "The posterior of $R$ is wider than before, but still far narrower than its prior.",
+    }
+    return pick(lost, "b", losses, credit=2 / 3)
+
+
+@exercise("18-summaries", points=2)
+def summaries(diagnosis: str, next_step: str) -> str:
+    diagnoses = {
+        "a": "ABC sees the data only through the summaries. The whole data may say much more.",
+        "b": "",
+        "c": "The answer did not change when the tolerance was halved.",
+    }
+    pick(diagnosis, "b", diagnoses)
+    steps = {
+        "a": "That makes the same wide posterior smoother.",
+        "b": "Most of a long list would be noise, which hides the one useful number in the "
+        "distance, and nothing would be accepted.",
+        "c": "Known truth is the test of a summary, as it has been of every method in this course.",
+    }
+    return pick(next_step, "c", steps, credit=0.5)

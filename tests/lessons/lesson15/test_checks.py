@@ -1,0 +1,81 @@
+import numpy as np
+from scipy import stats
+
+import epiteach as et
+from epiteach.lessons.lesson15.checks import IMMUNE_BAND, IMMUNE_R0
+from epiteach.visuals import fan, figure
+
+
+def test_difference(exercise):
+    task = exercise("15-difference")
+    task.passes(difference=lambda a, b: [sum(a) - sum(b), len(a) * stats.sem(a - b)])
+    task.passes(task.model.replace("ddof=1", ""))
+    task.fails("check expected", difference=lambda a, b: (99, 1), credit=0)
+    task.fails("check expected", difference=lambda a, b: (sum(a - b), 99), credit=0.25)
+    task.fails("favours", task.model.replace("a - b", "b - a"), credit=0)
+    task.fails("mean difference", task.model.replace("gaps.sum", "gaps.mean"), credit=0)
+    for old, new, says in [
+        ("gaps.std(ddof=1)", "np.hypot(a.std(), b.std())", "independent"),
+        ("* np.sqrt", "/ np.sqrt", "error of a mean"),
+        (" * np.sqrt(len(gaps))", "", "one difference"),
+        ("std(ddof=1) * np.sqrt", "var() * ", "variance"),
+    ]:
+        task.fails(says, task.model.replace(old, new), credit=0.5)
+
+
+def test_immune(exercise, agrees):
+    task = exercise("15-immune")
+    beds = task.setup["beds"]
+    problem = task.setup["problems"]["staged SEIR"].replace(start={"S": 511, "I1": 1, "R": 251})
+    post = et.fit(problem, rng=1)
+    runs = et.predict(problem, post, 4000, rng=1)
+    band = runs.reported.unstack().quantile([0.025, 0.975])
+    assert agrees(post.draws["R0"], IMMUNE_R0, error=0.04)
+    np.testing.assert_allclose(band, IMMUNE_BAND, rtol=0.12, atol=1.5)
+
+    fig, ax = figure(alt="A band.")
+    ax.fill_between(beds.index, *band.to_numpy())
+    right = {"immune_r0": 11.3, "immune_plot": ax, "verdict": "C"}
+    task.fails("x axis", **right, credit=0.5)
+    ax.set(xlabel="day", ylabel="boys")
+    task.fails("14 counts", **right, credit=0.5)
+    ax.scatter(beds.index, beds)
+    task.passes(**right)
+    narrow = fan(beds.index, runs.expected.unstack(), beds)
+    task.fails("too narrow", **right | {"immune_plot": narrow}, credit=0.5)
+    task.fails(**right | {"immune_plot": ...}, credit=0.5)
+    task.fails("still count in", **right | {"immune_r0": 7.2}, credit=0)
+    task.fails("Change only", **right | {"immune_r0": 9.0}, credit=0)
+    task.fails("by hand", **right | {"verdict": "a"}, credit=0.75)
+
+
+def test_wis(exercise):
+    def by_intervals(q, levels, y):
+        low, high, alpha = q[: len(q) // 2], q[: len(q) // 2 : -1], 2 * levels[: len(q) // 2]
+        scores = high - low + 2 / alpha * ((low - y).clip(0) + (y - high).clip(0))
+        return (abs(y - np.median(q)) / 2 + alpha / 2 @ scores) / (len(low) + 0.5)
+
+    task = exercise("15-wis")
+    task.passes(wis=by_intervals)
+    task.fails("check expected", wis=lambda *_: 1, credit=0)
+    task.fails("mean error", wis=lambda q, levels, y: np.abs(q - y).mean(), credit=0.5)
+    task.fails("swapped", task.model.replace("miss = ", "levels = 1 - levels; miss = "), credit=0.5)
+    task.fails("Double", task.model.replace("2 * ", ""), credit=0.5)
+    task.fails("not the sum", task.model.replace("mean", "sum"), credit=0.5)
+    task.fails("too low", task.model.replace("2 *", "2 / y *"), credit=0.5)
+
+
+def test_lie(exercise):
+    task = exercise("15-lie")
+    task.passes(winning_median=76, cure="B")
+    task.fails("honest answer", winning_median=100, cure="b", credit=0)
+    task.fails("lowest point", winning_median=60, cure="b", credit=0)
+    task.fails("forecasting more", winning_median=78, cure="c", credit=0.5)
+
+
+def test_calibration(exercise):
+    task = exercise("15-calibration")
+    task.passes(fault="C", evidence="(c)")
+    task.fails("hump", fault="b", evidence="c", credit=0)
+    task.fails("fills a gap", fault="c", evidence="a", credit=0.5)
+    task.fails("flatter", fault="c", evidence="b", credit=0.5)

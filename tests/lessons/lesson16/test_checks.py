@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import epiteach as et
+from epiteach.lessons import lesson16
+from epiteach.lessons.lesson16.checks import DELAY_MEAN
+from epiteach.visuals import figure
+
+
+def test_likelihood(exercise):
+    def by_integration(mean, sd, delays, limits):
+        wait = stats.gamma((mean / sd) ** 2, scale=sd**2 / mean)
+        F = [0] + [integrate.fixed_quad(wait.cdf, d, d + 1, n=12)[0] for d in range(22)]
+        pairs = zip(delays, limits, strict=True)
+        return sum(np.log((F[d + 1] - F[d]) / F[limit + 1]) for d, limit in pairs)
+
+    task = exercise("16-likelihood")
+    task.passes(delay_loglik=by_integration)
+    task.fails("check expected", delay_loglik=lambda *_: 3, credit=0)
+    for old, new, says in [
+        (" / f.cumsum()[limits]", "", "fair sample"),
+        ("[limits]", "[limits - 1]", "include that day"),
+        ("[limits]", "[limits.max()]", "of its own"),
+        ("[limits]", "[delays]", "not at the delay"),
+        (" / f", " * f", "subtracts"),
+        ("np.sum", "np.mean", "one case"),
+        ("np.sum", "-np.sum", "reversed"),
+    ]:
+        task.fails(says, task.model.replace(old, new), credit=1 / 3)
+
+
+@pytest.mark.parametrize("style", ["bar", "step", "stepfilled"])
+def test_delay(exercise, style):
+    task = exercise("16-delay")
+    draws = np.random.default_rng(1).normal(*DELAY_MEAN, 1000)
+    fig, ax = figure(alt="A histogram.")
+    ax.axvline(4.9)
+    right = {"mean_draws": draws, "delay_plot": fig}
+    task.fails("x axis", **right, credit=2 / 3)
+    ax.set(xlabel="days", ylabel="density")
+    ax.hist(draws - 1, histtype=style)
+    task.fails("ax.hist", **right, credit=2 / 3)
+    ax.hist(draws, histtype=style, density=True)
+    task.passes(**right)
+    task.fails("seen so far", **right | {"mean_draws": draws - 1.1}, credit=0)
+    task.fails("logs", **right | {"mean_draws": np.log(draws)}, credit=1 / 3)
+    task.fails("mixed", **right | {"mean_draws": 3 * draws - 12}, credit=0)
+
+
+def test_the_delays_posterior_is_that_of_quadrature(exercise):
+    names = exercise("16-delay").setup
+
+    def logp(mean, sd):
+        f = names["daily"](float(mean), float(sd))
+        return np.log(f[names["delays"]] / f.cumsum()[names["limits"]]).sum()
+
+    post = et.grid_posterior(logp, mean=np.linspace(5, 7.2, 31), sd=np.linspace(2.7, 4.5, 21))
+    assert post.summary().loc["mean", ["mean", "sd"]].tolist() == pytest.approx(
+        DELAY_MEAN, abs=0.01
+    )
+
+
+def test_window(exercise):
+    widget = lesson16.correction_widget()
+    assert "551 people had been admitted, and 357 reported" in widget.text
+    assert "corrected 681, final 492" in widget.text
+    widget.set(correction="from the last 5 days' reports")
+    assert "corrected 524" in widget.text
+    task = exercise("16-window")
+    task.passes(recent_total=524.0, cost="B")
+    for total, says in {681: "all the reports", 492: "nobody knew", 357: "second line"}.items():
+        task.fails(says, recent_total=total, cost="b", credit=0)
+    task.fails("still allowed for", recent_total=524, cost="c", credit=0.5)
+
+
+def test_fatality(exercise):
+    task = exercise("16-fatality")
+    task.passes(fatality_risk=lambda c, deaths, F: sum(deaths) / np.convolve(c, F)[len(c) - 1])
+    task.fails("deaths over cases", task.model.replace(" * F[waited]", ""), credit=0)
+    for old, new, says in [
+        ("[::-1]", "", "waited longest"),
+        ("[waited]", "[waited + 1]", "F[0]"),
+        ("F[waited]", "F[::-1][: len(cases)]", "to length"),
+        ("return", "return 100 *", "percentage"),
+    ]:
+        task.fails(says, task.model.replace(old, new), credit=0.5)
+
+
+def test_briefing(exercise):
+    task = exercise("16-briefing")
+    task.passes(reply="C", faster="a")
+    for reply, says in {"a": "always fall", "b": "no sign of growth", "d": "still out"}.items():
+        task.fails(says, reply=reply, faster="a", credit=0)
+    task.fails("more cases", reply="c", faster="c", credit=0.5)
