@@ -182,6 +182,6 @@ def _doubts(problem: Prepared, post: Posterior, k: pd.Series, draws: int) -> lis
             f"Pareto k is above {limit:.2g} for {places} (at worst {large.iloc[0]:.2f}). Such a "
             "report sways the fit so much that reweighting cannot remove it, and the elpd is "
             "probably too high. Check it for a slip, allow more noise, or refit with it set to "
-            "NaN and score it directly, as in lesson 15."
+            "NaN and score it directly (section 3 of lesson 15)."
         )
     return doubts

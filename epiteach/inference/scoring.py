@@ -11,6 +11,7 @@ from epiteach.data.periods import CLOSE, label, labels, periods_of, without_peri
 from epiteach.sampling.checking import DataWarning
 
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
+FAR = 4  # times too high or too low, at which a mix-up is suspected
 
 
 def score(forecast: Any, happened: Any, *, levels: ArrayLike | None = None) -> pd.DataFrame:
@@ -38,13 +39,14 @@ def score(forecast: Any, happened: Any, *, levels: ArrayLike | None = None) -> p
     """
     shares = _levels(HUB_LEVELS if levels is None else levels)
     runs = _runs(forecast, getattr(happened, "name", None))
-    reports = _reports(happened, runs, labelled=isinstance(forecast, pd.Series | pd.DataFrame))
+    runs, reports = _paired(runs, happened)
     x, y = np.sort(runs[reports.index].to_numpy(), axis=0), reports.to_numpy()
     if not (usable := np.isfinite(x).all(axis=0) & np.isfinite(y)).all():
         raise ValueError(
             f"For {labels(reports.index[~usable])}, a run or the report is NaN or infinite. If "
             "you took logarithms of counts, use np.log1p, which allows zeros."
         )
+    _warn_if_far(x, y)
     # Half the mean gap between two runs, from their order and without forming every pair.
     spread = (2 * np.arange(len(x)) + 1 - len(x)) @ x / len(x) ** 2
     misses = y - np.quantile(x, shares, axis=0, method="inverted_cdf")
@@ -73,6 +75,8 @@ def _levels(levels: ArrayLike) -> np.ndarray:
 def _runs(forecast: Any, series: Any) -> pd.DataFrame:
     """The forecast with a row for each run and a column for each time."""
     notes = getattr(forecast, "attrs", {})
+    if isinstance(forecast, pd.DataFrame) and {"run", "time"} <= set(forecast.columns):
+        forecast = forecast.set_index(["run", "time"])
     if isinstance(forecast, pd.Series | pd.DataFrame) and forecast.index.nlevels == 2:
         if isinstance(forecast, pd.DataFrame):
             forecast = forecast[_column(forecast, series)]
@@ -83,16 +87,21 @@ def _runs(forecast: Any, series: Any) -> pd.DataFrame:
         forecast = forecast.T
     if np.ndim(forecast) != 2 or len(forecast) < 2:
         raise ValueError(
-            "A forecast needs many runs: give the table from et.forecast, or draws with a row for "
-            f"each run and a column for each time. This has the shape {np.shape(forecast)}. For "
-            "draws at a single time, use draws[:, None]."
+            "The forecast comes first, and needs many runs: the table from et.forecast, or draws "
+            "with a row for each run and a column for each time. This has the shape "
+            f"{np.shape(forecast)}. For draws at a single time, use draws[:, None]."
         )
     try:
-        by_time = pd.DataFrame(forecast).astype(float).T
+        runs = pd.DataFrame(forecast).astype(float)
     except (TypeError, ValueError):
         raise ValueError("The forecast must hold only numbers, a column for each time.") from None
-    by_time.attrs = dict(notes)
-    return _by_time(by_time, "The forecast").T
+    if "50%" in runs.index or (runs.index.dtype.kind == "f" and runs.index.max() <= 1):
+        raise ValueError(
+            "The forecast's rows seem to be quantiles, which would be scored as equally likely "
+            "runs. Give the runs themselves, and choose the quantiles with levels=."
+        )
+    runs.attrs = dict(notes)
+    return runs
 
 
 def _column(table: pd.DataFrame, series: Any) -> str:
@@ -126,25 +135,24 @@ def _by_time(data: Any, what: str) -> Any:
     return data.sort_index()
 
 
-def _reports(happened: Any, runs: pd.DataFrame, labelled: bool) -> pd.Series:
-    """What happened, by the forecast's times. Plain draws take on the times of the reports."""
+def _paired(runs: pd.DataFrame, happened: Any) -> tuple[pd.DataFrame, pd.Series]:
+    """Label the runs and the reports by the same times. If either has none, pair them in order."""
     if isinstance(happened, pd.DataFrame | dict) or np.ndim(happened) > 1:
         raise ValueError('Score one series at a time, as in et.score(forecast, data["cases"]).')
-    own_times = isinstance(happened, pd.Series)
-    if not (own_times and labelled) and np.size(happened) != runs.shape[1]:
+    numbered = runs.columns.name is None and runs.columns.equals(pd.RangeIndex(runs.shape[1]))
+    in_order = numbered or not isinstance(happened, pd.Series)
+    if in_order and np.size(happened) != runs.shape[1]:
         raise ValueError(
             f"The forecast has {runs.shape[1]} times, as its columns, but there are "
             f"{np.size(happened)} reports. Give a report for each, or label both by time."
         )
-    if not own_times:
+    if not isinstance(happened, pd.Series):
         happened = pd.Series(np.ravel(happened), runs.columns)
-    elif not labelled:
-        runs.columns = happened.index
-    reports = happened.astype(float)
+    elif numbered:
+        runs = runs.set_axis(happened.index, axis="columns")
+    runs, reports = _by_time(runs.T, "The forecast").T, happened.astype(float)
     if reports.isna().all():
         raise ValueError("There is no report to score against. Check the times that you sliced.")
-    if not (own_times and labelled):
-        return reports.dropna()
     reports, covered = _by_time(reports, "What happened"), runs.columns[runs.notna().any()]
     if len(outside := reports.dropna().index.difference(covered, sort=False)):
         span = f"from {label(covered[0])} to {label(covered[-1])}" if len(covered) else "in all"
@@ -152,29 +160,47 @@ def _reports(happened: Any, runs: pd.DataFrame, labelled: bool) -> pd.Series:
             f"The forecast does not cover {labels(outside)}. It has {len(covered)} times, {span}. "
             "Give only the reports for those, dated in the same way, or forecast further ahead."
         )
-    _check_periods(runs.loc[:, covered].T, reports)
-    return reports.dropna()
+    if not in_order:
+        _check_periods(runs.loc[:, covered].T, reports)
+    return runs, reports.dropna()
 
 
 def _check_periods(forecast: pd.DataFrame, reports: pd.Series) -> None:
     """A week's total shares its date with a day's count, and with the week that opens then."""
     ours, theirs = periods_of(forecast), periods_of(reports)
-    if not all(x.noted or len(x.index) > 2 for x in (ours, theirs)):
+    weekly = str(getattr(reports.index, "freqstr", "")).startswith("W")  # as after `resample`
+    if ours.noted and theirs.noted and not (weekly and theirs.step.length == 1):
+        for time in reports.dropna().index:
+            spans = [np.array([x.start, x.end])[:, x.index.get_loc(time)] for x in (ours, theirs)]
+            if np.abs(spans[0] - spans[1]).max() > CLOSE:
+                lengths = " and ".join(f"{end - start:g}" for start, end in spans)
+                raise ValueError(
+                    f"The forecast and the report for {label(time)} count different stretches of "
+                    f"time, of {lengths} days. Total and date the reports as those of the fit "
+                    "were, for instance with et.weekly_totals."
+                )
         return
-    for time in reports.dropna().index:
-        spans = [np.array([x.start, x.end])[:, x.index.get_loc(time)] for x in (ours, theirs)]
-        lengths = [end - start for start, end in spans]
-        if ours.noted and theirs.noted and np.abs(spans[0] - spans[1]).max() > CLOSE:
-            raise ValueError(
-                f"The forecast and the report for {label(time)} count different stretches of "
-                f"time, of {lengths[0]:g} and {lengths[1]:g} days. Total and date the reports as "
-                "those of the fit were, for instance with et.weekly_totals."
-            )
-    spaced_otherwise = abs(ours.step.length - theirs.step.length) > CLOSE
-    if ours.noted and not theirs.noted and (spaced_otherwise or theirs.regrouped):
+    steps = [x.step.length if x.noted or len(x.index) > 1 else np.nan for x in (ours, theirs)]
+    steps[1] = 7 if weekly else steps[1]
+    if (ours.noted and theirs.regrouped) or (np.ptp(steps) > CLOSE and max(steps) >= 7):
         warnings.warn(
             f"The forecast is by {ours.step}, but the reports may count another stretch of time. "
             "Make sure that they are totalled as those of the fit were, and not merely picked.",
             DataWarning,
             stacklevel=4,
+        )
+
+
+def _warn_if_far(runs: np.ndarray, reports: np.ndarray) -> None:
+    """The runs are sorted. A forecast is seldom as wrong as a mix-up makes it look."""
+    middle = runs[len(runs) // 2]
+    above = (reports > runs[-1]) & (reports > FAR * middle) & (middle > 0)
+    below = (reports < runs[0]) & (reports < middle / FAR) & (reports >= 0)
+    if above.all() or below.all():
+        warnings.warn(
+            f"Every report is {'above' if above.all() else 'below'} all the runs, and over {FAR} "
+            "times off their median. Unless the forecast is that bad, check that both are of the "
+            "same series, cover the same period, and are on the same scale.",
+            DataWarning,
+            stacklevel=3,
         )

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,15 +92,44 @@ def test_a_week_is_not_scored_against_a_day(weeks):
     assert table.equals(et.score(ahead, weekly[5:].rename(lambda day: f"{day:%Y-%m-%d}")))
     with pytest.raises(ValueError, match="different stretches of time, of 7 and 1 days"):
         et.score(ahead, daily[-1:])
-    with pytest.warns(et.DataWarning, match="not merely picked"):
-        et.score(ahead, daily[weekly.index[5:]])
+    for sundays in weekly.index[5:], pd.date_range(weekly.index[5], periods=3, freq="W"):
+        with pytest.warns(et.DataWarning) as caught:
+            et.score(ahead, daily[sundays])
+        assert "below all the runs" in str(caught[-1].message)
     with pytest.raises(ValueError, match="does not cover"):
         et.score(ahead, daily[-7:])
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_day_is_not_scored_against_a_week_in_silence(weeks, count):
+    daily, weekly, _ = weeks
+    own = pd.DataFrame(np.linspace(0, 1e6, 50)[:, None] + np.zeros(len(daily)), columns=daily.index)
+    for totals in weekly[:count], daily[: 7 * count].resample("W").sum():
+        with pytest.warns(et.DataWarning, match="by days, but the reports may count another"):
+            et.score(own, totals)
+
+
+def test_another_scale_gets_a_warning(school, ahead):
+    happened = school.data.loc[10:12]
+    with pytest.warns(et.DataWarning, match="above all the runs.*same scale"):
+        et.score(np.log1p(ahead.reported), happened)
+    with warnings.catch_warnings(action="error"):
+        et.score(np.log1p(ahead.reported), np.log1p(happened))
+
+
+def test_what_has_no_times_is_paired_in_the_order_given(school, ahead):
+    happened, wide = school.data.loc[10:12], ahead.reported.unstack()
+    table = et.score(ahead, happened)
+    np.testing.assert_allclose(et.score(wide[[12, 11, 10]], list(happened)[::-1]).crps, table.crps)
+    np.testing.assert_allclose(et.score(pd.DataFrame(wide.to_numpy()), happened).crps, table.crps)
+    assert et.score(ahead.reset_index(), happened).equals(table)
 
 
 @pytest.mark.parametrize(
     ("forecast", "happened", "says"),
     [
+        (pd.DataFrame(np.eye(3)).quantile([0.1, 0.5, 0.9]), [1, 1, 1], "seem to be quantiles"),
+        (pd.DataFrame(np.eye(3)).describe(), [1, 1, 1], "seem to be quantiles"),
         (np.ones(50), [1], r"draws\[:, None\]"),
         (np.ones((1, 3)), [1, 2, 3], "many runs"),
         (np.ones((3, 50)), [1, 2, 3], "50 times, as its columns, but there are 3"),
