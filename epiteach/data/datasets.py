@@ -158,9 +158,10 @@ def sars2003_hongkong_interval() -> pd.Series:
 def hus2011_germany_reports() -> pd.DataFrame:
     """Dates on which 630 cases of haemolytic uraemic syndrome were ``admitted`` and ``reported``.
 
-    Germany, May to July 2011. Delays are capped at 15 days. From the Robert Koch Institute and
-    Höhle and an der Heiden 2014, Biometrics 70, by way of the R package surveillance 1.20.3
-    (GPL-2).
+    Germany, May to July 2011: the patients whose date of admission is known, with the day on
+    which that date was reported. Longer delays were recorded as 15 days. From the Robert Koch
+    Institute and Höhle and an der Heiden 2014, Biometrics 70, by way of the R package
+    surveillance 1.20.3 (GPL-2).
     """
     return _load("hus2011_germany_reports", parse_dates=["admitted", "reported"])
 

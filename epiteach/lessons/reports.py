@@ -105,3 +105,11 @@ def has_histogram(panels: list[Any], values: np.ndarray) -> bool:
             if np.allclose([centre, spread], [values.mean(), values.std()], 0, 0.3 * values.std()):
                 return True
     return False
+
+
+def has_mark(panels: list[Any], x: float, slack: float) -> bool:
+    """Whether an upright line or a lone point stands at this place on the x axis."""
+    marks = [line.get_xydata() for ax in panels for line in ax.lines]
+    for shape in (shape for ax in panels for shape in ax.collections):
+        marks += [np.asarray(shape.get_offsets()), *(path.vertices for path in shape.get_paths())]
+    return any(len(mark) and (np.abs(mark[:, 0] - x) <= slack).all() for mark in marks)

@@ -28,6 +28,8 @@ def paired(difference: Callable, rng: np.random.Generator) -> str:
         n, call = len(a), f"difference({a.tolist()}, {b.tolist()})"
         right = np.sum(a - b)
         if not np.isclose(total, right, atol=0.006):
+            if np.isclose(se, right):
+                raise Mistake("Return the difference first, and then its error.", credit=0.5)
             if np.isclose(total, -right):
                 raise Mistake("Subtract `b` from `a`, so that a positive total favours `a`.")
             if np.isclose(total, right / n):
@@ -75,7 +77,7 @@ def immune(immune_r0: float, immune_plot: Any, verdict: str) -> str:
     low, high = np.array(IMMUNE_BAND)
     if not reports.has_band(panels, low, high, slack=3 + 0.3 * np.array([low, high])):
         raise Mistake(
-            'The fit is right. Now draw the 95% band of the `"reported"` column, which includes '
+            'The fit is right. Now draw the 95% band of the new `"reported"`, which includes '
             'the noise. That of `"expected"` is too narrow for a predictive check.',
             credit=0.5,
         )
@@ -83,7 +85,8 @@ def immune(immune_r0: float, immune_plot: Any, verdict: str) -> str:
         "a": "We put the 512 in by hand, so this model did not predict it. And if a third of the "
         "infected never went to bed, the counts would look the same.",
         "b": "Compare the difference with its standard error. Is either model ahead?",
-        "c": "A third story fits as well, with yet another $R_0$. Blood samples from the 251 "
+        "c": "$R_0$ is now about 11, but only two thirds are susceptible, so the first case still "
+        "infects 7 or 8. That product is all that the counts can see. Blood samples from the 251 "
         "boys who stayed well would settle more than any further fit.",
     }
     return pick(verdict, "c", verdicts, credit=0.75)
@@ -93,6 +96,7 @@ def immune(immune_r0: float, immune_plot: Any, verdict: str) -> str:
 def interval_score(wis: Callable, rng: np.random.Generator) -> str:
     levels = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
     cases = [(np.array([10.0, 14, 20, 28, 40]), levels, 31.0)]
+    cases.append((np.array([0.2, 0.5, 0.9, 1.4, 1.6]), levels, 1.1))
     for y, shares in (2.0, levels), (55.0, np.array([0.025, 0.5, 0.975])), (120.0, levels):
         cases.append((np.sort(rng.uniform(10, 100, len(shares))).round(), shares, y))
     for q, shares, y in cases:

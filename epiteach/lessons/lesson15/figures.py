@@ -53,7 +53,7 @@ def profile(table: pd.DataFrame, draws: np.ndarray) -> Picture:
     cut = table["loglik"].max() - 1.92
     left.axhline(cut, color=colours.data, linestyle=":", label="1.92 below the top")
     left.set(xlabel="R₀", ylabel="highest log-likelihood", ylim=(cut - 4, cut + 2.6))
-    left.legend(loc="lower center")
+    fig.legend(loc="outside upper left", ncols=3)
     right.plot(table["latent"], "o-", color=colours.posterior)
     right.set(xlabel="R₀", ylabel="best latent period (days)", xticks=range(2, 15, 2))
     return fig

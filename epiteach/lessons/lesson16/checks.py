@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammainc
 
 from epiteach.lessons import reports
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
+from epiteach.lessons.lesson16.outbreaks import share_reported
 
 DELAY_MEAN = (6.017, 0.167)  # the mean delay's posterior mean and sd, by quadrature
+SEEN_SO_FAR = 4.92  # the mean of the delays that have been seen
 
 
 def _chances(mean: float, sd: float) -> np.ndarray:
@@ -20,7 +23,7 @@ def _chances(mean: float, sd: float) -> np.ndarray:
 
 @exercise("16-likelihood", points=3)
 def likelihood(delay_loglik: Callable, rng: np.random.Generator) -> str:
-    cases = [(5.0, 3.0, np.array([2, 0, 6]), np.array([3, 1, 7]))]
+    cases = [(5.0, 3.0, np.array([2, 0, 6]), np.array([5, 1, 9]))]
     for _ in range(3):
         limits = rng.integers(1, 15, 6)
         mean, sd = rng.uniform(4, 8), rng.uniform(2, 4)
@@ -43,6 +46,8 @@ def likelihood(delay_loglik: Callable, rng: np.random.Generator) -> str:
             ),
             "Divide by $F$, which subtracts its log.": np.sum(top + np.log(F[limits])),
             "Divide by $F$ at the limit, not at the delay.": np.sum(top - np.log(F[delays])),
+            "Divide by the cumulative $F$, not by $f$.": np.sum(top - np.log(f[limits])),
+            "Take the log of each chance before you add them.": np.sum(f[delays] / F[limits]),
             "Add the cases' logs. Their mean would count as just one case.": right / len(delays),
             "The sign is reversed. Return the log-likelihood itself.": -right,
         }
@@ -76,25 +81,41 @@ def delay(mean_draws: Any, delay_plot: Any) -> str:
         raise Mistake(str(mistake), credit=2 / 3) from None
     if not reports.has_histogram(panels, draws):
         raise Mistake("The draws are right. Show them in `delay_plot`, by `ax.hist`.", credit=2 / 3)
+    if not reports.has_mark(panels, SEEN_SO_FAR, slack=0.05):
+        raise Mistake("Now mark the mean of `delays`, with `ax.axvline`.", credit=5 / 6)
     return "The posterior holds the true 6 days. The mean of the delays seen so far is far outside."
 
 
-@exercise("16-window", points=2)
-def window(recent_total: float, cost: str) -> str:
-    found = number(recent_total, "`recent_total`")
-    if abs(found - 681) < 3:
-        raise Mistake("That estimate uses all the reports. Change the menu.")
-    if abs(found - 492) < 1:
-        raise Mistake("That is the final count, which nobody knew then. Give the corrected one.")
-    if abs(found - 524) > 1:
-        raise Mistake("Set today to 1 June, choose the last 5 days, and read the second line.")
+@exercise("16-window", points=3)
+def window(share_from_recent: Callable, cost: str, rng: np.random.Generator) -> str:
+    for rows, columns, days in (6, 3, 2), (12, 5, 3), (20, 8, 5):
+        ago = np.arange(rows)[::-1, None] - np.arange(columns)
+        counts = np.where(ago >= 0, 1.0 + rng.poisson(rng.uniform(2, 20, ago.shape)), np.nan)
+        table = pd.DataFrame(counts, pd.date_range("2024-01-01", periods=rows))
+        found = numbers(share_from_recent(table, days), "`share_from_recent(...)`", (columns,))
+        right = share_reported(counts, days)
+        if np.allclose(found, right, atol=1e-3):
+            continue
+        slips = {
+            "That uses every report. Blank the older cells in both sums.": (counts, rows),
+            "That takes in one day too many. Today is 0 days ago.": (counts, days + 1),
+            "That takes in one day too few. Today is 0 days ago.": (counts, days - 1),
+            "Take the running totals first, and blank the older cells afterwards.": (
+                np.where(ago < days, counts, np.nan),
+                days,
+            ),
+        }
+        for message, arguments in slips.items():
+            if np.allclose(found, share_reported(*arguments), atol=1e-3):
+                raise Mistake(message, credit=1 / 3)
+        raise Mistake(mismatch(f"share_from_recent({counts.tolist()}, {days})", right, found))
     costs = {
         "a": "Both versions use only reports that had arrived by today.",
         "b": "Fewer reports make a noisier estimate, which a weekend or a holiday can throw off.",
         "c": "Each hazard still compares only the days that are old enough, so truncation is "
         "still allowed for.",
     }
-    return pick(cost, "b", costs, credit=0.5)
+    return pick(cost, "b", costs, credit=2 / 3)
 
 
 @exercise("16-fatality", points=2)

@@ -14,7 +14,7 @@ from epiteach.visuals.widget import Widget, choice
 
 _DAYS = pd.date_range("2011-05-07", "2011-06-20")
 _RECENT = {"none": 0, "from all reports": len(_DAYS), "from the last 5 days' reports": 5}
-_TOP = 110
+_TOP = 120
 
 
 def _name(day: pd.Timestamp) -> str:
@@ -40,10 +40,11 @@ def today_widget(today: str = "2011-06-01", correction: str = "none") -> Widget:
     edges = np.arange(len(_DAYS) + 1) - 0.5
     bars = curve.stairs(0 * edges[1:], edges, fill=True, color="#B5B5B5", label="known today")
     final = curve.stairs(whole.sum(axis=1), edges, color=colours.truth, lw=1.5, label="final count")
-    look = {"color": colours.posterior, "label": "corrected", "clip_on": False}
-    (dots,) = curve.plot([], [], "o", **look, in_layout=False)
+    (dots,) = curve.plot([], [], "o", color=colours.posterior, label="corrected")
+    (above,) = curve.plot([], [], "^", color=colours.posterior, ms=7, label="off the chart")
     curve.set(ylim=(0, _TOP), ylabel="admissions a day")
-    curve.legend(handles=[bars, final, dots][: 2 + (correction != "none")], loc="upper left")
+    key = [bars, final] if correction == "none" else [bars, final, dots, above]
+    curve.legend(handles=key, loc="upper left")
     shades = colormaps["Blues"].with_extremes(bad="#FBE9D0")
     box = (edges[0], edges[-1], -0.5, whole.shape[1] - 0.5)
     image = grid.imshow(
@@ -65,12 +66,13 @@ def today_widget(today: str = "2011-06-01", correction: str = "none") -> Widget:
             f"By {_DAYS[today]:%A} {_name(_DAYS[today])}, {whole[: today + 1].sum():.0f} people "
             f"had been admitted, and {known.sum():.0f} reported."
         )
-        dots.set_data([], [])
         if recent := _RECENT[correction]:
             ages = np.arange(today, -1, -1).clip(max=whole.shape[1] - 1)
             shares = share_reported(past, recent)[ages]
             estimates = known[: today + 1] / np.where(shares > 0, shares, np.nan)
-            dots.set_data(np.arange(today + 1), estimates.clip(max=_TOP))
+            dots.set_data(np.arange(today + 1), estimates)
+            high = np.flatnonzero(estimates > _TOP)
+            above.set_data(high, np.full(len(high), _TOP - 4))
             text += (
                 f"\nLeaving out the last 3 days: corrected {np.nansum(estimates[:-3]):.0f}, "
                 f"final {whole[: today - 2].sum():.0f}."
@@ -88,7 +90,7 @@ def today_widget(today: str = "2011-06-01", correction: str = "none") -> Widget:
     }
     if correction != "none":
         controls["correction"] = choice("correction", list(_RECENT)[1:], correction)
-    return Widget(fig, draw, controls, moving=[bars, final, dots, image, mark])
+    return Widget(fig, draw, controls, moving=[bars, final, dots, above, image, mark])
 
 
 def correction_widget() -> Widget:

@@ -53,8 +53,8 @@ def switch(switch_at: float, reason: str) -> str:
     reasons = {
         "a": "The vaccine works equally well at every age in this model.",
         "b": "Children's own deaths are a tiny part of the total. Look at the middle panel.",
-        "c": "The first doses for children barely dent the epidemic, but later ones help to "
-        "collapse it. The oldest's doses never gain in value like that.",
+        "c": "The two are almost tied at 150,000. On the way there, each dose for children saves "
+        "a little more than the last, and each dose for the oldest a little less.",
     }
     return pick(reason, "c", reasons, credit=0.5)
 
@@ -85,7 +85,7 @@ def years(extra_years: Any, years_plot: Any, choice: str) -> str:
         panels = reports.labelled_axes(years_plot, "`years_plot`")
     except Mistake as mistake:
         raise Mistake(str(mistake), credit=0.5) from None
-    if not reports.has_histogram(panels, extra):
+    if not any(reports.has_histogram(panels, extra / unit) for unit in (1, 1000)):
         raise Mistake("The draws are right. Show them in `years_plot`, by `ax.hist`.", credit=0.5)
     choices = {
         "children": "The data are the same, and the advice has changed. Which loss to use is a "
@@ -97,7 +97,7 @@ def years(extra_years: Any, years_plot: Any, choice: str) -> str:
 
 @exercise("17-information", points=2)
 def information(perfect_information: Callable, rng: np.random.Generator) -> str:
-    cases = [np.array([[10.0, 30], [50, 20], [12, 31]])]
+    cases = [np.array([[10.0, 30], [50, 20], [15, 34]])]
     cases += [rng.gamma(3, 100, shape).round() for shape in ((6, 2), (8, 3), (20, 4))]
     for losses in cases:
         found = number(perfect_information(losses.copy()), "`perfect_information(...)`")

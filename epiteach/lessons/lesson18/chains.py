@@ -52,20 +52,24 @@ def log_chance(size: np.ndarray, R: np.ndarray | float, k: np.ndarray | float) -
     return ways + (size - 1) * np.log(R / k) - (k * size + size - 1) * np.log1p(R / k)
 
 
+def simulate(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The sizes of 100 chains for each row (R, log k). A chain stops once it has 200 cases."""
+    R, k = np.repeat(theta[:, 0], 100), np.repeat(np.exp(theta[:, 1]), 100)
+    size, new, live = np.ones(len(R), int), np.ones(len(R), int), np.arange(len(R))
+    while len(live):
+        new = rng.negative_binomial(new * k[live], k[live] / (k[live] + R[live]))
+        size[live] += new
+        going = (new > 0) & (size[live] < 200)
+        live, new = live[going], new[going]
+    return size.reshape(-1, 100)
+
+
 @cache
 def simulations() -> tuple[np.ndarray, np.ndarray]:
     """Draws from the priors, and how far each one's two summaries are from those observed."""
     rng = np.random.default_rng(18)
-    theta, found = rng.uniform(LOW, HIGH, (50_000, 2)), []
-    for batch in np.split(theta, 50):
-        R, k = np.repeat(batch[:, 0], 100), np.repeat(np.exp(batch[:, 1]), 100)
-        size, new, live = np.ones(len(R), int), np.ones(len(R), int), np.arange(len(R))
-        while len(live):
-            new = rng.negative_binomial(new * k[live], k[live] / (k[live] + R[live]))
-            size[live] += new
-            going = (new > 0) & (size[live] < 200)
-            live, new = live[going], new[going]
-        found.append(_summaries(size.reshape(-1, 100)))
+    theta = rng.uniform(LOW, HIGH, (50_000, 2))
+    found = [_summaries(simulate(batch, rng)) for batch in np.split(theta, 50)]
     return theta, np.vstack(found) - _summaries(observed_chains()[None])
 
 

@@ -7,7 +7,15 @@ import numpy as np
 
 from epiteach.lessons import reports
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
-from epiteach.lessons.lesson18.chains import dies_out, log_chance
+from epiteach.lessons.lesson18.chains import (
+    HIGH,
+    LOW,
+    dies_out,
+    log_chance,
+    observed_chains,
+    simulate,
+)
+from epiteach.lessons.lesson18.figures import exact_posterior
 
 CLUSTER_R = (0.658, 0.152)  # R's posterior mean and sd from the clusters alone, by quadrature
 
@@ -56,6 +64,36 @@ def imports(imports_needed: int, means: str) -> str:
     return pick(means, "b", meanings, credit=0.5)
 
 
+@exercise("18-abc", points=3)
+def own_abc(abc: Callable, rng: np.random.Generator) -> str:
+    theta = rng.uniform(LOW, HIGH, (20_000, 2))
+    simulated = np.vstack([simulate(batch, rng) for batch in np.split(theta, 20)])
+    uneven = np.repeat([1, 2, 3, 4, 6, 11, 19, 42], [85, 6, 3, 2, 1, 1, 1, 1])
+    for observed in observed_chains(), rng.permutation(uneven):
+        kept = numbers(abc(theta.copy(), simulated.copy(), observed.copy()), "`abc(...)`")
+        if kept.ndim != 2 or kept.shape[1] != 2 or not np.isin(kept[:, 0], theta[:, 0]).all():
+            raise Mistake("Return whole rows of `theta`, each with its $R$ and its $\\log k$.")
+        if (count := len(np.unique(kept[:, 0]))) < 30:
+            raise Mistake(f"Only {count} rows were kept. Loosen the tolerance.", credit=1 / 3)
+        centres = exact_posterior(observed).summary()["mean"].to_numpy()
+        errors = np.sqrt(np.mean((kept - centres) ** 2, axis=0))
+        if errors[0] > 0.3 and count > 1000:
+            raise Mistake(f"With {count:,} rows kept, that is nearly the prior. Keep fewer.")
+        if errors[0] > 0.3:
+            raise Mistake(
+                "The kept values of $R$ are far from the exact posterior. Keep the *nearest* rows, "
+                "by summaries that include the mean offspring and are on one scale."
+            )
+        if errors[1] > 1.0:
+            raise Mistake(
+                f"That finds $R$, but $\\log k$ is typically {errors[1]:.1f} from the exact mean, "
+                "and should be within 1. Add a summary that knows about $k$, put all on one "
+                "scale, or keep fewer rows.",
+                credit=1 / 3,
+            )
+    return "Many summaries will do, and the way to tell is the check's: try them on a known answer."
+
+
 @exercise("18-clusters", points=3)
 def clusters(cluster_loglik: Callable, rng: np.random.Generator) -> str:
     cases = [(0.7, 0.25, np.array([2, 2, 5]))]
@@ -90,7 +128,7 @@ def mended(r_draws: Any, r_plot: Any, lost: str) -> str:
     if abs(draws.mean() - 0.88) < 0.03:
         raise Mistake("That is the trap's answer. Use your corrected likelihood.")
     if abs(draws.mean() - 0.7) < 0.03 and draws.std() < 0.11:
-        raise Mistake("That is the posterior from all 100 chains. Use only the `clusters`.")
+        raise Mistake("That is too sure. Use only the `clusters`, and let $k$ be unknown too.")
     if abs(draws.mean() - mean) > 0.25 * sd or abs(draws.std() / sd - 1) > 0.2:
         raise Mistake(
             f"Your draws have the mean {draws.mean():.2f} and sd {draws.std():.2f}, which the "
@@ -106,24 +144,8 @@ def mended(r_draws: Any, r_plot: Any, lost: str) -> str:
         raise Mistake("The draws are right. Show them in `r_plot`, by `ax.hist`.", credit=1 / 3)
     losses = {
         "a": "Compare the sd of `log_k` with the 0.43 that all the chains gave.",
-        "b": "The correction removes the bias, but cannot bring back what the lone cases knew.",
+        "b": "The correction cannot bring back what the lone cases told us. With $k$ so unsure, "
+        "even $R$ now leans on the prior for $k$.",
         "c": "The posterior of $R$ is wider than before, but still far narrower than its prior.",
     }
     return pick(lost, "b", losses, credit=2 / 3)
-
-
-@exercise("18-summaries", points=2)
-def summaries(diagnosis: str, next_step: str) -> str:
-    diagnoses = {
-        "a": "ABC sees the data only through the summaries. The whole data may say much more.",
-        "b": "",
-        "c": "The answer did not change when the tolerance was halved.",
-    }
-    pick(diagnosis, "b", diagnoses)
-    steps = {
-        "a": "That makes the same wide posterior smoother.",
-        "b": "Most of a long list would be noise, which hides the one useful number in the "
-        "distance, and nothing would be accepted.",
-        "c": "Known truth is the test of a summary, as it has been of every method in this course.",
-    }
-    return pick(next_step, "c", steps, credit=0.5)

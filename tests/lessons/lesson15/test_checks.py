@@ -12,6 +12,7 @@ def test_difference(exercise):
     task.passes(task.model.replace("ddof=1", ""))
     task.fails("check expected", difference=lambda a, b: (99, 1), credit=0)
     task.fails("check expected", difference=lambda a, b: (sum(a - b), 99), credit=0.25)
+    task.fails("first", difference=lambda a, b: (1, sum(a - b)), credit=0.5)
     task.fails("favours", task.model.replace("a - b", "b - a"), credit=0)
     task.fails("mean difference", task.model.replace("gaps.sum", "gaps.mean"), credit=0)
     for old, new, says in [

@@ -23,6 +23,8 @@ def test_likelihood(exercise):
         ("[limits]", "[limits - 1]", "include that day"),
         ("[limits]", "[limits.max()]", "of its own"),
         ("[limits]", "[delays]", "not at the delay"),
+        ("f.cumsum()", "f", "cumulative"),
+        ("np.log", "", "Take the log"),
         (" / f", " * f", "subtracts"),
         ("np.sum", "np.mean", "one case"),
         ("np.sum", "-np.sum", "reversed"),
@@ -35,13 +37,14 @@ def test_delay(exercise, style):
     task = exercise("16-delay")
     draws = np.random.default_rng(1).normal(*DELAY_MEAN, 1000)
     fig, ax = figure(alt="A histogram.")
-    ax.axvline(4.9)
     right = {"mean_draws": draws, "delay_plot": fig}
+    ax.hist(draws - 1, histtype=style)
     task.fails("x axis", **right, credit=2 / 3)
     ax.set(xlabel="days", ylabel="density")
-    ax.hist(draws - 1, histtype=style)
     task.fails("ax.hist", **right, credit=2 / 3)
     ax.hist(draws, histtype=style, density=True)
+    task.fails("axvline", **right, credit=5 / 6)
+    ax.axvline(4.9) if style == "bar" else ax.vlines(task.setup["delays"].mean(), 0, 2)
     task.passes(**right)
     task.fails("seen so far", **right | {"mean_draws": draws - 1.1}, credit=0)
     task.fails("logs", **right | {"mean_draws": np.log(draws)}, credit=1 / 3)
@@ -68,10 +71,23 @@ def test_window(exercise):
     widget.set(correction="from the last 5 days' reports")
     assert "corrected 524" in widget.text
     task = exercise("16-window")
-    task.passes(recent_total=524.0, cost="B")
-    for total, says in {681: "all the reports", 492: "nobody knew", 357: "second line"}.items():
-        task.fails(says, recent_total=total, cost="b", credit=0)
-    task.fails("still allowed for", recent_total=524, cost="c", credit=0.5)
+
+    def by_loops(table, days):
+        n, F = table.to_numpy(), [1.0]
+        for d in range(n.shape[1] - 1, 0, -1):
+            rows = n[max(len(n) - d - days, 0) : len(n) - d]
+            F.insert(0, F[0] * rows[:, :d].sum() / rows[:, : d + 1].sum())
+        return F
+
+    task.passes(share_from_recent=by_loops, cost="B")
+    for old, new, says in [
+        ("ago < days", "ago < 99", "every report"),
+        ("ago < days", "ago <= days", "too many"),
+        ("ago < days", "ago < days - 1", "too few"),
+        ("cumsum(axis=1).where(ago < days)", "where(ago < days).cumsum(axis=1)", "totals first"),
+    ]:
+        task.fails(says, task.model.replace(old, new), credit=1 / 3)
+    task.fails("still allowed for", share_from_recent=by_loops, cost="c", credit=2 / 3)
 
 
 def test_fatality(exercise):

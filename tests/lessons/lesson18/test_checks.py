@@ -71,13 +71,27 @@ def test_mended(exercise):
     ax.hist(draws)
     task.passes(**right)
     task.fails("0.43", **right | {"lost": "a"}, credit=2 / 3)
-    for data, says in {"clusters": "trap's answer", "sizes": "all 100"}.items():
+    for data, says in {"clusters": "trap's answer", "sizes": "too sure"}.items():
         wrong = names["exact_posterior"](names[data]).sample(2000, rng=1).R
         task.fails(says, **right | {"r_draws": wrong}, credit=0)
 
 
-def test_summaries(exercise):
-    task = exercise("18-summaries")
-    task.passes(diagnosis="B", next_step="c")
-    task.fails("whole data", diagnosis="a", next_step="c", credit=0)
-    task.fails("smoother", diagnosis="b", next_step="a", credit=0.5)
+def nearest(second, rows=slice(100)):
+    def abc(theta, simulated, observed):
+        both = np.vstack([simulated, observed])
+        s = stats.zscore([1 - 1 / both.mean(1), second(both)], axis=1)
+        return theta[np.abs(s[:, :-1] - s[:, -1:]).sum(0).argsort()[rows]]
+
+    return abc
+
+
+def test_abc(exercise):
+    def logs(sizes):
+        return np.log(sizes).mean(1)
+
+    task = exercise("18-abc")
+    task.passes(abc=nearest(logs))
+    task.fails("knows about", abc=nearest(lambda sizes: 1 / sizes.mean(1)), credit=1 / 3)
+    task.fails("Loosen", abc=nearest(logs, slice(9)), credit=1 / 3)
+    task.fails("the prior", abc=lambda theta, *_: theta, credit=0)
+    task.fails("nearest", abc=lambda theta, *_: theta[:99], credit=0)
