@@ -26,6 +26,16 @@ def labelled_axes(plot: Any, what: str) -> list[Any]:
     return panels
 
 
+def later_plot(plot: Any, what: str, credit: float) -> list[Any]:
+    """`labelled_axes`, for a plot whose faults cannot cost the `credit` that is already earned."""
+    if plot is ...:
+        raise Mistake("", credit)
+    try:
+        return labelled_axes(plot, what)
+    except Mistake as mistake:
+        raise Mistake(str(mistake), credit) from None
+
+
 def shows(panels: list[Any], values: ArrayLike, rtol: float = 1e-3) -> bool:
     """Whether these heights are drawn, as points, lines or bars, in one colour or in several."""
     wanted = np.ravel(np.asarray(values, dtype=float))

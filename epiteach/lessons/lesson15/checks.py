@@ -66,12 +66,7 @@ def immune(immune_r0: float, immune_plot: Any, verdict: str) -> str:
             f"The posterior mean is not {found:.1f}. Change only the start of the staged SEIR "
             "problem: 511 in S, 1 in I1 and 251 in R."
         )
-    if immune_plot is ...:
-        raise Mistake("", credit=0.5)
-    try:
-        panels = reports.labelled_axes(immune_plot, "`immune_plot`")
-    except Mistake as mistake:
-        raise Mistake(str(mistake), credit=0.5) from None
+    panels = reports.later_plot(immune_plot, "`immune_plot`", credit=0.5)
     if not reports.shows(panels, datasets.boarding_school()):
         raise Mistake("The fit is right. Draw the 14 counts in `immune_plot` too.", credit=0.5)
     low, high = np.array(IMMUNE_BAND)

@@ -73,12 +73,7 @@ def delay(mean_draws: Any, delay_plot: Any) -> str:
             f"Your draws have the mean {draws.mean():.2f} and sd {draws.std():.2f}, which the "
             "posterior has not. Fit `delays` and `limits`, and check that the chains have mixed."
         )
-    if delay_plot is ...:
-        raise Mistake("", credit=2 / 3)
-    try:
-        panels = reports.labelled_axes(delay_plot, "`delay_plot`")
-    except Mistake as mistake:
-        raise Mistake(str(mistake), credit=2 / 3) from None
+    panels = reports.later_plot(delay_plot, "`delay_plot`", credit=2 / 3)
     if not reports.has_histogram(panels, draws):
         raise Mistake("The draws are right. Show them in `delay_plot`, by `ax.hist`.", credit=2 / 3)
     if not reports.has_mark(panels, SEEN_SO_FAR, slack=0.05):

@@ -79,12 +79,7 @@ def years(extra_years: Any, years_plot: Any, choice: str) -> str:
             "the same order for both policies.",
             credit=0.25,
         )
-    if years_plot is ...:
-        raise Mistake("", credit=0.5)
-    try:
-        panels = reports.labelled_axes(years_plot, "`years_plot`")
-    except Mistake as mistake:
-        raise Mistake(str(mistake), credit=0.5) from None
+    panels = reports.later_plot(years_plot, "`years_plot`", credit=0.5)
     if not any(reports.has_histogram(panels, extra / unit) for unit in (1, 1000)):
         raise Mistake("The draws are right. Show them in `years_plot`, by `ax.hist`.", credit=0.5)
     choices = {

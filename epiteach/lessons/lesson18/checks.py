@@ -134,12 +134,7 @@ def mended(r_draws: Any, r_plot: Any, lost: str) -> str:
             f"Your draws have the mean {draws.mean():.2f} and sd {draws.std():.2f}, which the "
             "posterior of $R$ has not. Use `grid`, and remember that its second axis is $\\log k$."
         )
-    if r_plot is ...:
-        raise Mistake("", credit=1 / 3)
-    try:
-        panels = reports.labelled_axes(r_plot, "`r_plot`")
-    except Mistake as mistake:
-        raise Mistake(str(mistake), credit=1 / 3) from None
+    panels = reports.later_plot(r_plot, "`r_plot`", credit=1 / 3)
     if not reports.has_histogram(panels, draws):
         raise Mistake("The draws are right. Show them in `r_plot`, by `ax.hist`.", credit=1 / 3)
     losses = {
