@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.data.periods import CLOSE, label, labels, periods_of, without_period_index
+from epiteach.data.periods import (
+    CLOSE,
+    label,
+    labels,
+    periods_of,
+    usual_step,
+    without_period_index,
+)
 from epiteach.sampling.checking import DataWarning
 
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
@@ -95,7 +102,8 @@ def _runs(forecast: Any, series: Any) -> pd.DataFrame:
         runs = pd.DataFrame(forecast).astype(float)
     except (TypeError, ValueError):
         raise ValueError("The forecast must hold only numbers, a column for each time.") from None
-    if "50%" in runs.index or (runs.index.dtype.kind == "f" and runs.index.max() <= 1):
+    percentages = runs.index.astype(str).str.endswith("%").any()
+    if percentages or (runs.index.dtype.kind == "f" and runs.index.max() <= 1):
         raise ValueError(
             "The forecast's rows seem to be quantiles, which would be scored as equally likely "
             "runs. Give the runs themselves, and choose the quantiles with levels=."
@@ -150,7 +158,11 @@ def _paired(runs: pd.DataFrame, happened: Any) -> tuple[pd.DataFrame, pd.Series]
         happened = pd.Series(np.ravel(happened), runs.columns)
     elif numbered:
         runs = runs.set_axis(happened.index, axis="columns")
-    runs, reports = _by_time(runs.T, "The forecast").T, happened.astype(float)
+    try:
+        reports = happened.astype(float)
+    except (TypeError, ValueError):
+        raise ValueError("The reports must be numbers, with NaN where one is missing.") from None
+    runs = _by_time(runs.T, "The forecast").T
     if reports.isna().all():
         raise ValueError("There is no report to score against. Check the times that you sliced.")
     reports, covered = _by_time(reports, "What happened"), runs.columns[runs.notna().any()]
@@ -168,8 +180,10 @@ def _paired(runs: pd.DataFrame, happened: Any) -> tuple[pd.DataFrame, pd.Series]
 def _check_periods(forecast: pd.DataFrame, reports: pd.Series) -> None:
     """A week's total shares its date with a day's count, and with the week that opens then."""
     ours, theirs = periods_of(forecast), periods_of(reports)
-    weekly = str(getattr(reports.index, "freqstr", "")).startswith("W")  # as after `resample`
-    if ours.noted and theirs.noted and not (weekly and theirs.step.length == 1):
+    steps = [x.step.length if x.noted or len(x.index) > 1 else np.nan for x in (ours, theirs)]
+    if freq := getattr(reports.index, "freq", None):  # which `resample` leaves, even on one row
+        steps[1] = usual_step(pd.date_range(reports.index[0], periods=6, freq=freq)).length
+    if ours.noted and theirs.noted and steps[1] == theirs.step.length:
         for time in reports.dropna().index:
             spans = [np.array([x.start, x.end])[:, x.index.get_loc(time)] for x in (ours, theirs)]
             if np.abs(spans[0] - spans[1]).max() > CLOSE:
@@ -180,9 +194,7 @@ def _check_periods(forecast: pd.DataFrame, reports: pd.Series) -> None:
                     "were, for instance with et.weekly_totals."
                 )
         return
-    steps = [x.step.length if x.noted or len(x.index) > 1 else np.nan for x in (ours, theirs)]
-    steps[1] = 7 if weekly else steps[1]
-    if (ours.noted and theirs.regrouped) or (np.ptp(steps) > CLOSE and max(steps) >= 7):
+    if (ours.noted and theirs.regrouped) or (np.ptp(steps) > CLOSE and (freq or max(steps) >= 7)):
         warnings.warn(
             f"The forecast is by {ours.step}, but the reports may count another stretch of time. "
             "Make sure that they are totalled as those of the fit were, and not merely picked.",

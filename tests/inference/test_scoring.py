@@ -109,6 +109,17 @@ def test_a_day_is_not_scored_against_a_week_in_silence(weeks, count):
             et.score(own, totals)
 
 
+@pytest.mark.parametrize("rule", ["3D", "7D", "2W", "ME"])
+@pytest.mark.parametrize("count", [1, 2])
+def test_nor_against_a_total_of_any_other_length(weeks, rule, count):
+    daily = weeks[0]
+    own = pd.DataFrame(np.linspace(0, 1e6, 50)[:, None] + np.zeros(len(daily)), columns=daily.index)
+    with pytest.warns(et.DataWarning, match="by days, but the reports may count another"):
+        et.score(own, daily.resample(rule).sum()[:count])
+    with warnings.catch_warnings(action="error"):
+        et.score(own + 1 - own.mean() + daily, daily.resample("D").sum()[:count])
+
+
 def test_another_scale_gets_a_warning(school, ahead):
     happened = school.data.loc[10:12]
     with pytest.warns(et.DataWarning, match="above all the runs.*same scale"):
@@ -130,6 +141,8 @@ def test_what_has_no_times_is_paired_in_the_order_given(school, ahead):
     [
         (pd.DataFrame(np.eye(3)).quantile([0.1, 0.5, 0.9]), [1, 1, 1], "seem to be quantiles"),
         (pd.DataFrame(np.eye(3)).describe(), [1, 1, 1], "seem to be quantiles"),
+        (pd.DataFrame(np.eye(3), ["5%", "median", "95%"]), [1, 1, 1], "seem to be quantiles"),
+        (np.ones((50, 2)), [1, "none"], "must be numbers"),
         (np.ones(50), [1], r"draws\[:, None\]"),
         (np.ones((1, 3)), [1, 2, 3], "many runs"),
         (np.ones((3, 50)), [1, 2, 3], "50 times, as its columns, but there are 3"),
