@@ -116,7 +116,7 @@ def report_card(scores: pd.DataFrame) -> Picture:
         1,
         3,
         alt="Left: every score worsens with the horizon, and the ensemble's least. Middle: the 95% "
-        "bands of both single methods hold only 70 to 75% at four weeks, and the ensemble's over "
+        "bands of both single methods hold about 70 to 75% at four weeks, and the ensemble's over "
         "80%. Right: the baseline's PIT histogram is high at both ends and low in the middle.",
         height=3.1,
     )

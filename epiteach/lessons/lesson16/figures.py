@@ -61,7 +61,7 @@ def germany(tables: Mapping[str, pd.DataFrame], draws: Mapping, admitted: pd.Ser
         1,
         len(tables),
         alt="On 1 June the nowcast stays level or rises, far above the final counts, which fall. "
-        "On 5 June it falls with them, and its band holds them.",
+        "On 5 June it falls with them, and its band holds most of them.",
         height=3.4,
         sharey=True,
     )
@@ -81,7 +81,7 @@ def fatality(cases: np.ndarray, deaths: np.ndarray, cdf: np.ndarray, truth: floa
         1,
         2,
         alt="Left: deaths follow cases, 18 days later and a tenth as high. Right: deaths over "
-        "cases stays near 2% during the rise, and then climbs to the true 10%. The adjusted "
+        "cases is under 2% during the rise, and then climbs to the true 10%. The adjusted "
         "estimate is noisy at first, but near 10% throughout.",
     )
     days = np.arange(len(cases))

@@ -36,8 +36,8 @@ def fit_by_age(counts: pd.DataFrame, runs: pd.DataFrame) -> Picture:
     fig, axes = figure(
         1,
         counts.shape[1],
-        alt="In all four age groups the weekly counts rise along a line on the log scale, inside "
-        "the predictive band. The lines are parallel, and that of the oldest is the lowest.",
+        alt="In all four age groups the weekly counts rise along a line on the log scale, mostly "
+        "inside the predictive band. The lines are parallel, and the oldest's is the lowest.",
         height=2.9,
         sharey=True,
     )
