@@ -4,6 +4,7 @@ import pytest
 
 import epiteach as et
 from epiteach import visuals
+from epiteach.lessons import check
 
 
 @pytest.fixture(scope="session")
@@ -28,10 +29,19 @@ def objects():
         "Model": sir,
         "Observation": problem.observe,
         "ParticleFilter": et.particle_filter(problem, theta, 20, rng=1),
+        "Picture": picture,
         "Posterior": et.Posterior({"x": [1, 2]}),
         "Prior": et.priors.LogNormal(0, 1),
         "Problem": problem,
+        "RandomWalk": et.priors.RandomWalk(et.priors.LogNormal(0, 1), sd=0.2),
         "RejectionSample": et.rejection_sample(lambda x: -x, flat, 1, rng=1),
+        "Result": check("00-attack-rate", hidden=True),
+        "StateSpace": et.StateSpace(
+            start=lambda n, rng: rng.normal(size=n),
+            propagate=lambda x, t, rng: x,
+            weight=lambda x, y: -((x - y) ** 2),
+            data=[1.0, 2.0],
+        ),
         "Trapezoid": flat,
         "Widget": visuals.Widget(picture, lambda: "", {}),
     }

@@ -1,7 +1,8 @@
-"""Programs and notebooks written against the release at commit 6ffa1f8 keep working.
+"""Programs and notebooks written against the releases at commits 6ffa1f8 and f87234b keep working.
 
-interface.txt lists what that release's manual names and its notebooks import or use, with each
-signature. Lines may be added to it, but none is ever changed or removed.
+interface.txt lists what each release's manual names and its notebooks import or use, with each
+signature. Lines may be added to it, but none is ever changed or removed. The first 345 are from
+6ffa1f8. The rest are from f87234b, and repeat a name whose signature had grown.
 """
 
 import importlib
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from epiteach.course import cli, notebooks
+from epiteach.course import cli, lab, notebooks
 
 LINES = Path(__file__).with_name("interface.txt").read_text(encoding="utf-8").splitlines()
 
@@ -56,6 +57,10 @@ def test_every_name_is_there_and_takes_the_same_arguments(objects):
     assert len(LINES) >= 345 and faults == []
 
 
+def test_no_line_of_f87234b_is_lost():
+    assert len(set(LINES)) >= 598
+
+
 @pytest.mark.parametrize(
     "changed",
     [
@@ -82,6 +87,19 @@ def test_a_changed_signature_is_noticed(changed):
         "build --draft 03_metropolis.py",
         "assign roster.csv --out A --lessons 00 01 --id-column ID --secret-file F --source B",
         "grade in.zip --out A --jobs 2 --timeout 9 --memory 900 --secret-file F --source B",
+        # From f87234b.
+        "lab week4.zip --id s001 --port 9000",
+        "join week4.zip",
+        "join week4.zip --id s001",
+        "site --out A",
+        "site --out A --repository OWNER/NAME --branch B",
+        "assign roster.xlsx --out week4.zip --lessons 04 04b --sheet S",
+        "grade in.zip --out A --roster roster.xlsx --id-column ID --sheet S --lessons 04 04b",
+        "grade in.zip --out A --layout folders",
+        "grade in.zip --out A --layout canvas",
+        "grade in.zip --out A --layout moodle",
+        "grade in.zip --out A --layout blackboard",
+        "grade in.zip --out A --layout brightspace",
     ],
 )
 def test_every_flag_is_accepted(command, monkeypatch):
@@ -89,6 +107,13 @@ def test_every_flag_is_accepted(command, monkeypatch):
     monkeypatch.setattr(cli, f"_{command.split()[0]}", ran.append)
     assert cli.main(command.split()) == 0
     assert len(ran) == 1 and ran[0].others == []
+
+
+def test_lab_passes_other_options_on(tmp_path, monkeypatch):
+    passed = []
+    monkeypatch.setattr(lab, "launch", lambda folder, options: passed.extend(options))
+    assert cli.main(["lab", str(tmp_path), "--verbose", "--no-browser"]) == 0
+    assert passed == ["--verbose", "--no-browser"]
 
 
 def test_the_lessons_keep_their_file_names():
@@ -99,3 +124,21 @@ def test_the_lessons_keep_their_file_names():
     for folder in ("lessons", "solutions"):
         names = {path.stem for path in notebooks.select(notebooks.shipped(folder))}
         assert names >= set(released.split())
+
+
+@pytest.mark.parametrize("folder", ["lessons", "solutions"])
+def test_the_practicals_and_electives_keep_their_file_names(folder):
+    released = {
+        "02b_toolbox",
+        "04b_practical_serosurvey",
+        "06b_practical_growth",
+        "09b_practical_model",
+        "12b_practical_filter",
+        "14_hamiltonian_monte_carlo",
+        "15_comparing_models",
+        "16_delays_and_nowcasting",
+        "17_age_and_decisions",
+        "18_superspreading_and_abc",
+    }
+    names = {path.stem for path in notebooks.select(notebooks.shipped(folder))}
+    assert names >= released
