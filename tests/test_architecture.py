@@ -19,6 +19,7 @@ LAYERS = ["sampling", "engine", "data growth models", "inference", "visuals", "l
 HEIGHT = {name: height for height, row in enumerate(LAYERS) for name in row.split()}
 SHARED_IN_ITS_ROW = "epiteach.data.periods"
 PUBLIC_NUMBA = {"numba.extending.register_jitable"}
+INSIDE_NUMBA = {"epiteach.engine.compiling", "epiteach.engine.numba_repairs"}
 PACKAGE = Path(epiteach.__file__).parent
 SOURCES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): (
@@ -89,12 +90,12 @@ def one_lesson_using_another(sources):
 
 
 def numba_out_of_place(sources):
-    """One file has the run of Numba and llvmlite. The rest of the engine may `import numba`."""
+    """Two files have the run of Numba and llvmlite. The rest of the engine may `import numba`."""
     for module, source in sources.items():
         allowed = PUBLIC_NUMBA | ({"numba"} if layer(module) == "engine" else set())
         names = {name for name in imported(source) if re.match(r"(numba|llvmlite)\b", name)}
         names |= set(re.findall(r"\bnumba\.(?:core|np|cpython|_)\w*", source))
-        if module != "epiteach.engine.compiling":
+        if module not in INSIDE_NUMBA:
             yield from ((module, name) for name in names - allowed)
 
 
@@ -104,6 +105,7 @@ def private_parts_of_other_files(sources):
         nodes = list(ast.walk(ast.parse(source)))
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         own = {"_replace", "_asdict", "_fields", "_getframe"}  # which Python documents
+        own |= {"_cache", "_cache_file", "_dispose"} if module in INSIDE_NUMBA else set()
         own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         own |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
         used = {node.attr for node in attributes} - own

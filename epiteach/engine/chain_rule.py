@@ -23,13 +23,17 @@ SLOPES = {
     "cos": "(-sin({x}))",
     "tanh": "(1.0 - {y} * {y})",
     "abs": "where({x} < 0.0, -1.0, 1.0)",
+    "positive_part": "where({x} > 0.0, 1.0, 0.0)",
 }
 
 
 def needs_care(lines: Sequence[str]) -> bool:
-    """Whether a derivative of these lines could be infinite where the values are not."""
+    """Whether a derivative of these lines could be infinite where the values are not.
+
+    An exponential is among the causes: in 1 / (1 + exp(x)) it may overflow, and do no harm.
+    """
     source = " ".join(line for line in lines if not line.startswith("N = "))
-    return bool(re.search(r"where|min|max|sqrt|log|\*\*", source))
+    return bool(re.search(r"where|min|max|sqrt|log|exp|\*\*", source))
 
 
 def adjoints(

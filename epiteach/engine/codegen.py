@@ -14,20 +14,23 @@ import math
 import pickle
 import re
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, wraps
+from functools import lru_cache, wraps
 from typing import Any
 
 import numba
 import numpy as np
 
 from epiteach.engine import arithmetic
-from epiteach.engine.compiling import ARITHMETIC, primitive, widest_vectors
+from epiteach.engine.compiling import ARITHMETIC, IS_TESTED, primitive, widest_vectors
 from epiteach.engine.description import Formula, ModelDescription
 from epiteach.engine.draws import BLOCK
 from epiteach.engine.hoisting import per_head
 
 COPIES = 16  # of an ODE, solved side by side
 TERMS = 16  # at most, in one call of dot. Longer tuples compile far more slowly
+# Numba never frees machine code, so an address stays valid after its function has left the cache.
+# A later Numba might, so with that every function is kept.
+FUNCTIONS_KEPT = 256 if IS_TESTED else None
 
 
 @primitive
@@ -43,6 +46,11 @@ def _most(a: float, b: float) -> float:
 @primitive
 def _where(condition: bool, a: float, b: float) -> float:
     return a if condition else b
+
+
+@primitive
+def _positive_part(x: float) -> float:
+    return 0.0 if x < 0.0 else x
 
 
 @primitive
@@ -88,11 +96,12 @@ _NAMESPACE = {
     **{"exp": arithmetic.exp, "log": arithmetic.log, "floor": np.floor, "round": np.rint},
     **{"min": _least, "max": _most, "ornstein_uhlenbeck": _ornstein_uhlenbeck},
     **{"expm1": _expm1, "log1p": arithmetic.log1p, "where": _where, "times": _times, "dot": _dot},
+    "positive_part": _positive_part,
     "widest_vectors": widest_vectors,
 }
 
 
-@cache  # which also keeps the machine code alive for as long as its address may be called
+@lru_cache(FUNCTIONS_KEPT)
 def _function(source: str, any_order: bool) -> Any:
     namespace = dict(_NAMESPACE)
     exec(source, namespace)
@@ -105,7 +114,7 @@ def _function(source: str, any_order: bool) -> Any:
 
 
 def address(source: str, any_order: bool = False) -> int:
-    """Compile the source, once in each process, and return the function's address.
+    """Compile the source, unless that was done lately, and return the function's address.
 
     With `any_order`, its sums may be rearranged, so that a loop can add several terms at once.
     """

@@ -4,12 +4,12 @@ A *kernel* (the solver, the filter) knows no model, so it is compiled once and c
 model's formulas become small C functions, which compile in a moment, and a kernel calls them by
 address. Kernels release the interpreter's lock, so chains can run on threads.
 
-No other file may use Numba's non-public parts, or llvmlite. All but one of those uses only save
-time, and are left out if the part has changed. The other is `call`, which then says so.
+Only this file and `numba_repairs.py` may use Numba's non-public parts, or llvmlite. All but one of
+the uses here only save time, and are left out if the part has changed. The other is `call`, which
+then says so.
 """
 
 import gc
-import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,6 +23,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from epiteach.engine.numba_repairs import CHANGED, free_optimisers, protect_cache
 from epiteach.engine.ready_made import borrow
 from epiteach.sampling.progress import progress_bar
 
@@ -30,24 +31,25 @@ from epiteach.sampling.progress import progress_bar
 # multiply-add, so NaN and infinity keep their meaning.
 ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 NEWEST_TESTED = (0, 68)  # Numba. With a later one, `_pipeline` is not risked
-CHANGED = (ImportError, AttributeError, TypeError, KeyError)  # how a changed part fails
+IS_TESTED = tuple(map(int, numba.__version__.split(".")[:2])) <= NEWEST_TESTED
+PACKAGE = Path(__file__).parent.parent
+
+if IS_TESTED:
+    free_optimisers()
 
 
 @cache
-def _fingerprint() -> str:
+def _fingerprint(package: Path = PACKAGE) -> str:
     """A checksum of all the source that kernels are made from.
 
-    Numba notices a change only in a kernel's own file, and not in the files of what it calls.
+    Numba notices a change only in a kernel's own file, and not in the files whose functions and
+    constants it uses. Those are in the two lowest layers, or else have kernels of their own.
     """
-    package = Path(__file__).parent.parent
-    files = [
-        f for part in ("sampling", "engine", "inference") for f in package.glob(f"{part}/*.py")
-    ]
-    sources = [file.read_bytes() for file in sorted(files)]
-    marks = re.compile(
-        rb"@(kernel|inlined|piece|primitive|pasted|register_jitable)|def walk\(\n|def kernel\("
-    )
-    return f"{zlib.crc32(b''.join(filter(marks.search, sources))):08x}"
+    lowest = [*package.glob("sampling/*.py"), *package.glob("engine/*.py")]
+    sources = [file.read_bytes() for file in sorted(lowest)]
+    higher = [file.read_bytes() for file in sorted(package.glob("inference/*.py"))]
+    sources += [source for source in higher if b"epiteach.engine.compiling" in source]
+    return f"{zlib.crc32(b''.join(sources)):08x}"
 
 
 def _if_known(**options: Any) -> dict[str, Any]:
@@ -65,6 +67,7 @@ def kernel(function: Callable, **options: Any) -> Any:
     settings: dict[str, Any] = {"cache": True, "nogil": True}
     settings |= _if_known(_nrt=False, no_cfunc_wrapper=True, forceinline=False) | _pipeline(True)
     compiled = numba.njit(**ARITHMETIC | settings | options)(function)
+    protect_cache(compiled)
     with suppress(*CHANGED):
         if cached_in := compiled.stats.cache_path:
             shared = Path(function.__code__.co_filename).with_name("__pycache__")
@@ -142,7 +145,7 @@ def _pipeline(whole: bool) -> dict[str, Any]:
     on the way up to the kernel. We leave both to the kernel, which keeps the result to itself:
     kernels' copies can round differently, and a seed must not depend on which was loaded first.
     """
-    if tuple(map(int, numba.__version__.split(".")[:2])) > NEWEST_TESTED:
+    if not IS_TESTED:
         return {}
     try:
         from numba.core.codegen import JITCodeLibrary

@@ -13,15 +13,16 @@ def _uses(node: ast.expr, names: Collection[str]) -> bool:
     return any(isinstance(x, ast.Name) and x.id in names for x in ast.walk(node))
 
 
-def _factors(node: ast.expr, above: bool = True) -> list[tuple[ast.expr, bool]]:
-    """Those of a product, and whether each is above the line."""
+def factors_of(node: ast.expr, above: bool = True) -> list[tuple[ast.expr, bool]]:
+    """The factors of a product, and whether each is above the line."""
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div):
         same = isinstance(node.op, ast.Mult)
-        return _factors(node.left, above) + _factors(node.right, above == same)
+        return factors_of(node.left, above) + factors_of(node.right, above == same)
     return [(node, above)]
 
 
-def _product(factors: list[tuple[ast.expr, bool]]) -> ast.expr:
+def product_of(factors: list[tuple[ast.expr, bool]]) -> ast.expr:
+    """Undo `factors_of`."""
     result = factors[0][0] if factors[0][1] else ast.Constant(1.0)
     for factor, above in factors[factors[0][1] :]:
         result = ast.BinOp(result, ast.Mult() if above else ast.Div(), factor)
@@ -30,9 +31,9 @@ def _product(factors: list[tuple[ast.expr, bool]]) -> ast.expr:
 
 def per_head(rate: str, state: str) -> str | None:
     """If the source `rate` is this state times parameters and t, the source of the rest."""
-    factors = _factors(ast.parse(rate, mode="eval").body)
+    factors = factors_of(ast.parse(rate, mode="eval").body)
     rest = [(x, above) for x, above in factors if not (above and ast.unparse(x) == state)]
-    source = ast.unparse(_product(rest)) if rest else "1.0"
+    source = ast.unparse(product_of(rest)) if rest else "1.0"
     moving = re.search(r"\b(x\d+|q\d+|N\d*)\b", source)  # as `codegen.Writer` names them
     return source if len(rest) == len(factors) - 1 and not moving else None
 
@@ -96,10 +97,10 @@ class Hoisted:
                 self.coefficients[name] = name in self._clocks
                 return ast.Name(name)
             case ast.BinOp(op=ast.Mult() | ast.Div()):
-                factors = _factors(node)
+                factors = factors_of(node)
                 still = [x for x in factors if not _uses(x[0], self._states)]
                 rest = [(self._split(x), above) for x, above in factors if _uses(x, self._states)]
-                return _product([(self._split(_product(still)), True), *rest] if still else rest)
+                return product_of([(self._split(product_of(still)), True), *rest] if still else rest)
             case ast.BinOp():
                 return ast.BinOp(self._split(node.left), node.op, self._split(node.right))
             case ast.UnaryOp():

@@ -71,6 +71,7 @@ class Sweeps:
         clocks = ["t", *(f"u{slot}" for slot in self.varying)]
         self.parts = Hoisted(w.each, states, clocks, [f"k{k}" for k in range(len(slopes))])
         self.careful = needs_care(w.each)
+        self.careful_steps = needs_care(self.parts.moving)  # care is slower, and these take longest
 
         self.formulas = [reports.code(formula) for formula in problem.observed]
         text = " ".join([*self.formulas, *(x for x in reports.each if x[0] == "q")])
@@ -204,7 +205,8 @@ class Sweeps:
         uses |= {c: f"sum_{c} += " for c in steady} | {
             f"x{k}_1": f"back{k} = " for k in self.carried
         }
-        step = _tagged(back(loads + self._step(), seeds, uses, self.careful), "z", r"[vy]\d+")
+        step = back(loads + self._step(), seeds, uses, self.careful_steps)
+        step = _tagged(step, "z", r"[vy]\d+")
 
         coefficients = []
         uses = sums | {name: f"{cell} += " for name, cell in walks.items()}

@@ -10,6 +10,7 @@ from epiteach.engine.codegen import TERMS
 from epiteach.models.expression import Expression
 from epiteach.models.flows import check_name
 from epiteach.models.groups import Groups
+from epiteach.models.stable_forms import StableForms
 from epiteach.models.templates import call
 from epiteach.sampling.checking import plain
 
@@ -74,6 +75,7 @@ class Scope:
                 self.grouped.add(name)
         suffixes = groups.suffixes if groups else ()
         self._bare = {name + suffix: name for name in self.grouped for suffix in suffixes}
+        self._counts = {plain(name) + suffix for name in states for suffix in ("", *suffixes)}
         self._parts: dict[str, Expression] = {}
         self._mixed: dict[str, int] = {}  # a number for each thing that is mixed
         for name, part in define.items():
@@ -89,9 +91,13 @@ class Scope:
                 "contacts=, or leave mix out."
             )
         source = self._within(formula, formula.tree, suffix) if self.groups else formula.tree
-        resolved = formula.rewritten(source, self._parts, self.spellings)
+        resolved = self._rewritten(formula, source)
         resolved.suffix = suffix
         return resolved
+
+    def _rewritten(self, formula: Expression, source: ast.expr) -> Expression:
+        stable = StableForms(self._counts, self._parts).visit(copy.deepcopy(source))
+        return formula.rewritten(stable, self._parts, self.spellings)
 
     def _within(self, formula: Expression, tree: ast.expr, suffix: str) -> ast.expr:
         scope = self
@@ -137,7 +143,7 @@ class Scope:
         for name, other in zip(names, self.groups.suffixes, strict=True):
             if name not in self._parts:
                 source = self._within(formula, inner, other)
-                self._parts[name] = formula.rewritten(source, self._parts, self.spellings)
+                self._parts[name] = self._rewritten(formula, source)
         row = self.groups.contacts[self.groups.suffixes.index(suffix)]
         return _weighted(list(zip(row.tolist(), names, strict=True)))
 

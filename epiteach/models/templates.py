@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ _NAMESPACE = {
     # Written for 1 - exp(x) and log(1 + x), which would lose all their digits when x is tiny.
     **{"expm1": np.expm1, "log1p": np.log1p},
     "where": np.where,
+    "positive_part": lambda x: np.where(np.real(x) < 0, 0.0, x),
     "dot": lambda weights, terms: sum(w * x for w, x in zip(weights, terms, strict=True)),
 }
 
@@ -119,7 +120,7 @@ def run(template: str, names: tuple[str, ...], values: Mapping[str, Any]) -> Any
     return _compiled(template, len(names))(*[values[name] for name in names])
 
 
-@cache
+@lru_cache(4096)
 def _compiled(template: str, names: int) -> Callable:
     variables = [f"v{k}" for k in range(names)]
     return eval(f"lambda {', '.join(variables)}: {template.format(*variables)}", _NAMESPACE)

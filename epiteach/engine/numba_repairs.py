@@ -1,0 +1,67 @@
+"""Mend two faults of Numba that users would meet: a damaged cache, and a leak of memory.
+
+Like `compiling.py`, this uses Numba's non-public parts. If those have changed, nothing is mended,
+and all else works as before.
+"""
+
+import zlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+CHANGED = (ImportError, AttributeError, TypeError, KeyError)  # how a changed part fails
+
+
+def protect_cache(compiled: Any) -> None:
+    """Make this kernel compile again if its cache is damaged, and still run if the disk is full."""
+    with suppress(*CHANGED):
+        compiled._cache._cache_file.__class__ = _checked_files()
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
+
+
+@cache
+def _checked_files() -> type:
+    """Numba's reader and writer of a kernel's cache, changed so that it trusts no file."""
+    from numba.core.caching import IndexDataCacheFile
+
+    class CheckedFiles(IndexDataCacheFile):
+        def _dump(self, content: Any) -> bytes:
+            pickled = super()._dump(content)
+            return pickled + _checksum(pickled)  # pickle ignores whatever follows its end
+
+        def _load_data(self, name: str) -> Any:
+            # Damaged machine code would raise no error. It would crash Python.
+            content = Path(self._data_path(name)).read_bytes()
+            if content[-4:] != _checksum(content[:-4]):
+                return None
+            return super()._load_data(name)
+
+        def _load_index(self) -> dict:
+            try:
+                return super()._load_index()
+            except Exception:  # a damaged pickle can raise almost anything
+                return {}
+
+        def save(self, key: Any, content: Any) -> None:
+            with suppress(OSError):
+                super().save(key, content)
+
+    return CheckedFiles
+
+
+def free_optimisers() -> None:
+    """Have llvmlite free the optimisers that Numba makes for each function that it compiles.
+
+    llvmlite has a method for that, but an empty one of another base class hides it. The optimisers
+    are most of the memory that compiling a model would leave behind.
+    """
+    with suppress(*CHANGED):
+        from llvmlite.binding import ffi, newpassmanagers
+
+        for optimiser in (newpassmanagers.ModulePassManager, newpassmanagers.FunctionPassManager):
+            if optimiser._dispose is ffi.ObjectRef._dispose:
+                optimiser._dispose = newpassmanagers.NewPassManager._dispose
