@@ -175,7 +175,7 @@ class Writer:
         self.each = [f"x{k} = {self.cell(k)}" for k in range(len(model.states))]
         self.free_rows: list[int] = []  # those that hold nothing until the loop writes them
         self._written: set[tuple[str, str]] = set()
-        everyone = total([self.name[name] for name in model.compartments])
+        everyone = total([self.name[name] for name in model.population])
         if given:
             self.once.append(f"N = {given}")  # for a start, which is worked out before any state
             everyone = f"where({given} == {given}, {given}, {everyone})"
@@ -232,7 +232,15 @@ class Writer:
             f"{self.code(process.speed)} * ({self.code(process.mean)} - {self.name[name]})"
             for name, process in self.model.latent.items()
         ]
-        return slopes + [f"r{j}" for j in range(len(self.model.flows))]
+        rates = [f"r{j}" for j in range(len(self.model.flows))]
+        return slopes + rates + self.tallies(rates)
+
+    def tallies(self, flows: Sequence[str]) -> list[str]:
+        """Each tally's weighted sum, given the source of each flow's rate or count."""
+        return [
+            total([f"{self.code(weight)} * {flows[j]}" for j, weight in tally.terms])
+            for tally in self.model.tallies
+        ]
 
     def move_latent(self) -> None:
         """The exact Ornstein-Uhlenbeck transition. Its normal draws lie just after the states."""
@@ -341,6 +349,17 @@ def euler_step(model: ModelDescription) -> str:
     w.each += [f"{w.cell(first + j)} = x{first + j} + r{j}" for j in range(len(model.flows))]
     w.move_latent()
     w.tell_switches()
+    return str(w)
+
+
+@_remembered
+def add_to_tallies(model: ModelDescription) -> str:
+    """Add to each of a block's tallies `dt` times its weighted sum of the flows' counts."""
+    w = Writer(model, model.inputs, block=True)
+    counts = [f"x{model.first_flow + j}" for j in range(len(model.flows))]
+    first_tally = model.first_flow + len(model.flows)
+    for row, weighted in enumerate(w.tallies(counts), start=first_tally):
+        w.each.append(f"{w.cell(row)} = x{row} + dt * ({weighted})")
     return str(w)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from epiteach.engine import codegen
 from epiteach.engine.arithmetic import log, log1p
-from epiteach.engine.compiling import call, inlined, piece
+from epiteach.engine.compiling import call, inlined, kernel, piece
 from epiteach.engine.description import Formula, ProblemDescription
 
 NORMAL, STUDENT_T, LOG_NORMAL, GAMMA, POISSON, NEGATIVE_BINOMIAL, BINOMIAL = range(7)
@@ -118,6 +118,16 @@ def add_log_density(
             m = mean[i]
             part = (y * log(m) if y else 0.0) - (m if family == POISSON else (y + a) * log1p(m / a))
             out[i] += -math.inf if (m < 0.0) | (m == math.inf) else shared + part
+
+
+@kernel
+def log_densities(
+    family: int, y: np.ndarray, mean: np.ndarray, a: np.ndarray, b: np.ndarray, out: np.ndarray
+) -> None:
+    """Add to each entry of `out` the log density of a report, given its own expected value."""
+    for i in range(len(out)):
+        shared = shared_part(family, y[i], a[i], b[i])
+        add_log_density(family, y[i], a[i], b[i], shared, mean[i:], out[i : i + 1])
 
 
 @inlined

@@ -3,6 +3,7 @@
 None of it holds the address of compiled code, so all of it can be sent to another process.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,16 @@ class LatentDescription(NamedTuple):
     sd: Formula
 
 
+class TallyDescription(NamedTuple):
+    """A weighted sum of flows, which is added up over periods of its own.
+
+    A flow's own count starts again with each row of a result. A series of reports needs a tally if
+    its periods are other than those, or if it weighs the flow differently on each day.
+    """
+
+    terms: tuple[tuple[int, Formula], ...]  # each flow's position, and its weight
+
+
 class Care(NamedTuple):
     """What the adaptive solver must not miss, in a form that kernels can read."""
 
@@ -53,16 +64,18 @@ class ModelDescription(NamedTuple):
     compartments: tuple[str, ...]
     latent: dict[str, LatentDescription]
     flows: tuple[FlowDescription, ...]
-    states: tuple[str, ...]  # compartments, latent processes, then a count of each flow
+    states: tuple[str, ...]  # compartments, latent processes, a count of each flow, tallies
     inputs: tuple[str, ...]  # the first names in every array of values: those that the rates use
     care: Care
     sizes: dict[str, tuple[str, ...]]  # each group's size, and the compartments that it sums
     switches: tuple[Formula, ...]  # the conditions that depend on t, and not on the state
+    population: tuple[str, ...]  # the compartments that N adds up, unless it is given
+    tallies: tuple[TallyDescription, ...] = ()
 
     @property
     def first_flow(self) -> int:
         """Where the flows' counts begin among the states."""
-        return len(self.states) - len(self.flows)
+        return len(self.compartments) + len(self.latent)
 
 
 class Timeline(NamedTuple):
@@ -72,26 +85,31 @@ class Timeline(NamedTuple):
     reports: np.ndarray  # report r covers edges[reports[r]] to edges[reports[r + 1]]
     covariates: np.ndarray  # (edge, covariate): the values that hold from that edge
     slots: np.ndarray  # where each covariate goes among the parameters' values
-    resets: np.ndarray  # (edge, flow): whether the flow's count starts again from zero there
+    resets: np.ndarray  # (edge, flow or tally): whether its count starts again from zero there
     walks: np.ndarray  # where each parameter that moves in steps goes among the values
     picks: np.ndarray  # (edge, walk): which of the values it takes from that edge
 
 
 @inlined
+def _set_inputs(line: Timeline, edge: int, walks_edge: int, values: np.ndarray) -> None:
+    for k in range(len(line.walks)):
+        values[line.walks[k]] = values[line.picks[walks_edge, k]]
+    for k in range(len(line.slots)):
+        # A scenario for a parameter is NaN until it begins, and the parameter keeps its value.
+        if not math.isnan(line.covariates[edge, k]):
+            values[line.slots[k]] = line.covariates[edge, k]
+
+
+@inlined
 def set_covariates(line: Timeline, edge: int, values: np.ndarray) -> None:
     """Write the covariates, and the walks' steps, that hold from this edge into `values`."""
-    for k in range(len(line.slots)):
-        values[line.slots[k]] = line.covariates[edge, k]
-    for k in range(len(line.walks)):
-        values[line.walks[k]] = values[line.picks[edge, k]]
+    _set_inputs(line, edge, edge, values)
 
 
 @inlined
 def set_for_report(line: Timeline, edge: int, values: np.ndarray) -> None:
     """The same for a report at this edge, which belongs to a walk's step that ends there."""
-    set_covariates(line, edge, values)
-    for k in range(len(line.walks)):
-        values[line.walks[k]] = values[line.picks[max(edge - 1, 0), k]]
+    _set_inputs(line, edge, max(edge - 1, 0), values)
 
 
 class ProblemDescription(NamedTuple):
@@ -120,3 +138,9 @@ class Unknowns(NamedTuple):
     slots: np.ndarray  # where each goes among the values
     values: np.ndarray  # with NaN for all that is not fixed
     links: np.ndarray  # (parameter, 2): for a walk's step, the slots of the last and the sd, or -1
+
+    def with_point(self, points: np.ndarray) -> np.ndarray:
+        """All the values, given the estimated ones on the last axis of `points`."""
+        values = np.tile(self.values, (*points.shape[:-1], 1))
+        values[..., self.slots] = points
+        return values

@@ -13,14 +13,14 @@ from epiteach.engine.description import ProblemDescription, Unknowns
 from epiteach.engine.gradient import adjoint_of, loglik_and_slopes
 from epiteach.engine.likelihood import OdeLikelihood
 from epiteach.engine.ode_target import BUDGET, RTOL, OdeTarget
-from epiteach.engine.posterior_target import place, place_slopes
+from epiteach.engine.posterior_target import SmoothTarget, place, place_slopes
 from epiteach.engine.quick_gradient import grid_of, no_grid, quick_loglik
-from epiteach.sampling.nuts_loop import NutsTrace, Point, Smooth, leapfrog, transition, wander
+from epiteach.sampling.nuts_loop import NutsTrace, Point, leapfrog, transition, wander
 
 TAPE = 20_000_000  # numbers at most
 
 
-class GradientTarget(OdeTarget, Smooth):
+class GradientTarget(OdeTarget, SmoothTarget):
     """The posterior of a deterministic model whose formulas and priors all have derivatives.
 
     With a `step`, the gradient and its density come from RK4 wherever that step will do.
@@ -46,10 +46,8 @@ class GradientTarget(OdeTarget, Smooth):
         return self.space, grid, adjoint_of(self.problem, self.unknowns), *self._taped()
 
     def twin(self) -> Self:
-        """The same target with working space of its own. That is quicker than a new one."""
-        twin = copy.copy(self)  # without what is compiled, as if for another process
-        space, grid, adjoint = self.differentiable[:3]
-        twin.space = copy.deepcopy(space)._replace(failures=np.zeros_like(space.failures))
+        twin = super().twin()
+        _, grid, adjoint = self.differentiable[:3]  # copying these is quicker than making them
         blocks, adjoint = grid.blocks.copy(), copy.deepcopy(adjoint)
         grid = grid._replace(blocks=blocks, flat=blocks.ravel(), table=grid.table.copy())
         twin.differentiable = twin.space, grid, adjoint, *twin._taped()

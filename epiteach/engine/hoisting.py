@@ -100,7 +100,9 @@ class Hoisted:
                 factors = factors_of(node)
                 still = [x for x in factors if not _uses(x[0], self._states)]
                 rest = [(self._split(x), above) for x, above in factors if _uses(x, self._states)]
-                return product_of([(self._split(product_of(still)), True), *rest] if still else rest)
+                return product_of(
+                    [(self._split(product_of(still)), True), *rest] if still else rest
+                )
             case ast.BinOp():
                 return ast.BinOp(self._split(node.left), node.op, self._split(node.right))
             case ast.UnaryOp():

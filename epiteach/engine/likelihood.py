@@ -34,7 +34,7 @@ class Solution(NamedTuple):
     work: np.ndarray
     tape: ode.Tape
     block: np.ndarray
-    terms: np.ndarray  # (report,): each report's share of the log-likelihood
+    total: np.ndarray  # one number: working space for the log-likelihood
 
 
 class OdeLikelihood(NamedTuple):
@@ -63,13 +63,13 @@ class OdeLikelihood(NamedTuple):
             np.zeros((ode.WORK_ROWS, states)),
             ode.blank_tape(model.first_flow),
             np.zeros((states + 3 * series, BLOCK)),
-            np.zeros(reports),
+            np.zeros(1),
         )
         return cls(solution, problem.line, reports_of(problem))
 
     def log_at(self, values: np.ndarray) -> float:
-        """`ode_loglik`, which leaves the path and each report's term in `solution`."""
-        return for_python(ode_loglik)(*self, values)
+        """`ode_loglik`, for Python to call."""
+        return for_python(ode_loglik)(*self, values.copy())
 
 
 def start_function(problem: ProblemDescription) -> int:
@@ -101,9 +101,9 @@ def path_loglik(s: Solution, line: Timeline, data: Reports, values: np.ndarray) 
         set_for_report(line, edge, values)
         for row in range(len(s.x)):
             s.block[row, 0] = s.path[report, row]
-        s.terms[report] = 0.0
-        weigh(data, report, line.edges[edge], values, s.block, s.terms[report : report + 1])
-        total += s.terms[report]
+        s.total[0] = 0.0
+        weigh(data, report, line.edges[edge], values, s.block, s.total)
+        total += s.total[0]
     return total
 
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from epiteach.engine import codegen
 from epiteach.engine.arithmetic import from_bits, rough_fifth_root, to_bits
-from epiteach.engine.compiling import call, for_python, inlined, kernel, piece
+from epiteach.engine.compiling import call, for_python, for_same_types, inlined, kernel, piece
 from epiteach.engine.description import Care, ModelDescription, Timeline, set_covariates
 from epiteach.engine.switching import next_switch, nudge
 
 PRECISE = (1e-9, 1e-14, 3_000_000)  # rtol, atol, and a budget of steps that takes under a second
+MOST_STEPS = 1e7  # that a stretch may need, merely because its steps have to be short
 WORK_ROWS = 8
 EXTINCT = 1e-280  # a little above where floats give out
 
@@ -41,6 +42,30 @@ def blank_tape(states: int, steps: int = 1, edges: int = 0) -> Tape:
     return Tape(np.empty((steps, 6, states)), np.empty((steps, 7)), np.zeros(edges, dtype=np.intp))
 
 
+class AdaptiveSolver:
+    """The adaptive solver for one model and timeline, with working space of its own."""
+
+    def __init__(
+        self,
+        model: ModelDescription,
+        line: Timeline,
+        rtol: float = PRECISE[0],
+        atol: float = PRECISE[1],
+    ) -> None:
+        self.model, self.line, self.rtol, self.atol = model, line, rtol, atol
+        self.derivative = codegen.address(codegen.derivative(model))
+        self.work = np.zeros((WORK_ROWS, len(model.states)))
+        self.tape = blank_tape(model.first_flow)
+        self.kernel = for_same_types(for_python(adaptive))
+
+    def fill(self, out: np.ndarray, values: np.ndarray, x: np.ndarray) -> int:
+        """Fill `out` (report, state) from the state `x`. Return how many reports were reached."""
+        return self.kernel(
+            self.derivative, self.line, values.copy(), x.copy(), self.model.first_flow, out,
+            self.work, self.rtol, self.atol, PRECISE[2], self.model.care, self.tape,
+        )  # fmt: skip
+
+
 def solve(
     model: ModelDescription,
     line: Timeline,
@@ -50,13 +75,14 @@ def solve(
     dt: float | None,
 ) -> np.ndarray:
     """The states by report, as far as the solver got. With `dt`, `method` is one of `SCHEMES`."""
-    out, work = np.empty((len(line.reports) - 1, len(x))), np.zeros((WORK_ROWS, len(x)))
-    f = codegen.address(codegen.derivative(model))
-    shared = (f, line, values, x.copy(), model.first_flow, out, work)
+    out = np.empty((len(line.reports) - 1, len(x)))
     if dt is None:
-        tape = blank_tape(model.first_flow)
-        return out[: for_python(adaptive)(*shared, *PRECISE, model.care, tape)]
-    fixed_step(*shared, SCHEMES[method], dt, model.care.switches)
+        return out[: AdaptiveSolver(model, line).fill(out, values, x)]
+    f, work = codegen.address(codegen.derivative(model)), np.zeros((WORK_ROWS, len(x)))
+    fixed_step(
+        f, line, values.copy(), x.copy(), model.first_flow, out, work, SCHEMES[method], dt,
+        model.care.switches,
+    )  # fmt: skip
     return out
 
 
@@ -150,8 +176,8 @@ def adaptive(
             t, end = line.edges[edge], line.edges[edge + 1]
             set_covariates(line, edge, values)
             reset(line, edge, x, first_flow)
-            stop, stale = t, edge == 0 or len(line.slots) + len(line.walks) > 0
-            budget += 1 + int(min((end - t) / care.longest, 1e7))
+            stop, stale = t, edge == line.reports[0] or len(line.slots) + len(line.walks) > 0
+            budget += 1 + int(min((end - t) / care.longest, MOST_STEPS))
             while t < end:
                 if t == stop:
                     stop = next_switch(f, t, end, values, work[7]) if care.switches else end

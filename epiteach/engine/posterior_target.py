@@ -3,8 +3,9 @@
 The chain moves on the unbounded scale of `sampling/scales.py`, so the density includes a Jacobian.
 """
 
+import copy
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from epiteach.engine.compiling import inlined, kernel, pasted
 from epiteach.engine.description import ProblemDescription, Unknowns
 from epiteach.sampling import priors
 from epiteach.sampling.metropolis_loop import Target
+from epiteach.sampling.nuts_loop import Smooth
 from epiteach.sampling.scales import natural, slopes, unbounded
+
+ERROR = 0.02  # the sd, over the posterior, that a quick solver's error in the log density may have
 
 
 class Space(NamedTuple):
@@ -97,6 +101,14 @@ class PosteriorTarget(Target):
         """How many densities could not be computed."""
         return int(self.space.failures[0])
 
+    def twin(self) -> Self:
+        """The same target with working space of its own, for another chain."""
+        twin = copy.copy(self)  # without what is compiled, as if for another process
+        twin.space = self.space._replace(
+            values=self.space.values.copy(), failures=np.zeros_like(self.space.failures)
+        )
+        return twin
+
     def loglik(self) -> float:
         """The log-likelihood at the values in `space`, or NaN."""
         raise NotImplementedError
@@ -127,3 +139,7 @@ class PosteriorTarget(Target):
         # Functions' addresses mean nothing in another process, which makes its own.
         made = ("compiled", "copies", "differentiable", "kernels")
         return {name: x for name, x in vars(self).items() if name not in made}
+
+
+class SmoothTarget(PosteriorTarget, Smooth):
+    """A posterior that has a gradient too."""

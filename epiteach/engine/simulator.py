@@ -34,6 +34,8 @@ class Simulator:
             len(model.latent),
             any(flow.rate.uses("t") for flow in model.flows),
             model.care.switches,
+            len(model.states),
+            codegen.address(codegen.add_to_tallies(model)) if model.tallies else 0,
         )
         self.width = 1 if method == "gillespie" else BLOCK
         self.block = aligned(2 * len(model.states) + extra_rows)
@@ -42,18 +44,17 @@ class Simulator:
     def run(
         self, line: Timeline, values: np.ndarray, x: np.ndarray, state: np.ndarray, out: np.ndarray
     ) -> None:
-        """Fill `out` (run, report, state) with runs from `x` over the timeline's last reports."""
-        last = len(line.reports) - 1
+        """Fill `out` (run, report, state) with runs from `x` over the timeline's reports."""
         with progress_bar(len(out), "Simulating") if len(out) > 1 else nullcontext() as bar:
             for first in range(0, len(out), self.width):
                 runs = out[first : first + self.width]
                 n, now = len(runs), self.block[: len(x), : len(runs)]
                 now[:] = x[:, None]
-                for k, report in enumerate(range(last - out.shape[1], last)):
+                for report in range(out.shape[1]):
                     stochastic.propagate(
                         self.plan, line, report, values, self.block, n, self.spare, state
                     )
-                    runs[:, k] = now.T
+                    runs[:, report] = now.T
                     if not np.isfinite(now).all():
                         raise ValueError(self._failure(now, line.edges[line.reports[report + 1]]))
                 if bar is not None:

@@ -11,8 +11,8 @@ import numpy as np
 from epiteach.engine.description import ProblemDescription, Unknowns
 from epiteach.engine.gradient_target import GradientTarget
 from epiteach.engine.ode_target import BUDGET, RTOL, OdeTarget
+from epiteach.engine.posterior_target import ERROR
 
-ERROR = 0.02  # the sd, over the posterior, of a fixed step's error in the log density
 MOST_FLOWS = 16  # for fixed steps, whose functions would otherwise take long to compile
 MOST_HALVINGS = 8
 

@@ -36,6 +36,8 @@ class Dynamics(NamedTuple):
     latents: int
     uses_time: bool  # does any rate mention t?
     switches: bool  # does any have a condition on it?
+    states: int  # how many rows come before the noise
+    tally: int  # the address of `codegen.add_to_tallies`, or 0 if there are none
 
 
 @inlined
@@ -60,7 +62,7 @@ def _binomial_step(
     Each flow's row holds its rate on entry, and then the number of people who take it.
     """
     flows = len(plan.sources)
-    rates = block[plan.compartments + 2 * plan.latents + flows :]
+    rates = block[plan.states + plan.latents :]
     total, hazard, leaving, taken = spare[-4], spare[-3], spare[-2], spare[-1]
     for source in range(plan.compartments):
         exits = only = 0
@@ -108,7 +110,7 @@ def _binomial_step(
 def _total_rate(plan: Dynamics, x: np.ndarray, values: np.ndarray, t: float) -> float:
     """Fill in the rates of the particle in column 0, and return their sum."""
     call(plan.function, t, 0.0, x, values, values, 1)
-    first, total = plan.compartments + 2 * plan.latents + len(plan.sources), 0.0
+    first, total = plan.states + plan.latents, 0.0
     for flow, source in enumerate(plan.sources):
         if source >= 0 and x[source, 0] == 0.0:
             x[first + flow, 0] = 0.0
@@ -148,7 +150,7 @@ def _gillespie(
 ) -> int:
     """Play out column 0's events one by one until `end`. Return how many, or -1 on failure."""
     first_flow, flows = plan.compartments + plan.latents, len(plan.sources)
-    first_rate = first_flow + flows + plan.latents
+    first_rate = plan.states + plan.latents
     for events in range(EVENT_BUDGET):
         wait = -math.log(uniform(state, 0))
         if plan.uses_time:
@@ -190,7 +192,7 @@ def propagate(
     """
     widest_vectors()
     first_flow = plan.compartments + plan.latents
-    first_noise = first_flow + len(plan.sources)
+    first_noise = plan.states
     stepped = plan.method != GILLESPIE or plan.latents > 0 or plan.uses_time
     for edge in range(line.reports[report], line.reports[report + 1]):
         set_covariates(line, edge, values)
@@ -199,6 +201,8 @@ def propagate(
                 for i in range(n):
                     block[row, i] = 0.0
         begin, end, events = line.edges[edge], line.edges[edge + 1], 0
+        if plan.tally:  # take off the counts now, and add them at the end: that leaves their gain
+            call(plan.tally, begin, -1.0, block, values, values, n)
         while begin < end:
             stop = (
                 next_switch(plan.function, begin, end, values, spare[0]) if plan.switches else end
@@ -220,3 +224,5 @@ def propagate(
                 if plan.method == BINOMIAL:
                     _binomial_step(plan, block, n, dt, spare, state)
             begin = stop
+        if plan.tally:
+            call(plan.tally, end, 1.0, block, values, values, n)

@@ -97,7 +97,7 @@ class Sweeps:
         w = Writer(self.model, problem.names, block=False)
         w.name |= {problem.names[k]: f"u{k}" for k in self.varying if problem.names[k] != "N"}
         slot = problem.names.index("N") if given else None
-        everyone = total([w.name[name] for name in self.model.compartments])
+        everyone = total([w.name[name] for name in self.model.population])
         size = f"{'u' if slot in self.varying else 'p'}{slot}" if given else everyone
         w.each = [f"N = {size}", *w.each[len(self.model.states) + 1 :]]
         return w

@@ -9,5 +9,8 @@ To follow `particle_filter`, read:
 
 `fit` is in `fitting.py` and `pmcmc` in `particle_mcmc.py`. Each makes a log density from a
 `Problem`, and hands it to the chains of `epiteach.sampling`. `nuts_fitting.py` has the part of
-`fit` that is only for NUTS. `comparing.py` and `scoring.py` judge a fit by what it predicts.
+`fit` that is only for NUTS. `predicting.py` lists the files behind `predict` and `forecast`.
+`comparing.py` and `scoring.py` judge a fit by what it predicts.
+
+Nothing here knows what kind of model it has. It asks the parts in `models/protocol.py`.
 """

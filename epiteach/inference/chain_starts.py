@@ -2,23 +2,19 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from epiteach.data.periods import label
 from epiteach.engine.description import Unknowns
-from epiteach.engine.gradient_target import GradientTarget
-from epiteach.engine.ode_target import RTOL, OdeTarget
-from epiteach.engine.posterior_target import PosteriorTarget
-from epiteach.inference.observe import Binomial
+from epiteach.engine.posterior_target import PosteriorTarget, SmoothTarget
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.smoothness import obstacle
-from epiteach.models.parameters import as_dict, require, respelt
-from epiteach.models.solving import solve
-from epiteach.sampling.checking import finite
+from epiteach.models.parameters import as_dict, numbers, respelt
+from epiteach.models.sources import offers_of_values
+from epiteach.sampling.checking import warn_user
 from epiteach.sampling.curvature import (
     climb,
     climb_gradient,
@@ -31,9 +27,6 @@ from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.priors import Step
 
 CLIMBS = 3  # from the best prior draws, besides two for each parameter
-_BINOMIAL = (
-    ' A Binomial needs a chance below 1, such as "R / N", and no more positives than trials.'
-)
 MANY = 9  # with more parameters than this, any search for peaks follows the gradient if it can
 
 
@@ -61,10 +54,11 @@ class Site:
         return np.sqrt(np.abs((gaps @ self.precision * gaps).sum(axis=-1)))
 
 
-def guide(problem: Prepared, gradients: bool = False) -> OdeTarget:
-    """The ODE's posterior, in which to look for the peaks."""
-    gradients = gradients or (len(problem.priors) > MANY and not obstacle(problem))
-    return (GradientTarget if gradients else OdeTarget)(problem.description, problem.unknowns)
+def guide(problem: Prepared, gradients: bool = False) -> PosteriorTarget:
+    """The deterministic model's posterior, in which to look for the peaks."""
+    if gradients or (len(problem.priors) > MANY and not obstacle(problem)):
+        return next(problem.engine.smooth_targets(problem.unknowns))
+    return problem.engine.target(problem.unknowns)
 
 
 def _steps(target: PosteriorTarget) -> np.ndarray:
@@ -115,7 +109,7 @@ def best_of_prior(target: PosteriorTarget, n: int, rng: np.random.Generator) -> 
     return points[list(dict.fromkeys(chosen))]
 
 
-def peaks(target: OdeTarget, rng: np.random.Generator) -> list[Site]:
+def peaks(target: PosteriorTarget, rng: np.random.Generator) -> list[Site]:
     """Climb from prior draws on all sides. Return each distinct peak that rivals the greatest.
 
     Chains are shared among these peaks, so that R-hat shows a posterior with several.
@@ -142,7 +136,7 @@ def peaks(target: OdeTarget, rng: np.random.Generator) -> list[Site]:
 
 
 def _climb_from(
-    target: OdeTarget, point: np.ndarray, spread: np.ndarray, sites: list[Site]
+    target: PosteriorTarget, point: np.ndarray, spread: np.ndarray, sites: list[Site]
 ) -> None:
     """Add to `sites` the peak above `point`, unless it is there already."""
 
@@ -150,7 +144,7 @@ def _climb_from(
         return any(site.distance(x) < 3 and target.logp(x) < site.height + 1 for site in sites)
 
     held = _walk_sds(target)
-    density = target.logp_and_gradient if isinstance(target, GradientTarget) else None
+    density = target.logp_and_gradient if isinstance(target, SmoothTarget) else None
     if density and density(point)[0] == -np.inf:
         density = None  # a derivative is infinite here, as that of a root is at zero
 
@@ -179,7 +173,7 @@ def _climb_from(
         sites[:] = [s for s in sites if s.height > height or new.distance(s.point) > 3] + [new]
 
 
-def _twins(target: OdeTarget, point: np.ndarray) -> np.ndarray:
+def _twins(target: PosteriorTarget, point: np.ndarray) -> np.ndarray:
     """The point with a sign changed, or with two parameters exchanged, as rates or as periods."""
     x = target.to_natural(point)[0]
     with np.errstate(all="ignore"):
@@ -224,56 +218,28 @@ def scatter(target: PosteriorTarget, site: Site, rng: np.random.Generator) -> np
     return site.point
 
 
-def tolerance(target: OdeTarget, sites: list[Site], rng: np.random.Generator) -> float:
-    """The solver's loosest tolerance that changes the density by under 1% around these peaks.
-
-    Noisy data cannot tell a good solution from a perfect one, which may take three times as long.
-    """
-    points = [scatter(target, site, rng) for site in sites for _ in range(12)]
-    heights = [target.logp(point) for point in points]
-    for rtol in (1e-3, 1e-4, 1e-5):
-        rough = OdeTarget(target.problem, target.unknowns, rtol=rtol)
-        if all(abs(rough.logp(x) - y) < 0.01 for x, y in zip(points, heights, strict=True)):
-            return rtol
-    return RTOL
+def around(
+    target: PosteriorTarget, sites: list[Site], rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Points near each of these peaks, at which a quicker solver can be tried."""
+    return [scatter(target, site, rng) for site in sites for _ in range(12)]
 
 
 def given(problem: Prepared, start: Mapping[str, float], method: str) -> np.ndarray:
     """The user's own start as a point on the natural scale, if the priors allow it."""
-    start = as_dict(start, "start", '{"beta": 1.9, "gamma": 0.5}')
-    start = respelt(problem.spread(start), problem.priors)
-    if "N" in problem.priors and "N" not in start:
-        raise ValueError("The parameter 'N' has a prior, but no value. Add it to start.")
-    require(problem.priors, start, problem.model.states, "Add it to start.")
-    for name, prior in problem.priors.items():
-        if not prior.support[0] < finite(start[name], f"The start of {name}") < prior.support[1]:
+    as_dict(start, "start", '{"beta": 1.9, "gamma": 0.5}')
+    estimated = respelt(problem.priors)
+    wanted = replace(problem.wanted(argument="start"), needed=[*problem.used, *problem.walks.sds])
+    known = problem.resolve(offers_of_values(start), wanted, "Add it to start.").values
+    for name, value in problem.fixed.items():
+        if np.any(known[name] != value):
+            warn_user(f"start has a value for {name}, which is not used: it is fixed at {value:g}.")
+    point = numbers(estimated, known)
+    for (name, prior), value in zip(problem.priors.items(), point, strict=True):
+        if not prior.support[0] < value < prior.support[1]:
             raise ValueError(
-                f"The start {name} = {start[name]} is outside the support of its prior, {prior!r}. "
+                f"The start {name} = {value:g} is outside the support of its prior, {prior!r}. "
                 "Start inside it, or leave start out."
             )
-    problem.values({name: start[name] for name in problem.priors}, method)
-    return np.array([start[name] for name in problem.priors], dtype=float)
-
-
-def impossible(problem: Prepared, target: OdeTarget, points: np.ndarray, where: str) -> ValueError:
-    """Say why the likelihood is zero at all these points: at which report, if it is always one."""
-    solution, culprits = target.compiled.solution, []
-    for point in target.from_natural(points):
-        solution.terms[:] = 0.0
-        target.logp(point)
-        culprits += np.flatnonzero(~np.isfinite(solution.terms))[:1].tolist()
-    if culprits:
-        report = int(np.bincount(culprits).argmax())
-        binomial = any(isinstance(x, Binomial) for x in problem.observations)
-        return ValueError(
-            f"The likelihood is zero {where}: the model cannot produce the report on "
-            f"{label(problem.times[report])}. Usually it expects nobody where somebody was "
-            "reported. Check that the start has infected people in it, what is observed, and that "
-            "the priors keep every setting positive and every rate per day." + _BINOMIAL * binomial
-        )
-    try:
-        solve(problem.model, problem.setting(dict(zip(problem.priors, points[0], strict=True))))
-        cause = "The solution changes too fast to follow. Should a rate be divided by N?"
-    except ValueError as error:
-        cause = str(error)
-    return ValueError(f"The model cannot be solved {where}. {cause}")
+    problem.check_values(problem.unknowns.with_point(point), method)
+    return point

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data.periods import label, labels
-from epiteach.engine.ode_target import RTOL, OdeTarget
+from epiteach.inference.fit_checks import Use, check_posterior, method_of
 from epiteach.inference.pointwise import every_draw, log_densities
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem, prepare_to_fit
@@ -53,7 +53,8 @@ def compare(fits: Mapping[Any, tuple[Problem, Posterior]], *, warn: bool = True)
         post = fits[name][1]
         try:
             values = every_draw(problem, post)
-            _check_belongs(problem, post)
+            _check_densities(problem, post)
+            check_posterior(problem, post, Use.LIKELIHOOD)
             table = _leave_one_out(problem, values, len(next(iter(post.draws.values()))))
         except ValueError as error:
             raise ValueError(f"In the fit {name!r}: {error}") from None
@@ -81,7 +82,7 @@ def _prepared(name: Any, pair: Any) -> Prepared:
     parts = pair if isinstance(pair, tuple | list) and len(pair) == 2 else (None, None)
     if not (isinstance(parts[0], Problem) and isinstance(parts[1], Posterior)):
         raise TypeError(f"The fit {name!r} must be a problem and then its posterior, {_USAGE}.")
-    if "method" in parts[1].info:
+    if method_of(parts[1])[0] != "ode":
         raise ValueError(
             f"The fit {name!r} is from pmcmc. The reports of a random outbreak share its hidden "
             "path, so they are not independent given the parameters, and one cannot be left out "
@@ -92,7 +93,7 @@ def _prepared(name: Any, pair: Any) -> Prepared:
 
 def _series(problem: Prepared) -> pd.DataFrame:
     """Each series' column and observation model, by name and in order. One alone has no name."""
-    names = list(map(str, problem.observe)) if len(problem.observations) > 1 else [""]  # type: ignore[arg-type]
+    names = list(map(str, problem.series_names)) if len(problem.observations) > 1 else [""]
     table = {"column": range(len(names)), "observe": list(problem.observations)}
     return pd.DataFrame(table, index=names).sort_index()
 
@@ -124,13 +125,14 @@ def _check_same_data(problems: Mapping[Any, Prepared]) -> None:
             )
 
 
-def _check_belongs(problem: Prepared, post: Posterior) -> None:
+def _check_densities(problem: Prepared, post: Posterior) -> None:
     """`fit` stores each draw's density, which the problem that it fitted must reproduce."""
     if post.logp is None or "failures" not in post.info:
         return
-    target = OdeTarget(problem.description, problem.unknowns, False, RTOL)
+    target = problem.engine.target(problem.unknowns, transform=False)
     rows = np.linspace(0, post.logp.size - 1, 40).astype(int)
-    points = np.column_stack([post.draws[name].ravel()[rows] for name in problem.priors])
+    draws = post.draws | post.estimates
+    points = np.column_stack([draws[name].ravel()[rows] for name in problem.priors])
     gaps = np.array([target.logp(x) for x in points]) - post.logp.ravel()[rows]
     if not np.median(np.abs(gaps)) < 0.1:
         raise ValueError(

@@ -1,8 +1,6 @@
 """Warn of whatever is in doubt about the time that a problem's counts cover."""
 
-import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,42 +8,55 @@ import pandas as pd
 from epiteach.data.periods import CLOSE, NOT_DAYS, Periods, has_backlog, label, labels
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.schedule import Counted, Schedule
-from epiteach.models.timeline import day_number
-from epiteach.sampling.checking import DataWarning
+from epiteach.models.clock import day_number
+from epiteach.sampling.checking import DataWarning, warn_user
 
 _DECLARE = "Give each missing report a row of NaN: for daily dates, cases.asfreq('D')."
+_ZEROS = (
+    "If the skipped days had no cases, as after value_counts() of a line list, fill in zeros with "
+    "cases.asfreq('D', fill_value=0)."
+)
 
 
-def warn_of_doubts(schedule: Schedule, t0: Any, covariates_change: bool) -> None:
+def warn_of_doubts(problem: Prepared) -> None:
     """Give a `DataWarning` for each doubt that could change the likelihood."""
+    schedule, t0 = problem.schedule, problem.arguments.t0
     counted, origin = [x for x in schedule.series if x], day_number(schedule.origin)
+    covariates_change = bool(np.diff(problem.line.covariates, axis=0).any())
     on_calendar = covariates_change or not (t0 is None or (isinstance(t0, str) and t0 == "first"))
-    doubts = [NOT_DAYS] if schedule.lead.not_days else []
+    doubts = [*_split_periods(problem), *problem.reporting.formulas.doubts.values()]
+    doubts += [NOT_DAYS] if schedule.lead.not_days else []
     for x in counted:
         doubts += [*_spacing(x), *_first_count(x, origin)]
         doubts += [*_weeks(x.periods), *_months(x.periods)] if on_calendar else []
     if t0 is None and not isinstance(schedule.origin, pd.Timestamp):
         doubts += _late_start(schedule)
     for doubt in dict.fromkeys(doubts):
-        warnings.warn(doubt, DataWarning, stacklevel=3)
+        warn_user(doubt, DataWarning)
 
 
-def warn_of_split_periods(problem: Prepared) -> None:
-    """An observation model uses one value of a walk for a whole period, even if it has several."""
-    origin = day_number(problem.schedule.origin)
-    for observation, x in zip(problem.observations, problem.schedule.series, strict=True):
-        for name, walk in problem.walks.priors.items():
-            if x and name in observation.names:
-                ends = x.opens(origin) + CLOSE, x.periods.end - CLOSE
-                first, last = ((end - origin) // walk.every for end in ends)
-                if (split := (last > first) & ~np.isnan(x.counts)).any():
-                    warnings.warn(
-                        f"{name} takes a step within the count of {labels(x.periods.index[split])}"
-                        f", and its last value is used for all of that. Choose every= and t0= so "
-                        "that the steps fall between counts.",
-                        DataWarning,
-                        stacklevel=3,
-                    )
+def _split_periods(problem: Prepared) -> Iterator[str]:
+    """An observation model uses one value of a walk, and of t, for a whole period."""
+    schedule = problem.schedule
+    for observation, x in zip(problem.observations, schedule.series, strict=True):
+        if not x:
+            continue
+        opens, ends = (times - schedule.first_t for times in schedule.spans(x))
+        reported = ~np.isnan(x.counts)
+        for name, every in problem.walks.every.items():
+            split = reported & ((ends - CLOSE) // every > (opens + CLOSE) // every)
+            if name in observation.names and split.any():
+                yield (
+                    f"{name} takes a step within the count of {labels(x.periods.index[split])}, "
+                    "and its last value is used for all of that. Choose every= and t0= so that "
+                    "the steps fall between counts."
+                )
+        if "t" in observation.expected.names and (reported & (ends - opens > 1 + CLOSE)).any():
+            yield (
+                f"{observation.expected.error('uses t')}, and the last day's t is used for the "
+                "whole of each count. To have it applied day by day, use a covariate with a row "
+                "for each day in its place."
+            )
 
 
 def _spacing(x: Counted) -> Iterator[str]:
@@ -62,13 +73,14 @@ def _spacing(x: Counted) -> Iterator[str]:
         yield (
             f"Skipped dates are taken as missing reports, as before {labels(later[skipped])}. "
             f"{_DECLARE} If they are in the next count, read the running totals with "
-            "cumulative=True, or use et.weekly_totals(cases, interpolate=True)."
+            "cumulative=True, or use et.weekly_totals(cases, interpolate=True). "
+            f"{_ZEROS}"
         )
     elif longer.any() and not (p.noted or np.any(p.end % 1)):
         yield (
             f"The rows are unevenly spaced, as at {labels(later[longer])}. Each count is taken to "
             "cover all the time since the row before. If rows were dropped, as weekends often "
-            f"are, that is wrong. {_DECLARE}"
+            f"are, that is wrong. {_DECLARE} {_ZEROS}"
         )
     gaps = np.diff(np.flatnonzero(given))
     if len(gaps) > 1 and 1 < gaps.min() >= 0.85 * gaps.max() and not longer.any():

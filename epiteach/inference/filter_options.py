@@ -6,7 +6,7 @@ import numpy as np
 
 from epiteach.inference.filter_loop import Cloud
 from epiteach.inference.resampling import SCHEMES
-from epiteach.sampling.checking import finite, fits_in_memory, one_of, whole
+from epiteach.sampling.checking import finite, fits_in_memory, most_unusual, one_of, whole
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,14 @@ class Options:
                 f"but it is {self.threshold}."
             )
 
-    def check_memory(self, states: int, layers: int) -> None:
-        """Refuse a cloud, or several, with this many layers in all, if it cannot be held."""
-        size = 8.0 * self.particles * (layers * (states + 1) + 6)
+    def check_memory(self, states: int, layers: int, filters: int = 1) -> None:
+        """Refuse clouds with this many layers each, if they cannot be held."""
+        size = 8.0 * filters * self.particles * (layers * (states + 1) + 6)
         what = f"{self.particles:,} particles{' with their paths' if layers > 2 else ''}"
-        fits_in_memory(size, what, "Use fewer particles.")
+        advice = most_unusual(
+            (self.particles, 1000, "Use fewer particles."), (filters, 5, "Ask for fewer chains.")
+        )
+        fits_in_memory(size, what, advice)
 
     def cloud(self, states: int, reports: int, paths: bool, generators: np.ndarray) -> Cloud:
         """Room for the particles."""

@@ -7,8 +7,8 @@
 import copy
 import math
 import time
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,16 @@ from epiteach.data.periods import label
 from epiteach.engine.draws import generators
 from epiteach.inference.filter_loop import trace_path
 from epiteach.inference.filter_options import Options
+from epiteach.inference.fit_checks import record_of
 from epiteach.inference.movers import OwnMover, ProblemMover
+from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem
 from epiteach.inference.reports import appended
 from epiteach.inference.state_space import StateSpace
+from epiteach.models.parameters import numbers
 from epiteach.models.simulating import by_run
-from epiteach.sampling.checking import Seed, whole
+from epiteach.sampling.checking import Seed, fits_in_memory, warn_user, whole
+from epiteach.sampling.fit_record import FitRecord
 from epiteach.sampling.progress import progress_bar
 
 
@@ -97,11 +101,16 @@ class ParticleFilter:
         self.theta: dict[str, float] = {}
         share = 1.0 if threshold is None else threshold
         self._options = Options(particles, dt, method, resampling, share)
+        self._model: Prepared | StateSpace  # as it is now, whatever later becomes of `problem`
         if isinstance(problem, Problem):
-            prepared = problem.prepare()
-            self._values = prepared.values(theta, method)
-            self.theta = prepared.by_name(self._values)
-        elif not isinstance(problem, StateSpace):
+            self._model = problem.prepare()
+            self._values = self._model.values(theta, method)
+            self.theta = self._model.by_name(self._values)
+        elif isinstance(problem, StateSpace):
+            self._model = problem.replace()
+            if theta is not None and len(theta):
+                warn_user("theta is not used: a StateSpace's functions hold their own parameters.")
+        else:
             raise TypeError("The first argument must be an et.Problem or an et.StateSpace.")
         self._seed = np.random.default_rng(rng).integers(2**63, size=2).tolist()
         self._restart(paths=False)
@@ -109,16 +118,18 @@ class ParticleFilter:
     def _restart(self, paths: bool) -> None:
         """Make the mover and the particles, and put those at the start."""
         rng = np.random.default_rng(self._seed)
-        state, options = generators(rng), self._options
+        state, options, model = generators(rng), self._options, self._model
         self._mover: ProblemMover | OwnMover
-        if isinstance(self.problem, Problem):
-            self._mover = ProblemMover(
-                self.problem.prepare().description, self._values.copy(), options, state
-            )
+        if isinstance(model, Prepared):
+            self._mover = ProblemMover(model.engine, self._values.copy(), options, state)
+            self._columns, self._index = model.model.states, model.times
+            states = len(model.description.model.states)  # with any tallies
         else:
             options.check_memory(1, 2)
-            self._mover = OwnMover(self.problem, options.particles, rng)
-        self._cloud = options.cloud(len(self._mover.names), len(self.problem.data), paths, state)
+            self._mover = OwnMover(model, options.particles, rng)
+            self._columns, self._index = self._mover.names, model.data.index
+            states = len(self._columns)
+        self._cloud = options.cloud(states, len(self._index), paths, state)
         self.seen = 0
         self.failure: str | None = None
         self._mover.run(self._cloud, 0, 0)  # no reports yet: this only sets the particles out
@@ -128,7 +139,7 @@ class ParticleFilter:
         self.seen = self._mover.run(self._cloud, self.seen, last)
         if (latest := self._cloud.logliks[self.seen - 1]) > -math.inf:
             return
-        where = f"report {self.seen} ({label(self.problem.data.index[self.seen - 1])})"
+        where = f"report {self.seen} ({label(self._index[self.seen - 1])})"
         if math.isnan(latest):
             self.failure = f"At {where}, {self._mover.broken}"
             raise ValueError(self.failure)
@@ -139,12 +150,12 @@ class ParticleFilter:
             'report, such as one around "I + 1e-6" in place of "I".'
         )
         if self._warn:
-            warnings.warn(self.failure, RuntimeWarning, stacklevel=4)
+            warn_user(self.failure, RuntimeWarning)
 
     @property
     def finished(self) -> bool:
         """Has it seen every report, or failed?"""
-        return self.seen == len(self.problem.data) or self.failure is not None
+        return self.seen == len(self._index) or self.failure is not None
 
     def step(self) -> "ParticleFilter":
         """Take in the next report: resample, propagate and weight."""
@@ -159,7 +170,7 @@ class ParticleFilter:
 
     def run(self) -> "ParticleFilter":
         """Take in all the reports that are left."""
-        return self._run_to(len(self.problem.data))
+        return self._run_to(len(self._index))
 
     def _run_to(self, last: int) -> "ParticleFilter":
         """Advance in strides of about a tenth of a second, so that a progress bar can follow."""
@@ -181,25 +192,23 @@ class ParticleFilter:
         `data` is like the problem's, or one number for the next report. `covariates`, if given,
         replaces the problem's table and must cover the old reports too.
         """
-        old, cloud = self.problem.data, self._cloud
-        if isinstance(self.problem, Problem):
-            longer = _updated(self.problem, data, covariates)
-            before, after = self.problem.prepare(), longer.prepare()
-            if more_steps := [name for name in after.names if name not in before.names]:
-                raise ValueError(
-                    f"These reports need {more_steps[0]}, a step of a RandomWalk that this filter "
-                    "has no value for. Start a new filter on all the data, with that in theta."
-                )
-            self.problem = longer
-            if not np.array_equal(after.y[: len(old)], before.y, equal_nan=True):
-                self._restart(paths=False)  # one series' news is of days already filtered
+        cloud, before = self._cloud, self._model
+        if isinstance(before, Prepared):
+            self.problem = _updated(before, data, covariates)
+            self._model = after = self.problem.prepare()
+            self._values = numbers(after.names, self.theta)
+            if not _has_same_past(before, after):
+                self._restart(paths=False)
                 return self.run()
             self._mover = ProblemMover(
-                after.description, self._values, self._options, cloud.generators
+                after.engine, self._values.copy(), self._options, cloud.generators
             )
+            self._index = after.times
         elif isinstance(self._mover, OwnMover):
-            self._mover.model = self.problem = self.problem.replace(data=appended(old, data))
-        more = np.zeros(len(self.problem.data) - len(old))
+            self.problem = before.replace(data=appended(before.data, data))
+            self._mover.model = self._model = self.problem.replace()
+            self._index = self.problem.data.index
+        more = np.zeros(len(self._index) - len(cloud.logliks))
         self._cloud = cloud._replace(logliks=np.r_[cloud.logliks, more], ess=np.r_[cloud.ess, more])
         return self.run()
 
@@ -221,8 +230,24 @@ class ParticleFilter:
     @property
     def particles(self) -> pd.DataFrame:
         """The particles at the latest report, weighted but not yet resampled: a row for each."""
-        states = self._cloud.states[self.seen % len(self._cloud.states)]
-        return pd.DataFrame(states.T.copy(), columns=self._mover.names).rename_axis("particle")
+        table = pd.DataFrame(self._as_given(self._latest), columns=self._columns)
+        return table.rename_axis("particle")
+
+    @property
+    def _latest(self) -> np.ndarray:
+        """The states by (particle, state)."""
+        return self._cloud.states[self.seen % len(self._cloud.states)].T
+
+    def _as_given(self, states: np.ndarray) -> np.ndarray:
+        """A copy of the model's own states, as integers if its functions give those."""
+        return states[..., : len(self._columns)].astype(int if self._mover.is_whole else float)
+
+    def for_forecast(self) -> tuple[FitRecord, dict[str, np.ndarray]]:
+        """What `forecast` needs besides `particles`: what was filtered, and the tallies."""
+        assert isinstance(self._model, Prepared)
+        record = record_of(self._model, self.method, self.dt)
+        estimated = [name for name in self.theta if name not in record.fixed]
+        return replace(record, estimated=estimated), self._model.reporting.tallies_in(self._latest)
 
     @property
     def weights(self) -> np.ndarray:
@@ -236,13 +261,11 @@ class ParticleFilter:
 
     @property
     def _times(self) -> pd.Index:
-        return self.problem.data.index[: self.seen].rename("time")
+        return self._index[: self.seen].rename("time")
 
     @property
     def _notes(self) -> dict[str, Any]:
-        return (
-            self.problem.prepare().notes(self._values) if isinstance(self.problem, Problem) else {}
-        )
+        return self._model.notes(self._values) if isinstance(self._model, Prepared) else {}
 
     def _again(self, paths: bool) -> tuple["ParticleFilter", int]:
         """The same filter from its start, and the number of reports that had any weight."""
@@ -262,20 +285,22 @@ class ParticleFilter:
         for _ in range(good):
             x, weights = twin.step().particles.to_numpy(), twin.weights
             rows.append(np.quantile(x, levels, 0, weights=weights, method="inverted_cdf").T.ravel())
-        columns = pd.MultiIndex.from_product([self._mover.names, levels])
+        columns = pd.MultiIndex.from_product([self._columns, levels])
         table = pd.DataFrame(rows, twin._times, columns)
         table.attrs = self._notes
         return table
 
     def paths(self, n: int, rng: Seed = None) -> pd.DataFrame:
         """Pick `n` particles by weight and trace their ancestors back. Indexed by (run, time)."""
+        n, states = whole(n, "n"), self._latest.shape[1]
+        fits_in_memory(24.0 * n * self.seen * states, f"{n:,} paths", "Ask for fewer paths.")
         twin, good = self._again(paths=True)
         twin._run_to(good)
         picks = generators(self._seed[::-1] if rng is None else rng)
-        out = np.empty((whole(n, "n"), good, len(self._mover.names)))
+        out = np.empty((n, good, states))
         for path in out:
             trace_path(twin._cloud._replace(generators=picks), path)
-        return by_run(out, twin._times, self._mover.names, self._notes)
+        return by_run(twin._as_given(out), twin._times, self._columns, self._notes)
 
     def path(self, rng: Seed = None) -> pd.DataFrame:
         """One of `paths`: a history of the hidden states that fits all the reports seen."""
@@ -284,15 +309,38 @@ class ParticleFilter:
     def __repr__(self) -> str:
         return (
             f"<ParticleFilter: {self._options.particles:,} particles, {self.seen} of "
-            f"{len(self.problem.data)} reports, log-likelihood {self.loglik:.2f}>"
+            f"{len(self._index)} reports, log-likelihood {self.loglik:.2f}>"
         )
 
 
-def _updated(problem: Problem, data: Any, covariates: pd.DataFrame | None) -> Problem:
+def _updated(before: Prepared, data: Any, covariates: pd.DataFrame | None) -> Problem:
     """The problem with later reports after its last, and the same start."""
-    before = problem.prepare()
-    changes: dict[str, Any] = {"data": appended(before.given, data)}
-    changes |= {} if covariates is None else {"covariates": covariates}
-    longer, origin = problem.replace(**changes), before.schedule.origin
-    same_start = longer.prepare().schedule.origin == origin
-    return longer if same_start else problem.replace(**changes, t0=origin)
+    arguments, origin = before.arguments, before.schedule.origin
+    arguments = arguments._replace(data=appended(arguments.data, data))
+    if covariates is not None:
+        arguments = arguments._replace(covariates=covariates)
+    longer = Problem(*arguments)
+    if longer.prepare().schedule.origin != origin:
+        longer = longer.replace(t0=origin)
+    after = longer.prepare()
+    if more_steps := [name for name in after.walks.names if name not in before.names]:
+        raise ValueError(
+            f"These reports need {more_steps[0]}, a step of a RandomWalk that this filter has no "
+            "value for. Start a new filter on all the data, with that in theta."
+        )
+    if lost := [name for name in before.covariates if name not in after.covariates]:
+        raise ValueError(f"The new covariates replace the old, so they need a column {lost[0]!r}.")
+    return longer
+
+
+def _has_same_past(before: Prepared, after: Prepared) -> bool:
+    """Whether the particles so far are what the longer problem would have given."""
+    rows, edges = len(before.times), len(before.line.edges)
+    same_layout = before.description.model.states == after.description.model.states
+    return (
+        same_layout
+        and before.names == after.names
+        and np.array_equal(before.y, after.y[:rows], equal_nan=True)
+        and np.array_equal(before.line.edges, after.line.edges[:edges])
+        and np.array_equal(before.line.covariates, after.line.covariates[:edges])
+    )

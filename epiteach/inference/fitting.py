@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.engine.ode_target import RTOL, OdeTarget
 from epiteach.engine.posterior_target import PosteriorTarget
 from epiteach.inference import chain_starts, nuts_fitting
+from epiteach.inference.fit_checks import record_of
+from epiteach.inference.idle_parameters import warn_of_idle_parameters
+from epiteach.inference.impossible import why_impossible
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem, prepare_to_fit
 from epiteach.inference.smoothness import obstacle
@@ -20,7 +22,7 @@ from epiteach.models.parameters import respelt
 from epiteach.sampling import multichain
 from epiteach.sampling.adaptation import AdaptiveProposal
 from epiteach.sampling.chain import Chain
-from epiteach.sampling.checking import Seed, one_of
+from epiteach.sampling.checking import Default, Seed, one_of
 from epiteach.sampling.curvature import widths
 from epiteach.sampling.diagnostics import ConvergenceWarning
 from epiteach.sampling.multichain import streams
@@ -28,12 +30,7 @@ from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
 from epiteach.sampling.proposals import Proposal, step_covariance
 
-
-class _Unsaid(int):
-    """A default that can be told from the same number when the user gives it."""
-
-
-DRAWS, NUTS_DRAWS, NUTS_WARMUP = _Unsaid(5000), 1000, 400
+DRAWS, NUTS_DRAWS, NUTS_WARMUP = Default(5000), 1000, 400
 
 
 def fit(
@@ -105,25 +102,30 @@ def fit(
         for site, seed in zip(homes, seeds, strict=True)
     ]
 
+    natural = [guide.to_natural(point)[0] for point in points]
+    warn_of_idle_parameters(prepared, natural, "ode")
+
     # From here on it is `metropolis` or `nuts`. Each chain's own target runs the loop compiled.
     runs: list[Any] = []
     if nuts:
+        near = chain_starts.around(guide, list(dict.fromkeys(homes)), search)
+        candidates = prepared.engine.smooth_targets(prepared.unknowns, near)
         starts = list(zip(points, homes, seeds, strict=True))
-        runs = nuts_fitting.run(guide, starts, settings, warmup, draws, search, executor)
+        runs = nuts_fitting.run(guide, candidates, starts, settings, warmup, draws, executor)
     else:
-        rtol = RTOL if start is not None else chain_starts.tolerance(guide, sites, search)
-        for point, site, seed in zip(points, homes, seeds, strict=True):
-            target = OdeTarget(guide.problem, guide.unknowns, step is None, rtol)
-            x = target.from_natural(guide.to_natural(point)[0]) if step is not None else point
+        near = chain_starts.around(guide, sites, search) if start is None else []
+        quick = prepared.engine.target(prepared.unknowns, transform=step is None, near=near)
+        for point, own, site, seed in zip(points, natural, homes, seeds, strict=True):
+            target, x = quick.twin(), point if step is None else own
             jump = proposal(prepared, step, site.covariance, warmup, noisy=False)
             runs.append(Chain(target, x, target.logp(x), jump, warmup, draws, seed))
         multichain.run(runs, executor, "Fitting")
     post = gather(runs, warn, "the solver gave up on them. Should a rate be divided by N?")
-    post.info |= prepared.walks.info
-    if warn and prepared.model.sticking and guide.failures + post.info["failures"]:
+    note_fit(post, prepared)
+    if warn and prepared.engine.advice and guide.failures + post.info["failures"]:
         warnings.warn(
             "Some parameter values could not be solved for, so the fit took them as impossible, "
-            f"and it may be far wrong. {prepared.model.sticking}",
+            f"and it may be far wrong. {prepared.engine.advice}",
             ConvergenceWarning,
             stacklevel=2,
         )
@@ -136,19 +138,17 @@ def fit(
 
 
 def _sites(
-    problem: Prepared, guide: OdeTarget, start: Any, search: bool, rng: np.random.Generator
+    problem: Prepared, guide: PosteriorTarget, start: Any, search: bool, rng: np.random.Generator
 ) -> tuple[list[chain_starts.Site], list[chain_starts.Site]]:
     """Where to start the chains, and the peaks. With a `start`, those are found if `search`."""
     if start is None:
         if peaks := chain_starts.peaks(guide, rng):
             return peaks, peaks
         tried = chain_starts.prior_draws(guide.unknowns, 50, rng)
-        raise chain_starts.impossible(
-            problem, guide, tried, "at any of 2,000 draws from the priors"
-        )
+        raise why_impossible(problem, tried, "at any of 2,000 draws from the priors")
     point = guide.from_natural(own := chain_starts.given(problem, start, "euler"))
     if guide.logp(point) == -math.inf:
-        raise chain_starts.impossible(problem, guide, own[None], "at the start that you gave")
+        raise why_impossible(problem, own[None], "at the start that you gave")
     site = chain_starts.Site(point, np.diag(widths(guide.logp, point) ** 2))
     return [site], chain_starts.peaks(guide, rng) if search else []
 
@@ -156,7 +156,22 @@ def _sites(
 def lengths(problem: Prepared, draws: int, warmup: int | None, chains: int) -> tuple[int, int, int]:
     """Check the size of a run, and fill in the default warm-up."""
     dim = len(problem.priors)
-    return multichain.check_lengths(draws, 500 * dim if warmup is None else warmup, chains, dim)
+    if warmup is not None:
+        return multichain.check_lengths(draws, warmup, chains, dim)
+    about_default = (
+        f"By default it is 500 iterations for each of the {dim:,} parameters. For so many, use "
+        'et.fit with sampler="nuts".'
+    )
+    return multichain.check_lengths(draws, 500 * dim, chains, dim, about_default)
+
+
+def note_fit(
+    post: Posterior, problem: Prepared, method: str = "ode", dt: float | None = None
+) -> None:
+    """Leave on a posterior the record of how it was made."""
+    post.fit_record = record_of(problem, method, dt)
+    if problem.walks.every:
+        post.info["walks"] = problem.walks.every
 
 
 def proposal(

@@ -4,19 +4,20 @@ Each mover's `run` hands its own `move` to the same loop, `sweep`. Read `OwnMove
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epiteach.engine.compiling import compiled_loop, kernel
-from epiteach.engine.description import ProblemDescription
-from epiteach.engine.particles import System, move, start, system_of
+from epiteach.engine.particles import System, move, start
 from epiteach.engine.simulator import BAD_RATE
 from epiteach.inference.filter_loop import Cloud, sweep
 from epiteach.inference.filter_options import Options
 from epiteach.inference.state_space import StateSpace
-from epiteach.models.setting import check_step
+from epiteach.inference.whole_numbers import WholeNumbers, is_whole
+from epiteach.models.protocol import Engine
 
 
 class OwnMover:
@@ -26,7 +27,10 @@ class OwnMover:
 
     def __init__(self, model: StateSpace, n: int, rng: np.random.Generator) -> None:
         self.model, self.rng = model, rng
-        self.first = np.array(model.start(n, rng), dtype=float)
+        first = model.start(n, rng)
+        self.first = np.array(first, dtype=float)
+        # The cloud holds floats. But if your functions give integers, they get integers back.
+        self.is_whole = is_whole(first)
         if self.first.ndim not in (1, 2) or len(self.first) != n:
             raise ValueError(
                 f"start({n}, rng) must return an array of shape ({n},) or "
@@ -50,11 +54,28 @@ class OwnMover:
         log_weights: np.ndarray,
     ) -> None:
         """Propagate the `ancestors` from the states `before` into `after`, and weigh them."""
-        data, x = self.model.data, before.T[ancestors].reshape(self.first.shape)
-        x = _shaped(self.model.propagate(x, data.index[report], self.rng), x.shape, "propagate")
-        after[:] = x.T
-        if not np.all(pd.isna(y := data.iloc[report])):
-            log_weights += _shaped(self.model.weight(x, y), log_weights.shape, "weight")
+        model, parents = self.model, before.T[ancestors].reshape(self.first.shape)
+        t, y = model.data.index[report], model.data.iloc[report]
+        x = self._call(model.propagate, parents, t, self.rng)
+        moved = _shaped(x, parents.shape, "propagate")
+        self.is_whole = self.is_whole and is_whole(x)
+        after[:] = moved.T
+        if not np.all(pd.isna(y)):
+            log_weights += _shaped(self._call(model.weight, moved, y), log_weights.shape, "weight")
+
+    def _call(self, function: Callable, x: np.ndarray, *more: Any) -> Any:
+        """Give it integers, unless it turns out to need floats, as it does to add noise to x."""
+        if not self.is_whole:
+            return function(x, *more)
+        rng_state = self.rng.bit_generator.state
+        try:
+            return function(x.astype(np.int64).view(WholeNumbers), *more)
+        except (TypeError, ValueError) as with_integers:
+            self.is_whole, self.rng.bit_generator.state = False, rng_state
+            try:
+                return function(x, *more)
+            except (TypeError, ValueError, IndexError):
+                raise with_integers from None
 
 
 def _shaped(result: Any, shape: tuple, name: str) -> np.ndarray:
@@ -73,18 +94,13 @@ class ProblemMover:
     """
 
     broken = f"{BAD_RATE} What is observed may also be NaN."
+    is_whole = False  # its tables hold floats, by any method
 
     def __init__(
-        self,
-        problem: ProblemDescription,
-        values: np.ndarray,
-        options: Options,
-        generators: np.ndarray,
+        self, engine: Engine, values: np.ndarray, options: Options, generators: np.ndarray
     ) -> None:
-        self.names = problem.model.states
-        self._made_from = problem, values, options, generators
-        dt = check_step(options.dt, problem.line)
-        self.system = system_of(problem, values, options.method, dt, generators)
+        self._made_from = engine, values, options, generators
+        self.system = engine.particles(values, options.method, options.dt, generators)
 
     def run(self, cloud: Cloud, first: int, last: int) -> int:
         """Filter these reports, and return the next."""

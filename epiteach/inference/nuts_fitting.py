@@ -1,27 +1,23 @@
 """The chains of `fit` when its sampler is NUTS."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from epiteach.engine.gradient_target import GradientTarget
-from epiteach.engine.ode_target import BUDGET, RTOL, OdeTarget
-from epiteach.inference.chain_starts import Site, scatter, tolerance
+from epiteach.engine.posterior_target import ERROR, PosteriorTarget, SmoothTarget
+from epiteach.inference.chain_starts import Site
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.smoothness import obstacle
 from epiteach.sampling import multichain
 from epiteach.sampling.nuts_chain import MAX_DEPTH, NutsChain, Settings, check_settings
 
-ERROR = 0.02  # the sd, over the posterior, of the solver's error in the log density
-MOST_FLOWS = 16  # for fixed steps, whose functions would otherwise take long to compile
-MOST_HALVINGS = 8
 NO_GRADIENT = (
     "The likelihood has no finite derivative where the chains would start. The usual cause is a "
-    'root or a power of an empty compartment: write "(I + 1e-9) ** p" in place of "I ** p". Or '
-    'use sampler="metropolis".'
+    'root, a power or a logarithm of something that is zero: write "sqrt(x + 1e-9)" in place of '
+    '"sqrt(x)". Or use sampler="metropolis".'
 )
 
 
@@ -40,22 +36,22 @@ def settings(
 
 
 def run(
-    guide: OdeTarget,
+    guide: PosteriorTarget,
+    candidates: Iterable[SmoothTarget],
     starts: list[tuple[np.ndarray, Site, np.random.Generator]],
     settings: Settings,
     warmup: int,
     draws: int,
-    rng: np.random.Generator,
     executor: Executor | None,
 ) -> list[NutsChain]:
-    """Run a chain from each start, with the quickest solver that does well around the peaks.
+    """Run a chain from each start, on the first of the `candidates`, which is the quickest.
 
-    If the draws then show that it did less well elsewhere, run them again with a better one.
+    If the draws then show that it is too far from the `guide`, run them again on the next.
     """
-    for solver in solvers(guide, list(dict.fromkeys(site for _, site, _ in starts)), rng):
+    for candidate in candidates:
         runs = []
         for x, site, seed in starts:
-            target = solver.twin()
+            target = candidate.twin()
             runs.append(NutsChain(target, x, site.covariance, True, settings, warmup, draws, seed))
             if runs[-1].here.logp == -math.inf:
                 raise ValueError(NO_GRADIENT)
@@ -65,29 +61,7 @@ def run(
     return runs
 
 
-def solvers(
-    guide: OdeTarget, sites: list[Site], rng: np.random.Generator
-) -> Iterator[GradientTarget]:
-    """Targets whose solvers do well around these peaks, from the quickest to the most careful."""
-    problem, unknowns, edges = guide.problem, guide.unknowns, guide.problem.line.edges
-    points = [scatter(guide, site, rng) for site in sites for _ in range(12)]
-    heights = np.array([guide.logp(x) for x in points])
-    rtol, passed = tolerance(guide, sites, rng), 0
-    steps = np.diff(edges).max(initial=0) / 2.0 ** np.arange(MOST_HALVINGS)
-    for step in steps if len(problem.model.flows) <= MOST_FLOWS else ():
-        if passed == 2 or np.ptp(edges) >= BUDGET * step:
-            break
-        quick = GradientTarget(problem, unknowns, rtol, float(step))
-        errors = np.array([quick.on_grid(x) for x in points]) - heights
-        if np.isfinite(errors).mean() > 0.8 and np.nanstd(errors) < 2 * ERROR:
-            passed += 1
-            yield quick
-    if not passed and rtol > RTOL:
-        yield GradientTarget(problem, unknowns, rtol)
-    yield GradientTarget(problem, unknowns)
-
-
-def _accurate(guide: OdeTarget, runs: list[NutsChain]) -> bool:
+def _accurate(guide: PosteriorTarget, runs: list[NutsChain]) -> bool:
     """Whether the careful solver gives the same density, to `ERROR`, all along the chains."""
     errors = [
         guide.logp(run.trace.point[i]) - run.trace.logp[i]

@@ -13,7 +13,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiteach.engine import densities
-from epiteach.engine.compiling import for_python
 from epiteach.models.expression import Expression
 from epiteach.models.scope import Scope, mixes
 from epiteach.sampling.checking import Seed, plain, suggest, whole
@@ -72,7 +71,7 @@ class Observation:
         return np.isfinite(y)
 
     def logpdf(
-        self, y: ArrayLike, expected: ArrayLike, theta: Mapping[str, float] | None = None
+        self, y: ArrayLike, expected: ArrayLike, theta: Mapping[str, Any] | None = None
     ) -> Any:
         """The full log density of reports `y` around these expected values. NaN reports give 0.
 
@@ -84,10 +83,9 @@ class Observation:
         reports, means, a, b = (np.array(column, dtype=float).ravel() for column in columns)
         possible = self.can_produce(reports)
         out = np.where(possible | np.isnan(reports), 0.0, -np.inf)
-        for i in np.flatnonzero(possible):
-            fixed = (self.family, reports[i], a[i], b[i])
-            shared = for_python(densities.shared_part)(*fixed)
-            for_python(densities.add_log_density)(*fixed, shared, means[i : i + 1], out[i : i + 1])
+        terms = np.zeros(possible.sum())
+        densities.log_densities(self.family, *(x[possible] for x in (reports, means, a, b)), terms)
+        out[possible] = terms
         return out.reshape(columns[0].shape)[()]
 
     def simulate(

@@ -17,14 +17,14 @@ from epiteach.inference import chain_starts, fitting
 from epiteach.inference.filter_loop import Cloud, trace_path
 from epiteach.inference.filter_options import Options
 from epiteach.inference.filtering import particle_filter
+from epiteach.inference.idle_parameters import warn_of_idle_parameters
 from epiteach.inference.movers import ProblemMover
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem, prepare_to_fit
 from epiteach.inference.state_space import StateSpace
-from epiteach.models.parameters import respelt
 from epiteach.sampling import multichain
 from epiteach.sampling.chain import Chain
-from epiteach.sampling.checking import Seed, fits_in_memory, positive, whole
+from epiteach.sampling.checking import Seed, fits_in_memory, most_unusual, positive, whole
 from epiteach.sampling.multichain import streams
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
@@ -39,15 +39,15 @@ class _FilterTarget(PosteriorTarget):
         self, problem: Prepared, options: Options, rng: Seed, transform: bool, wanted: range
     ) -> None:
         super().__init__(problem.description, problem.unknowns, transform)
-        self.options, self.generators = options, generators(rng)
+        self.engine, self.options, self.generators = problem.engine, options, generators(rng)
         self.wanted, self.iteration = wanted, -1  # iteration -1 is the start
-        self.path = np.zeros((len(problem.y), len(problem.model.states)))
+        self.path = np.zeros((len(problem.y), len(self.problem.model.states)))
         self.paths = np.zeros((len(wanted), *self.path.shape))
 
     @cached_property
     def compiled(self) -> tuple[ProblemMover, Cloud]:
         """The filter, which every iteration uses again."""
-        mover = ProblemMover(self.problem, self.space.values, self.options, self.generators)
+        mover = ProblemMover(self.engine, self.space.values, self.options, self.generators)
         return mover, self.options.cloud(*self.path.shape[::-1], True, self.generators)
 
     def loglik(self) -> float:
@@ -97,14 +97,20 @@ def pmcmc(
     """
     prepared, options = prepare_to_fit(problem), Options(particles, dt, method)
     draws, warmup, chains = fitting.lengths(prepared, draws, warmup, chains)
-    paths, reports, states = whole(paths, "paths"), len(problem.data), len(problem.model.states)
+    paths, reports = whole(paths, "paths"), len(prepared.times)
+    states = len(prepared.description.model.states)
     wanted = range(warmup, warmup + draws, math.ceil(draws / paths))
-    options.check_memory(states, (chains + 1) * (reports + 1))
-    fits_in_memory(24.0 * chains * len(wanted) * reports * states, "The paths", "Keep fewer paths.")
+    options.check_memory(states, reports + 1, filters=chains + 1)
+    fits_in_memory(
+        24.0 * chains * len(wanted) * reports * states,
+        f"{len(wanted):,} paths from each of {chains:,} chains",
+        most_unusual((len(wanted), 250, "Keep fewer paths."), (chains, 4, "Ask for fewer chains.")),
+    )
     search, *seeds = streams(rng, chains + 1)
     guide = _FilterTarget(prepared, options, search, True, range(0))
     sites = _sites(problem, guide, start, search)
     peaks = [site for site in sites if site.height]  # and not mere prior draws
+    warn_of_idle_parameters(prepared, [guide.to_natural(x.point)[0] for x in sites], method)
     walkers = []
     for i, seed in enumerate(seeds):
         site = sites[i % len(sites)]
@@ -122,8 +128,8 @@ def pmcmc(
     multichain.run(walkers, executor, "Particle MCMC")
     post = fitting.gather(walkers, warn, BAD_RATE)
     post.info |= {"method": method, "dt": float(dt), "particles": options.particles}
-    post.info |= prepared.walks.info
-    post.paths = _paths(walkers, post, prepared)
+    fitting.note_fit(post, prepared, method, float(dt))
+    _keep_paths(walkers, post, prepared)
     chain_starts.warn_of_peaks(guide, peaks if warn else [], post)
     multichain.review(post, warn, "If the chains stick for long spells, use more particles.")
     return post
@@ -139,9 +145,7 @@ def _sites(
     prepared, method = problem.prepare(), guide.options.method
     # Refuse a fractional start at once.
     for point in chain_starts.prior_draws(guide.unknowns, 5, rng):
-        row = guide.space.values.copy()
-        row[guide.space.slots] = point
-        values = prepared.at_start(row)
+        values = prepared.at_start(guide.unknowns.with_point(point))
         state = {name: x.evaluate(values) for name, x in prepared.start.formulas.items()}
         prepared.start.insist_on_counts(state, method)
     cautious = np.diag((chain_starts.prior_spread(guide, rng) / 10) ** 2)
@@ -168,23 +172,25 @@ def _hopeless(problem: Problem, guide: _FilterTarget, point: np.ndarray, where: 
     return ValueError(f"The likelihood is zero {where}. {result.failure or 'Use more particles.'}")
 
 
-def _paths(walkers: list[Chain], post: Posterior, problem: Prepared) -> pd.DataFrame | None:
-    """The paths of those draws that `post` holds: none, if it was interrupted in warm-up."""
+def _keep_paths(walkers: list[Chain], post: Posterior, problem: Prepared) -> None:
+    """Give `post` the paths of the draws that it holds: none, if it was interrupted in warm-up."""
     targets = [
         w.target for w in walkers if w.done > w.warmup and isinstance(w.target, _FilterTarget)
     ]
     if not targets or post.info["warmup"] != walkers[0].warmup:
-        return None
+        return
     chains, draws = next(iter(post.draws.values())).shape
     kept = range(0, draws, targets[0].wanted.step)
+    states = np.stack([target.paths[: len(kept)] for target in targets[:chains]])
     levels = [range(chains), kept, problem.times]
     index = pd.MultiIndex.from_product(levels, names=["chain", "draw", "time"])
-    values = np.stack([target.paths[: len(kept)] for target in targets[:chains]])
-    paths = pd.DataFrame(values.reshape(len(index), -1), index, problem.model.states)
-    known = respelt(problem.fixed | {name: x.ravel() for name, x in post.draws.items()})
-    columns = (np.broadcast_to(known.get(name, np.nan), chains * draws) for name in problem.names)
-    paths.attrs = problem.notes(np.stack(list(columns), axis=1))
-    return paths
+    columns = problem.model.states
+    post.paths = pd.DataFrame(states[..., : len(columns)].reshape(len(index), -1), index, columns)
+    points = np.stack([x.ravel() for x in post.draws.values()], axis=1)
+    post.paths.attrs = problem.notes(problem.unknowns.with_point(points))
+    for name, at_end in problem.reporting.tallies_in(states[:, :, -1]).items():
+        post.tallies[name] = np.full((chains, draws), np.nan)
+        post.tallies[name][:, kept] = at_end
 
 
 def choose_particles(

@@ -1,135 +1,172 @@
 """The one step from a `Problem` to the engine: every name gets a place, and every date a time."""
 
 import copy
-from collections.abc import Mapping
-from difflib import get_close_matches
-from typing import Any, Self
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from epiteach.engine.description import ProblemDescription, Unknowns
+from epiteach.engine.description import Formula, ProblemDescription, Unknowns
 from epiteach.inference import reports
 from epiteach.inference.observe import Observation
+from epiteach.inference.reporting import Reporter, ReportFormulas
 from epiteach.inference.schedule import Schedule
-from epiteach.inference.walks import Walks, by_report
+from epiteach.inference.walks import Walks
 from epiteach.models import timeline
-from epiteach.models.definition import Definition
-from epiteach.models.expression import Expression
-from epiteach.models.parameters import as_theta, numbers, require, respelt
-from epiteach.models.setting import Setting, at_start, first_state
+from epiteach.models.covariates import Covariate, among, check_cover, read_covariates
+from epiteach.models.model import Model
+from epiteach.models.parameters import as_dict, numbers, numbers_by_run, require, respelt
+from epiteach.models.sources import Offers, Resolved, Source, Wanted, offers_of_values, resolve
 from epiteach.models.start import Start
-from epiteach.sampling.checking import plain, suggest
-from epiteach.sampling.posterior import Posterior
-from epiteach.sampling.priors import Step
+from epiteach.sampling.checking import finite, plain, suggest
+from epiteach.sampling.priors import RandomWalk, Step, as_prior
 
-_ONE = Expression(1, "An unused setting")
+_UNUSED_SETTING = Formula("(1.0)", ())
+
+
+class Arguments(NamedTuple):
+    """What a `Problem` is made from."""
+
+    model: Model
+    start: Any
+    data: Any
+    observe: Any
+    priors: Any
+    fixed: Any
+    covariates: pd.DataFrame | None
+    t0: Any
 
 
 class Prepared:
-    """A problem's parts, checked and put in order. `Problem.prepare` gives one.
+    """A problem's parts, checked and put in order. `Problem.prepare` gives one. It never changes.
 
     Attributes
     ----------
+    arguments : Arguments
+        With each group's own priors and fixed values, and each series with its own times.
+    used : tuple of str
+        The parameters and covariates that the formulas use.
     names : tuple of str
-        The parameters and covariates, in the order of every array of `values`.
+        Those, the walks' sds and steps, and more: the order of every array of `values`.
+    fixed, covariates : dict
+        Those that are used.
     priors : dict
         With one for each step of a walk.
-    varying : list of str
-        Those of the names that the covariates give.
-    given : Series, DataFrame, or a dict of Series
-        The data with their own times. `schedule.data` has them in one table.
-    y, own : ndarray
-        By (report, series): the data, and whether that row ends one of the series' periods.
+    y : ndarray
+        The data by (row, series).
+    engine, reporting, observations
+        The parts of `models/protocol.py`. Each observation model is a `Density`.
     """
 
-    def __init__(
-        self,
-        model: Definition,
-        start: Any,
-        data: Any,
-        observe: Any,
-        covariates: pd.DataFrame | None,
-        t0: Any,
-    ) -> None:
-        self.model, self.start, self.observe = model, Start(model, start), observe
-        self.fixed: dict[str, float] = {}
-        self._stated: dict[str, Any] = {}  # the priors as they were given
-        self.given = reports.as_given(data)
-        paired, _ = reports.pair(reports.joined(self.given), observe)
+    def __init__(self, arguments: Arguments) -> None:
+        if not isinstance(arguments.model, Model):
+            raise TypeError("model must be an et.Model, such as et.models.sir(), with its ().")
+        self.model = arguments.model.definition
+        self.start = Start(self.model, arguments.start)
+        data = reports.as_given(arguments.data)
+        self.schedule = self._read_reports(data, arguments.observe, arguments.t0)
+        self.y = reports.pair(self.schedule.data, arguments.observe)[1]
+        columns = self._read_covariates(arguments.covariates)
+        self.covariates = among(columns, self.used)
+        check_cover(self.covariates, self.schedule.origin, self.schedule.times[-1])
+        fixed, priors = self._read_parameters(arguments.fixed, arguments.priors)
+        self.arguments = arguments._replace(data=data, fixed=fixed, priors=priors)
+        self._lay_out(self.covariates, self.covariates)
+        self._check_first_reports()
+
+        if priors:
+            self.check_priors()
+        offers: Offers = {Source.COVARIATE: columns, Source.FIXED: fixed, Source.DRAWS: self.priors}
+        sources = resolve(self.wanted(), offers, way_out=None).sources
+        self.fixed = {k: x for k, x in respelt(fixed).items() if sources.get(k) is Source.FIXED}
+
+    def _read_reports(self, data: reports.Given, observe: Any, t0: Any) -> Schedule:
+        model = self.model
+        paired, _ = reports.pair(reports.joined(data), observe)
+        self.series_names = list(paired) if isinstance(observe, Mapping) else []
         self.observations = [observation.within(model.scope) for observation in paired.values()]
-        names = [*model.inputs, *self.start.parameters]
-        for observation in self.observations:
-            names += [name for name in observation.names if name not in model.moving | {"t"}]
-        self.used = tuple(dict.fromkeys(names))  # by the formulas
+        observed = [name for observation in self.observations for name in observation.names]
+        names = [*model.inputs, *self.start.parameters, *observed]
+        self.used = tuple(x for x in dict.fromkeys(names) if x not in model.moving and x != "t")
         counted = {
-            column: [k for k, flow in enumerate(model.flows) if flow.name in o.names]
-            for column, o in zip(paired, self.observations, strict=True)
+            column: [k for k, flow in enumerate(model.flows) if flow.name in observation.names]
+            for column, observation in zip(paired, self.observations, strict=True)
         }
-        self._follow(Schedule.of(self.given, counted, t0), covariates)
-        too_soon = self.schedule.origin if self.line.reports[1] == 0 else None
-        for observation, first_y in zip(self.observations, self.y[0], strict=True):
-            reports.check_against(model, observation, first_y, too_soon)
+        return Schedule.of(data, counted, t0)
 
-    def _follow(self, schedule: Schedule, covariates: pd.DataFrame | None) -> None:
-        """Take the data and the timeline from this schedule."""
-        self.schedule, self.times, self._covariates = schedule, schedule.data.index, covariates
-        self.y = reports.pair(schedule.data, self.observe)[1]
-        self.walks = Walks(self._stated, schedule.ends[-1] - timeline.day_number(schedule.origin))
-        for name in set(self.walks.priors) - set(self.used):
-            raise self._unused(name)
-        self.names = tuple(dict.fromkeys([*self.used, *self.walks.sds, *self.walks.names]))
-        self.priors = self.walks.one_by_one(self._stated)
-        line, self.own = schedule.timeline(
-            self._from_start(covariates), self.used, self.model.flows, self.walks.cuts
-        )
-        self.line = self.walks.on(line, self.names)
-        self.varying = timeline.covariate_names(covariates, self.used)
+    def _read_covariates(self, covariates: pd.DataFrame | None) -> dict[str, Covariate]:
+        if covariates is None:
+            return {}
+        table = self._from_start(self.schedule.aligned(covariates))
+        return read_covariates(table, self.schedule.origin, self.schedule.times)
 
-    def _from_start(self, covariates: pd.DataFrame | None) -> pd.DataFrame | None:
+    def _from_start(self, table: pd.DataFrame) -> pd.DataFrame:
         """Covariates that only reports use, such as the number tested, may begin with those."""
-        names = set(timeline.covariate_names(covariates, self.used))
-        if covariates is None or names & {*self.model.inputs, *self.start.parameters}:
-            return covariates
-        table, origin = self.schedule.aligned(covariates), self.schedule.origin
-        needs = [bool(names.intersection(o.names)) for o in self.observations]
-        times = self.times[~np.isnan(self.y[:, needs]).all(axis=1)]
-        dated = isinstance(table.index, pd.DatetimeIndex) == isinstance(origin, pd.Timestamp)
-        if not (dated and len(times) and origin < table.index[0] <= times[0]):
-            return covariates
-        return pd.concat([table.iloc[:1].set_axis([origin]), table])
+        names, origin = set(table.columns).intersection(self.used), self.schedule.origin
+        same_kind = isinstance(table.index, pd.DatetimeIndex) == isinstance(origin, pd.Timestamp)
+        if not same_kind or not all(map(self.only_reports_use, names)):
+            return table
+        users = [k for k, o in enumerate(self.observations) if names.intersection(o.names)]
+        times = self.schedule.data.index[~np.isnan(self.y[:, users]).all(axis=1)]
+        if len(times) and origin < table.index[0] <= times[0]:
+            return pd.concat([table.iloc[:1].set_axis([origin]), table])
+        return table
 
-    def with_parameters(self, fixed: dict[str, float], priors: dict[str, Any]) -> Self:
-        """A copy that knows what is fixed, and what is to be estimated."""
-        twin = copy.copy(self)
-        twin.fixed, twin._stated = fixed, priors
-        if Walks(priors, 0).priors == self.walks.priors:
-            twin.priors = self.walks.one_by_one(priors)
-        else:
-            twin._follow(self.schedule, self._covariates)
-        return twin
+    def only_reports_use(self, name: str) -> bool:
+        """Whether this one of the `used` names has no effect on the outbreak itself."""
+        return name not in self.model.inputs and name not in self.start.parameters
 
-    def extended(self, ahead: int, covariates: pd.DataFrame | None) -> Self:
-        """A copy with `ahead` missing reports after its last, and these covariates."""
-        twin = copy.copy(self)
-        twin._follow(self.schedule.extended(ahead), covariates)
-        for name in set(twin.walks.priors) & set(twin.varying):
-            raise ValueError(f"{name!r} follows a RandomWalk, so it cannot be a covariate too.")
-        return twin
+    def _read_parameters(self, fixed: Any, priors: Any) -> tuple[dict[str, float], dict[str, Any]]:
+        """The fixed values and the priors, with one for each group."""
+        fixed = as_dict({} if fixed is None else fixed, "fixed", '{"gamma": 0.5}')
+        priors = as_dict(priors or {}, "priors", '{"beta": et.priors.LogNormal(0, 1)}')
+        fixed = self.model.spread(fixed, taken=[*priors, *self.covariates])
+        priors = self.model.spread(priors, taken=[*fixed, *self.covariates])
+        fixed = {name: finite(x, f"The fixed {name}") for name, x in fixed.items()}
+        for name, prior in priors.items():
+            priors[name] = prior if isinstance(prior, RandomWalk) else as_prior(prior, name)
+        return fixed, priors
 
-    @property
-    def description(self) -> ProblemDescription:
-        """What the engine makes a likelihood from."""
-        settings = [x for o in self.observations for x in [*o.settings.values(), _ONE, _ONE][:2]]
+    def _lay_out(
+        self, for_rates: Mapping[str, Covariate], for_reports: Mapping[str, Covariate]
+    ) -> None:
+        """Make the timeline, and all else that depends on the schedule or the covariates."""
+        model, schedule, observations = self.model, self.schedule, self.observations
+        for_rates = {name: covariate.filled() for name, covariate in for_rates.items()}
+        for_reports = {name: covariate.filled() for name, covariate in for_reports.items()}
+        self.times = schedule.data.index
+        self.walks = Walks(self.arguments.priors, schedule.times[-1] - schedule.first_t)
+        for name in self.walks.priors:
+            if name not in self.used:
+                raise self._unused(name)
+        self.priors = self.walks.one_by_one(self.arguments.priors)
+
+        formulas = ReportFormulas(model, observations, schedule, for_reports, self.walks)
+        names = [*self.used, *self.walks.sds, *self.walks.names, *formulas.daily]
+        self.names = tuple(dict.fromkeys(names))
+        covariates = for_rates | formulas.daily
+        cuts = schedule.cuts(self.walks.cuts)
+        line = timeline.build(schedule.first_t, schedule.times, covariates, self.names, 0, cuts)
+        self.reporting = Reporter(formulas, self.names, self.walks.on(line, self.names))
+        self.line = self.reporting.line
+        self.description = self._describe()
+        self.engine = self.arguments.model.engine(self.start, self.description, self.times)
+
+    def _describe(self) -> ProblemDescription:
+        settings = []
+        for observation in self.observations:
+            own = [formula.description for formula in observation.settings.values()]
+            settings += [*own, _UNUSED_SETTING, _UNUSED_SETTING][:2]
         return ProblemDescription(
-            self.model.description,
+            self.reporting.description,
             self.names,
             [formula.description for formula in self.start.formulas.values()],
             self.line,
             self.y,
             [observation.family for observation in self.observations],
-            [observation.expected.description for observation in self.observations],
-            [formula.description for formula in settings],
+            [formula.description for formula in self.reporting.formulas.expected],
+            settings,
             [self._stateful(observation) for observation in self.observations],
         )
 
@@ -137,9 +174,33 @@ class Prepared:
         names = (name for formula in observation.settings.values() for name in formula.names)
         return bool((self.model.moving | {"N"}).intersection(names))
 
+    def _check_first_reports(self) -> None:
+        too_soon = self.schedule.origin if self.line.reports[1] == 0 else None
+        for observation, first_y in zip(self.observations, self.y[0], strict=True):
+            reports.check_against(self.model, observation, first_y, too_soon)
+
+    def extended(self, ahead: int) -> Self:
+        """A copy with `ahead` missing reports after its last. Covariates hold their last values."""
+        if not ahead:
+            return self
+        twin = copy.copy(self)
+        twin.schedule = self.schedule.extended(ahead)
+        twin.y = np.vstack([self.y, np.full((ahead, self.y.shape[1]), np.nan)])
+        twin._lay_out(self.covariates, self.covariates)
+        return twin
+
+    def with_covariates(
+        self, for_rates: dict[str, Covariate], for_reports: dict[str, Covariate]
+    ) -> Self:
+        """A copy with other covariates. The two differ only at the moment when a forecast opens."""
+        twin = copy.copy(self)
+        twin.covariates = for_rates
+        twin._lay_out(for_rates, for_reports)
+        return twin
+
     @property
     def unknowns(self) -> Unknowns:
-        """What the engine needs as well, to make a posterior."""
+        """What the engine needs as well as the `description`, to make a posterior."""
         slots = np.array([self.names.index(name) for name in respelt(self.priors)], dtype=np.intp)
         links = np.full((len(slots), 2), -1, dtype=np.intp)
         for link, prior in zip(links, self.priors.values(), strict=True):
@@ -147,7 +208,7 @@ class Prepared:
                 link[:] = [
                     self.names.index(x) if x in self.names else -1 for x in (prior.last, prior.sd)
                 ]
-        return Unknowns(self.priors, slots, numbers(self.names, respelt(self.fixed)), links)
+        return Unknowns(self.priors, slots, numbers(self.names, self.fixed), links)
 
     def _unused(self, name: str) -> ValueError:
         return ValueError(
@@ -157,20 +218,22 @@ class Prepared:
 
     def check_priors(self) -> None:
         """Insist that every parameter has either a prior or a value, and that some have priors."""
-        given = [*respelt(self._stated), *respelt(self.fixed), *self.varying]
+        stated, fixed = self.arguments.priors, respelt(self.arguments.fixed)
+        given = [*respelt(stated), *fixed, *self.covariates]
         way_out = "Give it a prior in priors=, or a number in fixed=."
         require([*self.used, *self.walks.sds], given, self.model.states, way_out)
         self.start.insist_on_population("N" in given)
-        for name in self._stated:
+        for name in stated:
             if plain(name) not in (*self.used, *self.walks.sds):
                 raise self._unused(name)
             if given.count(plain(name)) > 1:
                 raise ValueError(f"{name!r} has both a prior and a value. Remove one of them.")
-        for name in set(self.fixed) & set(self.walks.names):
-            raise ValueError(f"{name!r} is a step of a RandomWalk, so it cannot be fixed.")
+        for name in self.walks.names:
+            if name in fixed:
+                raise ValueError(f"{name!r} is a step of a RandomWalk, so it cannot be fixed.")
         for name in self.walks.sds:
             prior = respelt(self.priors).get(name)
-            if not (prior.support[0] >= 0 if prior else respelt(self.fixed).get(name, 0) > 0):
+            if not (prior.support[0] >= 0 if prior else fixed.get(name, 0) > 0):
                 raise ValueError(
                     f"{name!r} is the sd of a RandomWalk, so it must be one positive number. Fix "
                     "it above zero, or give it a prior such as HalfNormal(0.2)."
@@ -178,78 +241,58 @@ class Prepared:
         if not self.priors:
             raise ValueError("There is nothing to estimate. Give the problem some priors.")
 
-    def spread(self, theta: Mapping[str, Any] | None) -> dict[str, Any]:
-        """Values by name, with any for all groups or all of a walk's steps given to each."""
-        given = as_theta({} if theta is None else theta)
-        self.model.check_given(given)
-        return self.walks.spread(self.model.spread(given))
+    def wanted(self, optional: Collection[str] = (), **options: Any) -> Wanted:
+        """The names that this problem can use. Those that are `optional` need no value."""
+        needed = [name for name in self.used if name not in optional]
+        others = {*optional, *self.walks.sds}.difference(needed)
+        return Wanted(self.model, needed, others, self.walks.steps, **options)
 
-    def complete(self, theta: Mapping[str, float] | None) -> dict[str, Any]:
-        """`theta` and the fixed values together, if they leave no parameter out."""
-        given, fixed = self.spread(theta), respelt(self.fixed)
-        for name in set(given) - set(self.names):
-            if near := get_close_matches(str(name), set(fixed) - set(given), 1, 0.8):
-                raise ValueError(f"No formula uses {name!r}. Did you mean {near[0]!r}?")
-        if "N" in map(plain, self.priors) and "N" not in given:
-            raise ValueError("The parameter 'N' has a prior, but no value. Add it to theta.")
-        for name, steps in self.walks.steps.items():
-            if missing := [step for step in steps if step not in given]:
-                raise ValueError(
-                    f"{name} takes {len(steps)} steps over these data, but {missing[0]} has no "
-                    "value. Give one for each step. To go on beyond the data that were fitted, "
-                    "use ahead= with the problem that was fitted."
-                )
-        needed = [name for name in self.used if name not in self.walks.steps]
-        require(needed, {*fixed, *given, *self.varying}, self.model.states)
-        return fixed | given
+    def resolve(
+        self, offers: Offers, wanted: Wanted | None = None, way_out: str = "Add it to theta."
+    ) -> Resolved:
+        """Where each value comes from, among these offers and the problem's own."""
+        own = {Source.COVARIATE: self.covariates, Source.FIXED: self.fixed}
+        resolved = resolve(wanted or self.wanted(), {**own, **offers}, way_out)
+        if "N" in respelt(self.priors) and "N" not in resolved.sources:
+            raise ValueError(f"The parameter 'N' has a prior, but no value. {way_out}")
+        return resolved
 
-    def values(self, theta: Mapping[str, float] | None, method: str = "euler") -> np.ndarray:
+    def values(self, theta: Mapping[str, float] | None, method: str = "ode") -> np.ndarray:
         """Every parameter's value in order, once the start and the settings have been checked."""
-        values = numbers(self.names, self.complete(theta))
-        self.first_state(values, method)
+        offers = offers_of_values({} if theta is None else theta)
+        values = numbers(self.names, self.resolve(offers).values)
+        self.check_values(values, method)
+        return values
+
+    def check_values(self, values: np.ndarray, method: str) -> None:
+        """Insist that the model can start at these values, and that the settings make sense."""
+        self.engine.check_start(values, method)
         known = self.at_start(values)
         for observation in self.observations:
             if not self._stateful(observation) and "t" not in observation.names:
                 observation.setting_values(known)
+
+    def values_by_run(self, known: Mapping[str, Any], runs: int) -> np.ndarray:
+        """The values by (run, name), from a number or an array for each name that has one."""
+        originals = self.reporting.formulas.originals
+        values = np.full((runs, len(self.names)), np.nan)
+        for k, name in enumerate(self.names):
+            if (name := originals.get(name, name)) in known:
+                values[:, k] = numbers_by_run(name, known[name], runs)
         return values
-
-    def drawn(self, post: Posterior, table: pd.DataFrame) -> dict[str, Any]:
-        """The parameters among these of a posterior's draws, which may hold derived ones too."""
-        for name, every in post.info.get("walks", {}).items():
-            if self.walks.info.get("walks", {name: every}).get(name) != every:
-                raise ValueError(
-                    f"post was fitted with a step of {name} every {every:g} days, and this "
-                    "problem has no such walk. Give the problem that it was fitted to."
-                )
-        names = set(self.names) - set(self.walks.steps)
-        return {name: x for name, x in as_theta(table).items() if name in names}
-
-    def at_reports(self, values: np.ndarray) -> dict[str, Any]:
-        """The parameters, covariates and t at each report. `values` may have a row for each run."""
-        edges, line = self.line.reports[1:], self.line
-        known = {name: values[..., k, None] for k, name in enumerate(self.names)}
-        known |= {self.names[k]: line.covariates[edges, j] for j, k in enumerate(line.slots)}
-        return known | by_report(line, self.names, values) | {"t": line.edges[edges]}
 
     def by_name(self, values: np.ndarray) -> dict[str, float]:
         """Those of the `values` that are known."""
         pairs = zip(self.names, values.tolist(), strict=True)
-        return {name: x for name, x in pairs if not np.isnan(x) and name not in self.walks.steps}
+        return {name: x for name, x in pairs if not np.isnan(x)}
 
     def at_start(self, values: np.ndarray) -> dict[str, Any]:
         """The parameters, the covariates and t when the model starts, by name."""
-        return at_start(self.names, values, self.line)
+        return timeline.inputs_at_start(self.names, values, self.line)
 
-    def first_state(self, values: np.ndarray, method: str = "euler") -> np.ndarray:
-        """The starting state, if the model can move from there by this method."""
-        x = first_state(self.model, self.start, self.at_start(values))
-        self.start.insist_on_counts(dict(zip(self.model.states, x, strict=True)), method)
-        return x
-
-    def setting(self, theta: Mapping[str, float] | None) -> Setting:
-        """The setting in which to solve the model at `theta`."""
-        values, times = numbers(self.names, self.complete(theta)), self.times.rename("time")
-        return Setting(times, self.line, values, self.first_state(values), self.notes(values))
+    def at_reports(self, values: np.ndarray) -> dict[str, Any]:
+        """The same at each report. `values` may have a row for each run."""
+        return timeline.inputs_at(self.names, values, self.line, self.line.reports[1:])
 
     def notes(self, values: np.ndarray) -> dict[str, Any]:
         """The attrs of a table of results at these values."""

@@ -1,29 +1,28 @@
 """A model joined to data and priors."""
 
-import warnings
 from collections.abc import Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epiteach.engine.likelihood import OdeLikelihood
-from epiteach.engine.ode import PRECISE
-from epiteach.inference.doubts import warn_of_doubts, warn_of_split_periods
-from epiteach.inference.observe import Binomial, Observation
-from epiteach.inference.preparation import Prepared
+from epiteach.inference.doubts import warn_of_doubts
+from epiteach.inference.observe import Observation
+from epiteach.inference.ownership import are_same, own_copy, with_edits
+from epiteach.inference.preparation import Arguments, Prepared
 from epiteach.inference.reports import check_trials
-from epiteach.inference.walks import by_report
-from epiteach.models import solving
 from epiteach.models.model import Model
-from epiteach.models.parameters import as_dict, numbers, respelt
-from epiteach.sampling.checking import finite, plain, suggest
-from epiteach.sampling.priors import RandomWalk, as_prior
+from epiteach.models.parameters import numbers
+from epiteach.models.sources import Source, Wanted, offers_of_posterior, offers_of_values, resolve
+from epiteach.sampling.checking import nearest, warn_user
+from epiteach.sampling.posterior import Posterior
 
 
 class Problem:
-    """Everything that inference needs. Each argument is kept as an attribute.
+    """Everything that inference needs.
+
+    It keeps a copy of each argument as an attribute. A change to one of those takes effect, and is
+    checked, when the problem is next used.
 
     Parameters
     ----------
@@ -57,104 +56,115 @@ class Problem:
         covariates: pd.DataFrame | None = None,
         t0: Any = None,
     ) -> None:
-        if not isinstance(model, Model):
-            raise TypeError("model must be an et.Model, such as et.models.sir(), with its ().")
-        self._prepared = ready = Prepared(model.definition, start, data, observe, covariates, t0)
-        self.model, self.start, self.data = model, dict(start), ready.schedule.data
-        self.observe, self.covariates, self.t0 = observe, covariates, t0
-        known = as_dict({} if fixed is None else fixed, "fixed", '{"gamma": 0.5}')
-        unknown = as_dict(priors or {}, "priors", '{"beta": et.priors.LogNormal(0, 1)}')
-        known = model.definition.spread(known, unknown)
-        self.fixed = {name: finite(x, f"The fixed {name}") for name, x in known.items()}
-        self.priors: dict[str, Any] = {
-            name: prior if isinstance(prior, RandomWalk) else as_prior(prior, name)
-            for name, prior in model.definition.spread(unknown, known).items()
-        }
-        self._prepared = ready = self.prepare()
-        if self.priors:
-            ready.check_priors()
-        self._check_trials()
-        self._warn_of_unused()
-        warn_of_split_periods(ready)
-        warn_of_doubts(ready.schedule, t0, bool(np.diff(ready.line.covariates, axis=0).any()))
+        prepared = _checked(Arguments(model, start, data, observe, priors, fixed, covariates, t0))
+        self.model, self.start, self.observe = model, dict(start), observe
+        self.data = prepared.schedule.data
+        self.priors: dict[str, Any] = prepared.arguments.priors
+        self.fixed: dict[str, float] = prepared.arguments.fixed
+        self.covariates, self.t0 = covariates, t0
+        self._remember(prepared)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in Arguments._fields:
+            value = own_copy(value)
+        elif not name.startswith("_") and (meant := nearest(name, Arguments._fields)):
+            warn_user(f"A problem does not use its {name!r}. Did you mean {meant!r}?")
+        super().__setattr__(name, value)
+
+    def _attributes(self) -> Arguments:
+        return Arguments(*(getattr(self, name) for name in Arguments._fields))
+
+    def _remember(self, prepared: Prepared) -> None:
+        """Note what the attributes were, so that a change will be noticed even if made in place."""
+        self._prepared, self._table = prepared, self.data
+        self._remembered = Arguments(*map(own_copy, self._attributes()))
+
+    def _arguments(self) -> Arguments:
+        """The attributes, except that several series keep their own times and periods."""
+        attributes, series = self._attributes(), self._prepared.arguments.data
+        if not isinstance(series, dict) or self.data is not self._table:
+            return attributes
+        if not are_same(self.data, self._remembered.data):
+            series = with_edits(self._prepared.schedule.each, self.data)
+        return attributes._replace(data=series)
 
     def prepare(self) -> Prepared:
         """The problem in the arrays that fits and filters work on. They call this themselves."""
-        return self._prepared.with_parameters(self.fixed, self.priors)
-
-    def _check_trials(self) -> None:
-        ready, fixed = self._prepared, respelt(self.fixed)
-        for observation, y in zip(ready.observations, ready.y.T, strict=True):
-            if isinstance(observation, Binomial):
-                known = ready.at_reports(numbers(ready.names, fixed))
-                known = {name: x for name, x in known.items() if not np.isnan(x).any()}
-                check_trials(observation, y, ready.times, known)
-
-    def _warn_of_unused(self) -> None:
-        """A value that goes nowhere is often a slip in its name."""
-        names = self._prepared.names
-        self.model.definition.check_given(getattr(self.covariates, "columns", ()), covariates=True)
-        for name in self.fixed:
-            if plain(name) not in names:
-                warnings.warn(
-                    f"fixed has a value for {name!r}, but no formula uses it. "
-                    f"{suggest(name, names)}",
-                    stacklevel=3,
-                )
-        wanted = [name for name in names if name not in self._prepared.varying]
-        for name in () if self.covariates is None else self.covariates.columns:
-            if plain(name) not in names and get_close_matches(str(name), wanted, 1, 0.8):
-                warnings.warn(
-                    f"No formula uses the covariate {name!r}. {suggest(name, wanted)}", stacklevel=3
-                )
+        has_new_data = self.data is not self._table
+        if has_new_data or not all(map(are_same, self._attributes(), self._remembered)):
+            prepared = _checked(self._arguments())
+            if has_new_data:
+                self.data = prepared.schedule.data
+            self._remember(prepared)
+        return self._prepared
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with some arguments changed, as in ``problem.replace(data=cases[:6])``."""
-        arguments = ("model", "start", "observe", "priors", "fixed", "covariates", "t0")
-        kept = {name: getattr(self, name) for name in arguments}
-        given = self._prepared.given
-        kept["data"] = given if isinstance(given, dict) else self.data
-        return Problem(**kept | changes)
+        return Problem(**self._arguments()._asdict() | changes)
 
     def loglik(self, theta: Mapping[str, float] | None = None) -> float:
         """The log-likelihood by the ODE, with every constant. `theta` adds to `fixed`."""
         prepared = self.prepare()
         values = prepared.values(theta)
-        result = OdeLikelihood.of(prepared.description, *PRECISE).log_at(values)
+        result = prepared.engine.likelihood()(values)
         if np.isnan(result):
-            self.solve(theta)  # which says why, if the solver is the cause
+            prepared.engine.solve(values, {})  # which says why, if the solver is the cause
             raise ValueError(
                 "What is observed is NaN at these values. Check its divisions and logarithms."
             )
         return result
 
     def solve(self, theta: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """The ODE's solution at the end of each report's period, with the flows during it."""
+        """The ODE's solution at the end of each row's period, with the flows during it."""
         prepared = self.prepare()
-        setting = prepared.setting(theta)
-        walks = by_report(prepared.line, prepared.names, setting.values)
-        return solving.solve(self.model.definition, setting).assign(**walks)
+        known = prepared.resolve(offers_of_values({} if theta is None else theta)).values
+        values = numbers(prepared.names, known)
+        solution = prepared.engine.solve(values, prepared.notes(values))
+        at_reports = prepared.at_reports(values)
+        return solution.assign(**{name: at_reports[name] for name in prepared.walks.steps})
 
-    def r0(self, **theta: Any) -> Any:
+    def r0(self, posterior: Posterior | None = None, /, **theta: Any) -> Any:
         """R0 with covariates and walks as at the start, for ``post.derive(R0=problem.r0)``."""
-        prepared = self._prepared
-        first = prepared.at_start(np.zeros(len(prepared.names)))
-        known = {name: first[name] for name in (*prepared.varying, "t")}
-        known |= self.model.definition.spread(respelt(theta))
-        known |= {name: known[x[0]] for name, x in prepared.walks.steps.items() if x[0] in known}
-        return self.model.r0(respelt(self.fixed) | known, self.start)
+        prepared = self.prepare()
+        first = prepared.at_start(np.full(len(prepared.names), np.nan))
+        at_start = {name: first[name] for name in (*prepared.covariates, "t")}
+        offers = {} if posterior is None else offers_of_posterior(posterior)
+        offers |= {Source.THETA: theta, Source.FIXED: prepared.fixed | at_start}
+
+        needed = (*prepared.start.parameters, *prepared.model.rate_inputs)
+        others = {*prepared.used, *prepared.walks.sds, "t"}.difference(needed)
+        walks = prepared.walks.steps
+        wanted = Wanted(prepared.model, needed, others, walks, by_draw=True)
+        known = resolve(wanted, offers, way_out=None).values  # a walk needs only its first step
+        known |= {name: known[steps[0]] for name, steps in walks.items() if steps[0] in known}
+        return prepared.engine.r0(known)
 
     def __repr__(self) -> str:
-        unknown = ", ".join(self.priors) or "nothing"
+        unknown = ", ".join(self.priors or ()) or "nothing"
         return f"<Problem: {len(self.data)} reports, {self.observe!r}, estimating {unknown}>"
 
 
-def prepare_to_fit(problem: Any) -> Prepared:
-    """Insist on a `Problem` that has a prior or a value for every parameter, and prepare it."""
+def _checked(arguments: Arguments) -> Prepared:
+    """Prepare copies of these arguments, and warn of whatever is in doubt."""
+    prepared = Prepared(Arguments(*map(own_copy, arguments)))
+    known = prepared.at_reports(numbers(prepared.names, prepared.fixed))
+    for observation, y in zip(prepared.observations, prepared.y.T, strict=True):
+        check_trials(observation, y, prepared.times, known)
+    warn_of_doubts(prepared)
+    return prepared
+
+
+def prepare(problem: Any) -> Prepared:
+    """Insist on a `Problem`, and prepare it."""
     if not isinstance(problem, Problem):
         raise TypeError(
             "The first argument must be an et.Problem, which joins a model to data and priors."
         )
-    prepared = problem.prepare()
+    return problem.prepare()
+
+
+def prepare_to_fit(problem: Any) -> Prepared:
+    """The same, if it has a prior or a value for every parameter."""
+    prepared = prepare(problem)
     prepared.check_priors()
     return prepared

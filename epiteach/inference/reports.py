@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiteach.data.periods import NOTE, Data, label, periods_of, without_period_index
 from epiteach.inference.observe import Binomial, Observation
-from epiteach.models import timeline
+from epiteach.models import clock
 from epiteach.models.definition import Definition
 from epiteach.sampling.checking import suggest
 
@@ -35,7 +35,7 @@ def as_data(data: Any) -> Data:
             )
         data = pd.Series(data, np.arange(1, len(data) + 1))
     data = without_period_index(data)
-    return data.set_axis(timeline.as_index(data.index, "The data's times")).copy()
+    return data.set_axis(clock.as_index(data.index, "The data's times")).copy()
 
 
 def joined(given: Given) -> Data:
@@ -139,10 +139,12 @@ def check_against(
         )
 
 
-def check_trials(observation: Binomial, y: np.ndarray, times: pd.Index, known: Mapping) -> None:
+def check_trials(observation: Observation, y: np.ndarray, times: pd.Index, known: Mapping) -> None:
     """Refuse more positives than trials, if what is `known` settles how many those are."""
+    if not isinstance(observation, Binomial):
+        return
     formula = observation.settings["trials"]
-    if not set(formula.names) <= set(known):
+    if any(np.isnan(known.get(name, np.nan)).any() for name in formula.names):
         return
     trials = np.broadcast_to(formula.evaluate(known), y.shape)
     for k in np.flatnonzero(~np.isnan(y) & ((trials < 0) | (trials % 1 > 0)))[:1]:

@@ -1,6 +1,6 @@
 """Set a problem's reports on the model's clock, each count against the flow of its own period."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,19 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiteach.data.periods import (
-    CLOSE,
-    Data,
-    Periods,
-    index_like,
-    label,
-    periods_of,
-    usual_step,
-)
-from epiteach.engine.description import Timeline
+from epiteach.data.periods import CLOSE, Data, Periods, index_like, periods_of, usual_step
 from epiteach.inference.reports import Given, joined
-from epiteach.models import timeline
-from epiteach.models.flows import Flow
+from epiteach.models import clock
+from epiteach.models.covariates import as_covariates
+from epiteach.sampling.checking import fits_in_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +31,13 @@ class Counted:
         """With the unreported periods that open before this day, or only those with `ends`."""
         if day <= self.periods.end[-1] + CLOSE:
             return self
-        more = self.periods.following(
-            int((day - self.periods.end[-1]) / self.periods.step.length) + 2
+        count = int((day - self.periods.end[-1]) / self.periods.step.length) + 2
+        fits_in_memory(
+            clock.BYTES_FOR_ROW * count,
+            f"The {count:,} periods between two series' last reports",
+            "Check that the times of every series are in days.",
         )
+        more = self.periods.following(count)
         keep = more.start < day - CLOSE
         keep &= ends is None or np.isin(more.end.round(6), ends.round(6))
         blank = np.full(keep.sum(), np.nan)
@@ -57,6 +53,7 @@ class Schedule:
     series: list[Counted | None]  # for each observation model
     lead: Periods  # those of the most frequent count, which forecasts go on with
     origin: Any  # the date or day on which the model starts
+    each: dict[Any, Any]  # series that were given apart, dated as they are in `data`
 
     @classmethod
     def of(cls, given: Given, counted: Mapping[Any, list[int]], t0: Any) -> "Schedule":
@@ -83,8 +80,8 @@ class Schedule:
         # The first period to open is a count's, or else one step before a state is first seen.
         firsts = [Periods.regular(p.index, p.step, p.first_day) for p in everyone]
         firsts = [p for p in firsts if not any(each) or p.end[0] <= ends[0] < lead.opening]
-        origin = timeline.origin(firsts + [x.periods for x in each if x], t0)
-        return cls(data, ends, each, lead, origin)
+        origin = clock.origin(firsts + [x.periods for x in each if x], t0)
+        return cls(data, ends, each, lead, origin, given if isinstance(given, dict) else {})
 
     def extended(self, ahead: int) -> "Schedule":
         """With `ahead` more of the lead's periods, in which nothing is reported."""
@@ -97,85 +94,69 @@ class Schedule:
             [x and x.until(future.end[-1], future.end) for x in self.series],
             self.lead.then(future),
             self.origin,
+            self.each,
         )
 
     @cached_property
     def notes(self) -> dict[str, Any]:
         """The attrs of a table of results with these rows."""
-        origin = timeline.day_number(self.origin)
+        origin = clock.day_number(self.origin)
         if any(self.series):
             periods = replace(self.lead, start=np.maximum(self.lead.start, origin))
         else:
             periods = self.lead.running_from(origin)
-        return timeline.notes(periods, self.origin)
+        return clock.notes(periods, self.origin)
 
-    def aligned(self, covariates: Any) -> pd.DataFrame:
-        """As `as_covariates`, but a table by the counts' own weeks or months holds over each."""
-        table = timeline.as_covariates(covariates)
-        if self.lead.first_day and len(table) > 2 and usual_step(table.index) == self.lead.step:
-            table = timeline.as_covariates(self.lead.mark(table))
+    @property
+    def first_t(self) -> float:
+        """The model's t when it starts."""
+        return clock.first_t(self.origin)
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """The model's t at the end of each row's period."""
+        return clock.days(index_like(self.ends, self.data.index), self.origin)
+
+    @cached_property
+    def under_way(self) -> list[Counted | None]:
+        """The series, with any period that is under way at the last row, for a forecast to end."""
+        return [series and series.until(self.ends[-1]) for series in self.series]
+
+    def spans(self, series: Counted) -> tuple[np.ndarray, np.ndarray]:
+        """The model's t as each of a series' periods opens, and as it ends."""
+        origin = clock.day_number(self.origin)
+        zero = origin - self.first_t
+        return series.opens(origin) - zero, series.periods.end - zero
+
+    def spans_apart(self, series: Counted) -> tuple[np.ndarray, np.ndarray]:
+        """The same, without the missing reports that lie within a later count's period."""
+        opens, ends = self.spans(series)
+        next_opening = np.minimum.accumulate(np.r_[opens[1:], np.inf][::-1])[::-1]
+        apart = ends <= next_opening + CLOSE
+        return opens[apart], ends[apart]
+
+    def cuts(self, days: np.ndarray) -> np.ndarray:
+        """The times of the rows, of each period's opening, and of these `days` after the start."""
+        openings = [self.spans(series)[0] for series in self.under_way if series]
+        known = np.r_[self.first_t, self.times]
+        for times in (*openings, self.first_t + days):
+            is_new = np.abs(known[position_of(times, known)] - times) > CLOSE
+            known = np.union1d(known, times[is_new])
+        return known
+
+    def aligned(self, covariates: Any, like: pd.DataFrame | None = None) -> pd.DataFrame:
+        """As `as_covariates`, but a table by the counts' own weeks or months holds over each.
+
+        So do a few rows that are dated as a table `like` that is.
+        """
+        table = as_covariates(covariates)
+        models = [table] if like is None else [table, as_covariates(like)]
+        by_period = any(len(x) > 2 and usual_step(x.index) == self.lead.step for x in models)
+        if self.lead.first_day and by_period:
+            return as_covariates(self.lead.mark(table))
         return table
 
-    def timeline(
-        self,
-        covariates: pd.DataFrame | None,
-        parameters: Sequence[str],
-        flows: Sequence[Flow],
-        cuts: np.ndarray,
-    ) -> tuple[Timeline, np.ndarray]:
-        """The timeline, and by (row, series) whether that row ends one of the series' periods.
 
-        It has edges at the `cuts` too, which are days after the start.
-        """
-        origin = timeline.day_number(self.origin)
-        # A week that is under way at the last row keeps its count, for a forecast to go on with.
-        counted = [x.until(self.ends[-1]) for x in self.series if x]
-        zero = origin if isinstance(self.origin, pd.Timestamp) else 0.0
-        opens = np.unique(np.concatenate([[origin], *(x.opens(origin) for x in counted)]))
-        known = np.r_[origin, self.ends]
-        extra = opens[np.abs(known[_at(known, opens)] - opens) > CLOSE]
-        known, cuts = np.sort(np.r_[known, extra]), np.unique(origin + cuts)
-        extra = np.r_[extra, cuts[np.abs(known[_at(known, cuts)] - cuts) > CLOSE]]
-        covariates = None if covariates is None else self.aligned(covariates)
-        ends = index_like(self.ends, self.data.index)
-        line = timeline.build(ends, self.origin, covariates, parameters, len(flows), extra - zero)
-        edges = line.edges + zero
-        for k in range(len(flows) if counted else 0):
-            users = [x for x in counted if k in x.flows]
-            users = users or [min(counted, key=lambda x: x.periods.step.length)]
-            windows = [(_at(edges, x.opens(origin)), _at(edges, x.periods.end)) for x in users]
-            for first, last in windows:
-                line.resets[_within(first, last, len(edges)), k] = False
-            for first, _ in windows:
-                line.resets[first, k] = True
-            for x, (first, last) in zip(users, windows, strict=True):
-                given = ~np.isnan(x.counts)  # a missing report gives way to one that spans it
-                line.resets[_within(first[given], last[given], len(edges)), k] = False
-
-        own = np.ones((len(self.ends), len(self.series)), dtype=bool)
-        latest = np.maximum.accumulate(line.resets * np.arange(len(edges))[:, None])
-        for column, x in ((column, x) for column, x in enumerate(self.series) if x):
-            first, last = _at(edges, x.opens(origin)), _at(edges, x.periods.end)
-            whole = (latest[np.maximum(last - 1, 0)][:, x.flows] == first[:, None]).all(axis=1)
-            if (clash := ~whole & ~np.isnan(x.counts)).any():
-                raise ValueError(
-                    f"Two series count {flows[x.flows[0]].name} over different periods, as on "
-                    f"{label(x.periods.index[clash][0])}. Sum both to the same periods, as with "
-                    "et.weekly_totals, or let each count a flow of its own."
-                )
-            own[:, column] = np.isin(
-                np.arange(len(self.ends)), _at(self.ends, x.periods.end[whole])
-            )
-        return line, own
-
-
-def _at(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def position_of(wanted: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The position among `times` of each that is wanted, give or take rounding."""
     return np.searchsorted(times, wanted - CLOSE)
-
-
-def _within(first: np.ndarray, last: np.ndarray, edges: int) -> np.ndarray:
-    """Which edges lie strictly inside one of these stretches."""
-    opened = np.bincount(first + 1, minlength=edges + 1)
-    closed = np.bincount(np.maximum(last, first + 1), minlength=edges + 1)
-    return np.cumsum(opened - closed)[:edges] > 0

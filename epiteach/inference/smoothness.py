@@ -16,7 +16,7 @@ def obstacle(problem: Prepared) -> str | None:
                 f"{name}, has none. Choose one from et.priors, {OTHERWISE}"
             )
     estimated = {*respelt(problem.priors), *problem.walks.steps}
-    moving = problem.model.moving | ({"N"} - {*problem.fixed, *problem.varying, *estimated})
+    moving = problem.model.moving | ({"N"} - {*problem.fixed, *problem.covariates, *estimated})
     formulas = [*problem.model.formulas, *problem.start.formulas.values()]
     formulas += [x for o in problem.observations for x in (o.expected, *o.settings.values())]
     for formula in formulas:

@@ -1,13 +1,14 @@
 """Parameters that follow a random walk: each step is a parameter of its own, such as beta[3]."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from epiteach.data.periods import CLOSE
 from epiteach.engine.description import Timeline
+from epiteach.models.parameters import numbers_by_run, require
 from epiteach.sampling.checking import plain
 from epiteach.sampling.priors import Prior, RandomWalk, Step
 
@@ -28,7 +29,7 @@ class Walks:
     def __init__(self, priors: Mapping[str, Any], days: float) -> None:
         self.priors = {plain(k): x for k, x in priors.items() if isinstance(x, RandomWalk)}
         self.sds = [walk.sd for walk in self.priors.values() if isinstance(walk.sd, str)]
-        self.steps = {}
+        self.days, self.steps = days, {}
         for name, walk in self.priors.items():
             count = max(math.ceil((days - CLOSE) / walk.every), 1)
             if count > MOST_STEPS:
@@ -50,10 +51,18 @@ class Walks:
         return np.concatenate([[], *each])
 
     @property
-    def info(self) -> dict[str, Any]:
-        """What a posterior must remember, for the names of its steps to keep their meaning."""
-        every = {name: walk.every for name, walk in self.priors.items()}
-        return {"walks": every} if every else {}
+    def every(self) -> dict[str, float]:
+        """The days between each walk's steps."""
+        return {name: walk.every for name, walk in self.priors.items()}
+
+    def check_ahead(self, days: float) -> None:
+        """Refuse to go on for so many more days that a walk would take too many steps."""
+        for name, every in self.every.items():
+            if (self.days + days - CLOSE) / every > MOST_STEPS:
+                raise ValueError(
+                    f"To go {days:,.0f} days ahead, {name} would take more than the limit of "
+                    f"{MOST_STEPS:,} steps. Give a smaller ahead=."
+                )
 
     def on(self, line: Timeline, names: Sequence[str]) -> Timeline:
         """The timeline, with which of the `names` each walk takes its value from at each edge."""
@@ -77,26 +86,35 @@ class Walks:
                 each[name] = prior
         return each
 
-    def spread(self, theta: Mapping[str, Any]) -> dict[str, Any]:
-        """The values, with a walk's number, or its sequence, under the names of its steps."""
-        each: dict[str, Any] = {}
+    def carried_on(
+        self,
+        known: Mapping[str, Any],
+        fitted: "Walks",
+        changed: Collection[str],
+        runs: int,
+        rng: np.random.Generator,
+    ) -> dict[str, Any]:
+        """The `known` values, with each step that these walks take beyond the `fitted` ones.
+
+        A walk whose fitted steps have all been `changed` to given values stays at the last.
+        """
+        known = dict(known)
         for name, steps in self.steps.items():
-            if name in theta:
-                if all(step in theta for step in steps):
-                    raise ValueError(
-                        f"{name} is given twice: for the whole walk, and for each step, as in "
-                        f"{steps[0]}. Remove one or the other."
-                    )
-                if np.ndim(theta[name]) and np.shape(theta[name]) != (len(steps),):
-                    raise ValueError(
-                        f"{name} takes {len(steps)} steps, but it was given "
-                        f"{np.size(theta[name])} values. Give one for each, or one for all."
-                    )
-                each |= dict(zip(steps, np.broadcast_to(theta[name], len(steps)), strict=True))
-        return each | {name: x for name, x in theta.items() if name not in self.steps}
+            sd, taken = self.priors[name].sd, len(fitted.steps[name])
+            is_fixed = all(step in changed for step in steps[:taken])
+            for last, step in zip(steps[taken - 1 :], steps[taken:], strict=False):
+                # These are drawn even if they are not needed, so that scenarios stay paired.
+                noise = rng.standard_normal(runs)
+                if is_fixed:
+                    known.setdefault(step, known[last])
+                elif step not in known:
+                    move = np.exp(_sd_by_run(sd, known, runs) * noise)
+                    known[step] = numbers_by_run(last, known[last], runs) * move
+        return known
 
 
-def by_report(line: Timeline, names: Sequence[str], values: np.ndarray) -> dict[str, np.ndarray]:
-    """Each walk's value up to each report. `values` has a row for each run, or is one."""
-    picks = line.picks[np.maximum(line.reports[1:] - 1, 0)]
-    return {names[slot]: values[..., picks[:, k]] for k, slot in enumerate(line.walks)}
+def _sd_by_run(sd: float | str, known: Mapping[str, Any], runs: int) -> Any:
+    if not isinstance(sd, str):
+        return sd
+    require([sd], known, (), "A walk cannot go on without it, so give it one.")
+    return numbers_by_run(sd, known[sd], runs)

@@ -1,9 +1,9 @@
 """What a model is made of, checked. `Model` adds what can be done with it."""
 
+import ast
 import re
-import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,10 @@ from epiteach.engine.description import Care, FlowDescription, LatentDescription
 from epiteach.models.expression import Expression
 from epiteach.models.flows import Flow, OrnsteinUhlenbeck, check_name, read_flow
 from epiteach.models.groups import Groups
-from epiteach.models.parameters import as_dict, population, respelt
+from epiteach.models.parameters import as_dict, population_size, respelt
 from epiteach.models.scope import Scope, read_parts
 from epiteach.models.structure import Structure, reached, structure
+from epiteach.models.travel import without_travel
 from epiteach.sampling.checking import plain, suggest
 
 PULSE_STEP = 0.5  # days. The solver's stages are then at most a quarter of a day apart
@@ -28,6 +29,8 @@ class Definition:
     ----------
     outline : tuple of Flow
         The flows as they were typed, with any groups taken as one.
+    counted : tuple of str
+        The compartments that N adds up, unless it is given.
     members : dict
         For each group's size, such as N_young, the compartments that it is the sum of.
     settings : dict
@@ -41,6 +44,7 @@ class Definition:
         define: Mapping[str, str | float] | None = None,
         contacts: Any = None,
         by_group: Any = (),
+        population: Any = None,
     ) -> None:
         given = as_dict(flows, "flows", '{"I -> R": "gamma * I"}')
         if not given:
@@ -60,11 +64,15 @@ class Definition:
         self.kinds = tuple(
             str(end) for end in dict.fromkeys(e for f in typed for e in f[:2]) if end
         )
+        if self.groups:
+            self.groups.check_no_exchange([(flow.source, flow.target) for flow in typed])
+        self.population = None if population is None else self._read_population(population)
+        self.counted = self._each(self.population or self.kinds)
         counts = [flow.name for flow in typed]
         self.compartments = self._each(self.kinds)
         self.states = (*self.compartments, *self.latent, *self._each(counts))
         self.members = {
-            f"N{suffix}": tuple(kind + suffix for kind in self.kinds)
+            f"N{suffix}": tuple(kind + suffix for kind in self.population or self.kinds)
             for suffix in self.suffixes
             if suffix and "N" not in self.by_group
         }
@@ -93,9 +101,30 @@ class Definition:
         names = dict.fromkeys(name for formula in self.formulas for name in formula.names)
         self.parameters = tuple(x for x in names if x not in self.moving and x not in ("N", "t"))
         self.inputs = self.parameters + ("N",) * ("N" in names)  # what compiled rates are given
+        self.rates_use_group_sizes = any(name in self.members for name in names)
 
     def _each(self, names: Collection[str]) -> tuple[str, ...]:
         return tuple(name + suffix for name in names for suffix in self.suffixes)
+
+    def _read_population(self, population: Any) -> tuple[str, ...]:
+        names = [population] if isinstance(population, str) else population
+        if not isinstance(names, Collection) or isinstance(names, Mapping) or not len(names):
+            raise TypeError(
+                'population must list the compartments that N adds up, as in ["S", "I", "R"], but '
+                f"it is {population!r}. To give the number of people, give N a value."
+            )
+        if "N" in self.by_group:
+            raise ValueError(
+                'With "N" in by_group you give each size yourself, so population= would not be '
+                "used. Remove one or the other."
+            )
+        for name in names:
+            if plain(name) not in map(plain, self.kinds):
+                raise ValueError(
+                    f"population has {name!r}, which is not a compartment of the flows. "
+                    f"{suggest(name, self.kinds)}"
+                )
+        return tuple(kind for kind in self.kinds if plain(kind) in map(plain, names))
 
     def _check_names(self, names: list[str]) -> None:
         times = Counter(map(plain, names))
@@ -137,7 +166,18 @@ class Definition:
     def sizes(self, known: Mapping[str, Any]) -> dict[str, Any]:
         """N, and the size of each group, in this state."""
         sizes = {name: sum(known[x] for x in members) for name, members in self.members.items()}
-        return sizes | {"N": population(self.compartments, known)}
+        return sizes | {"N": population_size(self.counted, known)}
+
+    def about_empty_groups(self, sizes: Mapping[str, Any]) -> str | None:
+        """Name any group that has nobody in it, given the result of `sizes`."""
+        labels = self.groups.labels if self.groups else ()
+        for label, size in zip(labels, self.members, strict=False):
+            if np.any(sizes[size] == 0):
+                return (
+                    f"The group {label!r} has nobody in it, so dividing by its N gives NaN. Give "
+                    "it a start with people in it, or take it out of contacts."
+                )
+        return None
 
     def spread(self, given: Mapping[str, Any], taken: Collection[str] = ()) -> dict[str, Any]:
         """Values or priors by name, with each `by_group` parameter's under the groups' names."""
@@ -145,23 +185,59 @@ class Definition:
             return dict(given)
         return self.groups.spread(respelt(given), self.by_group, taken)
 
-    def check_given(self, names: Iterable[Any], covariates: bool = False) -> None:
-        """Speak up if a parameter's value, or a covariate, has a name that means something else."""
-        for name in map(plain, names):
-            if self.groups and name in self.states and not covariates:
-                raise ValueError(
-                    f"There is a value for {name}, but in this model that is a group's compartment "
-                    "or flow. If you mean a parameter, give it another name."
-                )
-            if name in self.members:
-                why = 'it is the sum of its compartments. To give sizes, put "N" in by_group'
-            elif name in self.define:
-                why = f"the model defines it as {self.define[name]}"
-            elif covariates and name in self.by_group:
-                why = f"each group has its own. Name each, as in {name}{self.suffixes[0]}"
-            else:
-                continue
-            warnings.warn(f"What you gave for {name} is not used, since {why}.", stacklevel=4)
+    def why_not_an_input(self, name: str) -> str | None:
+        """Why a value for this name cannot be used, if the model gives it another meaning."""
+        if name in self.members or (name == "N" and self.members):
+            return (
+                "each group's size is the sum of its compartments. To give the sizes yourself, "
+                'put "N" in by_group'
+            )
+        if name in self.define:
+            return f"the model defines it as {self.define[name]}"
+        if name in self.by_group:
+            return f"each group has its own. Name each, as in {name}{self.suffixes[0]}"
+        if name in (*self.compartments, *self.latent):
+            return "it is one of the model's states. Its first value belongs in start"
+        return None
+
+    @cached_property
+    def rate_inputs(self) -> tuple[str, ...]:
+        """The inputs that the rates use. The others are only for latent processes."""
+        used = {name for flow in self.flows for name in flow.rate.names}
+        return tuple(name for name in self.inputs if name in used)
+
+    @cached_property
+    def noise_inputs(self) -> set[str]:
+        """The names that the latent processes' speeds and sds use."""
+        noise = [formula for _, *rest in self.settings.values() for formula in rest]
+        return {name for formula in noise for name in formula.names}
+
+    @cached_property
+    def populations(self) -> list[list[str]]:
+        """The sets of compartments that flows connect, or else the one that the user gave."""
+        if self.population:
+            return [list(self.population)]
+        links = [(flow.source, flow.target) for flow in self.outline]
+        links += [(target, source) for source, target in links]
+        connected = {frozenset(reached([kind], links)): None for kind in self.kinds}
+        return [[kind for kind in self.kinds if kind in each] for each in connected]
+
+    @cached_property
+    def texts(self) -> dict[str, str]:
+        """Each piece of the definition as text, by which to tell this model from another."""
+        pieces = {f"the rate of {flow.name}": [flow.rate] for flow in self.outline}
+        pieces |= {f"the definition of {name}": [part] for name, part in self.define.items()}
+        pieces |= {f"the latent process {name}": each for name, each in self.settings.items()}
+        texts = {
+            piece: ", ".join(ast.unparse(formula.tree) for formula in formulas)
+            for piece, formulas in pieces.items()
+        }
+        if self.groups:
+            rows = zip(self.suffixes, self.groups.contacts.tolist(), strict=True)
+            contacts = {g: sorted(zip(self.suffixes, row, strict=True)) for g, row in rows}
+            texts["the table of contacts"] = str(sorted(contacts.items()))
+            texts["by_group"] = ", ".join(sorted(self.by_group))
+        return texts | {"the population": ", ".join(sorted(self.counted))}
 
     @cached_property
     def sticking(self) -> str:
@@ -182,13 +258,16 @@ class Definition:
         infected, *kinds = self.outline_structure
         n = len(self.suffixes)
         each = {flow: self.flows[k * n : k * n + n] for k, flow in enumerate(self.outline)}
-        new, unclear = ([own for flow in flows for own in each[flow]] for flows in kinds)
-        return Structure(list(self._each(infected)), new, unclear)
+        flows = ([own for flow in flows for own in each[flow]] for flows in kinds)
+        return Structure(list(self._each(infected)), *flows)
 
     @cached_property
     def outline_structure(self) -> Structure:
         """The same, with any groups taken as one."""
-        return structure(self.outline, self.kinds)
+        found = structure(self.outline, self.kinds)
+        if self.groups:
+            return without_travel(found, self.outline, self.define, self.suffixes)
+        return found
 
     @cached_property
     def description(self) -> ModelDescription:
@@ -207,7 +286,7 @@ class Definition:
         care = self._care(bool(switches))
         return ModelDescription(
             self.compartments, latent, flows, self.states, self.inputs, care, self.members,
-            tuple(switches),
+            tuple(switches), self.counted,
         )  # fmt: skip
 
     def _care(self, switches: bool) -> Care:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiteach.sampling.checking import plain
+from epiteach.sampling.checking import plain, warn_user
 
 MOST_GROUPS = 100
 
@@ -76,15 +76,10 @@ class Groups:
             if name not in names:
                 spread[name] = value
             elif isinstance(value, Mapping | pd.Series):
-                for label, x in value.items():
-                    if (suffix := _suffix(str(label))) not in self.suffixes:
-                        raise ValueError(
-                            f"{name} has a value for {label!r}, which is not a group. The groups "
-                            f"are {_listed(self.labels)}."
-                        )
-                    if name + suffix in given:
-                        raise ValueError(f"{name + suffix} is given twice. Remove one of them.")
-                    spread[name + suffix] = x
+                own = self._by_label(name, value)
+                if twice := [each for each in own if each in given]:
+                    raise ValueError(f"{twice[0]} is given twice. Remove one of them.")
+                spread |= own
             else:
                 each = [name + suffix for suffix in self.suffixes]
                 if all(own in given for own in each):
@@ -92,8 +87,61 @@ class Groups:
                         f"{name} is given twice: for all groups, and for each, as in {each[0]}. "
                         "Remove one or the other."
                     )
+                if isinstance(value, list | tuple | np.ndarray) and np.shape(value) == (len(each),):
+                    warn_user(
+                        f"{name} has as many values as there are groups, but they have no labels, "
+                        f"so they are not taken as one for each. {self.how_to_label(name)}"
+                    )
                 spread |= {own: value for own in each if own not in given and own not in taken}
         return spread
+
+    def _by_label(self, name: str, values: Mapping | pd.Series) -> dict[str, Any]:
+        own = {}
+        for label, value in values.items():
+            if (suffix := _suffix(str(label))) not in self.suffixes:
+                raise ValueError(
+                    f"{name} has a value for {label!r}, which is not a group. The groups are "
+                    f"{_listed(self.labels)}."
+                )
+            if name + suffix in own:
+                raise ValueError(
+                    f"{name} has more than one value for the group {label!r}. Give each group one. "
+                    "To add up the rows of a Series of people, use people.groupby(level=0).sum()."
+                )
+            own[name + suffix] = value
+        return own
+
+    def how_to_label(self, name: str) -> str:
+        """Advice for giving each group a value of its own."""
+        return (
+            f"Give a dict or a Series by label, as in {{{self.labels[0]!r}: ...}}, or name each, "
+            f"as in {name}{self.suffixes[0]}."
+        )
+
+    def check_no_exchange(self, arrows: Collection[tuple[str | None, str | None]]) -> None:
+        """Speak up if a flow, given as (source, target), would lead from one group to another."""
+        kinds = {end for arrow in arrows for end in arrow}
+        for source, target in arrows:
+            ends = [self._split(end) for end in (source, target) if end]
+            if len(ends) < 2 or not all(suffix for _, suffix in ends) or ends[0][1] == ends[1][1]:
+                continue
+            message = (
+                f"The flow '{source} -> {target}' seems to lead from one group to another, but "
+                "groups cannot exchange people: each flow is copied within every group. For ageing "
+                "or moving, leave contacts= out and write each group's compartments and flows "
+                f"yourself. Or write a move as a death and a birth, with mix: '{ends[0][0]} ->' "
+                f"for those who leave, and '-> {ends[1][0]}' for those who arrive."
+            )
+            if any(bare in kinds for bare, _ in ends):
+                raise ValueError(message)
+            if not ends[0][1][1:].isdigit():  # I_1 -> I_2 may be stages, in groups 1 and 2
+                warn_user(message)
+
+    def _split(self, compartment: str) -> tuple[str, str]:
+        """The name without any group's suffix, and that suffix."""
+        endings = [suffix for suffix in self.suffixes if compartment.endswith(suffix)]
+        suffix = max(endings, key=len, default="")
+        return compartment.removesuffix(suffix), suffix
 
 
 def _suffix(label: str) -> str:

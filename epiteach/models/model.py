@@ -1,19 +1,21 @@
 """A compartment model, declared once by its flows."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.models import next_generation, simulating, solving, timeline
+from epiteach.engine.description import ProblemDescription
+from epiteach.models import next_generation, simulating, solving
+from epiteach.models.compartment_engine import CompartmentEngine
 from epiteach.models.definition import Definition
 from epiteach.models.equations import Equations, equations
 from epiteach.models.flows import OrnsteinUhlenbeck
-from epiteach.models.parameters import as_theta, require, respelt
+from epiteach.models.protocol import Engine
+from epiteach.models.rt_inputs import values_for_rt
 from epiteach.models.setting import set_up
+from epiteach.models.sources import Wanted, offers_of_values, resolve
 from epiteach.models.start import Start
 from epiteach.sampling.checking import Seed
 
@@ -40,6 +42,8 @@ class Model:
         ``contacts[g, h]`` times x in h.
     by_group : list of str, optional
         The parameters of which each group has its own: u_young, u_old.
+    population : list of str, optional
+        The compartments that N adds up. By default it adds them all, even one of virus in sewage.
 
     Attributes
     ----------
@@ -59,8 +63,9 @@ class Model:
         define: Mapping[str, str | float] | None = None,
         contacts: pd.DataFrame | None = None,
         by_group: Sequence[str] = (),
+        population: Sequence[str] | None = None,
     ) -> None:
-        parts = Definition(flows, latent, define, contacts, by_group)
+        parts = Definition(flows, latent, define, contacts, by_group, population)
         self.definition = parts  # all that the rest of the package uses
         self.flows, self.latent, self.states = parts.flows, parts.latent, parts.states
         self.compartments, self.parameters = parts.compartments, parts.parameters
@@ -146,11 +151,12 @@ class Model:
         0. Values in `theta` may be arrays of draws. A model that has no R0, such as one whose
         infections go as ``I ** 0.9``, gets an error that says why.
         """
-        first = Start(self.definition, start)
-        known = {"t": 0.0} | self.definition.spread(as_theta(theta))
-        self.definition.check_given(set(known) - set(self.definition.define))  # as if derived
-        require(first.parameters, known, self.states)
-        return next_generation.basic(self.definition, known | first.state(known))
+        model, first = self.definition, Start(self.definition, start)
+        needed = (*first.parameters, *model.rate_inputs)
+        others = {"t", *model.inputs}.difference(needed)
+        wanted = Wanted(model, needed, optional=others, by_draw=True)
+        known = resolve(wanted, offers_of_values(theta)).values
+        return next_generation.basic(model, first, {"t": 0.0} | known)
 
     def rt(self, theta: Values, states: pd.DataFrame | Values, *, t0: Any = None) -> Any:
         """The reproduction number among the people who are susceptible in each row of `states`.
@@ -159,26 +165,15 @@ class Model:
         covariates, parameters and t. Otherwise t comes from its times, and a dated table that does
         not remember when the model started needs that date as `t0`.
         """
-        table = states if isinstance(states, pd.DataFrame) else None
-        known = respelt(self.definition.spread(as_theta(theta)), self.states)
-        known = dict.fromkeys(self.compartments, 0.0) | known
-        columns = respelt(dict(states.items()), self.states)
-        used = {name for flow in self.flows for name in flow.rate.names} - set(columns)
-        for name, value in ({} if table is None else table.attrs.get(timeline.GIVEN, {})).items():
-            varied = f"These states were made with {name} varying. Add it to them as a column"
-            if name in used and value is not None:
-                known.setdefault(name, value)
-            elif name in used and name not in known:
-                raise ValueError(f"{varied}.")
-            elif name in used and np.ndim(known[name]) == 0:
-                warnings.warn(f"{varied}, or else its value in theta is used.", stacklevel=2)
-        if "t" in used:
-            t = None if table is None else timeline.time_of_rows(table, t0, known.get("t"))
-            if t is None and "t" not in known:
-                warnings.warn("A rate uses t, which is taken as 0. Add t to states.", stacklevel=2)
-            known["t"] = known.get("t", 0.0) if t is None else t
-        values = next_generation.effective(self.definition, known | columns)
-        return values if table is None else pd.Series(values, table.index, name="Rt")
+        known = values_for_rt(self.definition, theta, states, t0)
+        values = next_generation.effective(self.definition, known)
+        if isinstance(states, pd.DataFrame):
+            return pd.Series(values, states.index, name="Rt")
+        return values
+
+    def engine(self, start: Start, problem: ProblemDescription, times: pd.Index) -> Engine:
+        """The model on a problem's times and data. It is internal: a `Problem` calls it."""
+        return CompartmentEngine(self.definition, start, problem, times)
 
     def equations(self) -> Equations:
         """The differential equations in LaTeX, which a notebook shows typeset."""
@@ -194,5 +189,6 @@ class Model:
             "define": {name: part.text for name, part in parts.define.items()},
             "contacts": parts.groups and f"<{len(parts.suffixes)} groups>",
             "by_group": list(parts.by_group),
+            "population": list(parts.population or ()),
         }
         return f"Model({', '.join([str(flows), *(f'{k}={x}' for k, x in more.items() if x)])})"

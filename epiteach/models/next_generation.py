@@ -7,7 +7,6 @@ of F V⁻¹. Which flows are infections, and which compartments infected, is in 
 
 import ast
 import copy
-import warnings
 from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
@@ -19,8 +18,10 @@ from epiteach.models.equilibrium import settle
 from epiteach.models.expression import Expression
 from epiteach.models.flows import Flow
 from epiteach.models.parameters import require
+from epiteach.models.start import Start
 from epiteach.models.structure import reached
-from epiteach.sampling.checking import plain
+from epiteach.models.travel import births_that_match_deaths
+from epiteach.sampling.checking import plain, warn_user
 
 Values = Mapping[str, Any]
 FEW, FEWER = 1e-30, 1e-60  # numbers of infected, at which a linear rate has the same slope
@@ -76,9 +77,9 @@ def _with_totals_held(model: Definition, point: dict[str, Any]) -> list[Flow]:
     return [flow._replace(rate=held(flow.rate)) for flow in model.flows]
 
 
-def effective(model: Definition, values: Values) -> Any:
-    """The reproduction number with the susceptibles and the population as they are in `values`."""
-    infected, new, unclear = model.structure
+def _check_infections(model: Definition) -> None:
+    """Speak up unless it is plain which flows are the new infections."""
+    _, new, unclear, maybe_travel = model.structure
     if not new:
         raise ValueError(
             "This model has no reproduction number, since no flow is an infection: one whose rate "
@@ -90,9 +91,29 @@ def effective(model: Definition, values: Values) -> Any:
             "with some reinfection, and the reproduction number depends on which. Neither "
             "importation nor reinfection changes it, so find it from a model without that term."
         )
+    if maybe_travel:
+        raise ValueError(
+            f"{maybe_travel[0].rate.role} could be new infections, or infected people who arrive "
+            "from other groups, and the reproduction number depends on which. Write infections as "
+            'a flow out of the susceptibles. Write travel for every compartment, as in "-> S": '
+            '"m * mix(S)" with "S ->": "m * S", and put nothing else in those births.'
+        )
+    for birth in births_that_match_deaths(model.outline_structure, model.outline):
+        warn_user(
+            f"{birth.rate.role} is counted as new infections. If these people were already "
+            "infected, and have left another compartment, the reproduction number is wrong. "
+            f"Then write one flow from that compartment to {birth.target}."
+        )
+
+
+def effective(model: Definition, values: Values) -> Any:
+    """The reproduction number with the susceptibles and the population as they are in `values`."""
+    _check_infections(model)
+    infected, new, *_ = model.structure
     point, shape = _arrays(model, values)
     flows = dict(zip(model.flows, _with_totals_held(model, point), strict=True))
-    point |= model.sizes(point) | dict.fromkeys(infected, 0.0)
+    sizes = model.sizes(point)
+    point |= sizes | dict.fromkeys(infected, 0.0)
     infections, moves = [flows[f] for f in new], [flows[f] for f in flows if f not in new]
 
     def slope(flows: list[Flow], names: list[str], few: float) -> np.ndarray:
@@ -103,7 +124,8 @@ def effective(model: Definition, values: Values) -> Any:
     F = np.stack([slope(infections, [name], FEW) for name in infected], axis=-1)
     V = -np.stack([slope(moves, [name], FEW) for name in infected], axis=-1)
     if not (np.isfinite(F).all() and np.isfinite(V).all()):
-        raise ValueError("A rate is infinite or NaN. Check the parameters and the population.")
+        advice = model.about_empty_groups(sizes) or "Check the parameters and the population."
+        raise ValueError(f"A rate is infinite or NaN. {advice}")
     size = np.abs(F).max(axis=(-2, -1)) + np.abs(V).max(axis=(-2, -1))
     for part, matrix in ((infections, F), (moves, -V)):
         gap = np.abs(slope(part, infected, FEWER) - matrix.sum(axis=-1)).max(axis=-1)
@@ -146,10 +168,11 @@ def _not_linear(why: str) -> ValueError:
     )
 
 
-def basic(model: Definition, values: Values) -> Any:
+def basic(model: Definition, start: Start, values: Values) -> Any:
     """R0: everyone whom infection has touched is first returned to the susceptibles."""
-    infected, new, _ = model.structure
-    point, shape = _arrays(model, values)
+    infected, new, *_ = model.structure
+    require(start.parameters, values, model.states)
+    point, shape = _arrays(model, {**values, **start.state(values)})
     susceptible = list(dict.fromkeys(flow.source for flow in new if flow.source))
     links = [(flow.source, flow.target) for flow in model.flows if flow not in new]
     leads_to = {pool: reached([pool], [flow[:2] for flow in model.flows]) for pool in susceptible}
@@ -188,18 +211,17 @@ def basic(model: Definition, values: Values) -> Any:
 
 def _warn_if_moving(model: Definition, point: Values, shape: tuple, at_start: Any) -> None:
     """Without births R0 is taken at the start, which vaccination and waning may not keep to."""
-    infected, new, _ = model.structure
+    infected, new, *_ = model.structure
     pools = {flow.source for flow in new}
     moves = [f[:2] for f in model.flows if f not in new and f.source not in infected and f.target]
     if any(source in pools and source in reached([target], moves) for source, target in moves):
         later, settled = _disease_free(model, point, shape)
         at_rest = effective(model, {**point, **later}) if settled.all() else at_start
         if not np.allclose(at_rest, at_start, rtol=1e-3):
-            warnings.warn(
+            warn_user(
                 f"R0 is {np.median(at_start):.3g} in the start's population, but the uninfected do "
                 f"not stay as they start. At the disease-free equilibrium it is "
-                f"{np.median(at_rest):.3g}. For that, start the model there.",
-                stacklevel=4,
+                f"{np.median(at_rest):.3g}. For that, start the model there."
             )
 
 
@@ -211,17 +233,18 @@ def _disease_free(
     If every rate is in proportion to the population, which may then grow or shrink for ever, it
     is the shares that settle, and the total is held as it was.
     """
-    infected, new, _ = model.structure
+    infected, new, *_ = model.structure
     flows = [f for f in model.flows if f not in new and f.source not in infected]
     read = {name for flow in model.flows for name in flow.rate.names}
     summed = "N" in read and np.isnan(point.get("N", np.nan)).any()
     read |= {name for size in read for name in model.members.get(size, ())}
-    names = [c for c in model.compartments if c not in infected and (summed or c in read)]
+    read |= set(model.counted) if summed else set()
+    names = [name for name in model.compartments if name not in infected and name in read]
 
     def state(x: np.ndarray) -> dict[str, Any]:
         known = {**point, **{name: x[..., k] for k, name in enumerate(names)}}
         known |= {size: sum(known[c] for c in each) for size, each in model.members.items()}
-        return known | ({"N": x.sum(axis=-1)} if summed else {})
+        return known | ({"N": sum(known[name] for name in model.counted)} if summed else {})
 
     def drift(x: np.ndarray) -> np.ndarray:
         net = _net(flows, names, state(x), shape)

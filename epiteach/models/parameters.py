@@ -13,7 +13,12 @@ def as_dict(given: Any, what: str, example: str) -> dict[str, Any]:
     """Accept a dict, a Series or a DataFrame of values by name."""
     if not hasattr(given, "items"):
         raise TypeError(f"{what} must be a dict by name, such as {example}, but it is {given!r}.")
-    return dict(given.items())
+    by_name: dict[str, Any] = {}
+    for name, value in given.items():
+        if name in by_name:
+            raise ValueError(f"{what} has {name!r} more than once. Keep one value for it.")
+        by_name[name] = value
+    return by_name
 
 
 def respelt(given: Mapping[str, Any], names: Iterable[str] = ()) -> dict[str, Any]:
@@ -31,7 +36,7 @@ def as_theta(theta: Any, names: Iterable[str] = ()) -> dict[str, Any]:
     return respelt(as_dict(theta, "theta", '{"beta": 1.9, "gamma": 0.5}'), names)
 
 
-def population(compartments: Iterable[str], known: Mapping[str, Any]) -> Any:
+def population_size(compartments: Iterable[str], known: Mapping[str, Any]) -> Any:
     """N: the value given for it, or else the sum of the compartments."""
     total, given = sum(known[name] for name in compartments), known.get("N", np.nan)
     if np.any(np.less_equal(given, 0)):
@@ -68,3 +73,19 @@ def numbers(names: Iterable[str], theta: Mapping[str, Any]) -> np.ndarray:
     return np.array(
         [finite(theta[k], f"The parameter {k}") if k in theta else np.nan for k in names]
     )
+
+
+def numbers_by_run(name: str, value: Any, runs: int) -> np.ndarray:
+    """A parameter's value in each run, from one number or one for each."""
+    try:
+        column = np.broadcast_to(np.asarray(value, dtype=float), runs)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"The parameter {name} must be one number, or one for each of the {runs:,} runs."
+        ) from None
+    if not np.isfinite(column).all():
+        run = np.isfinite(column).argmin()
+        raise ValueError(
+            f"The parameter {name} must be finite, but it is {column[run]} in run {run}."
+        )
+    return column

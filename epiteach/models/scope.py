@@ -82,6 +82,12 @@ class Scope:
             for suffix in suffixes if name in self.grouped and not outline else [""]:
                 self._parts[name + suffix] = self.resolve(part, suffix)
         self._totals = {plain(name) for name in states if groups}
+        self._totals |= {"N"}.intersection(by_group)
+
+    @property
+    def part_names(self) -> list[str]:
+        """The named parts, with each group's own."""
+        return [name for name in self._parts if name.isidentifier()]
 
     def resolve(self, formula: Expression, suffix: str = "") -> Expression:
         """The formula in the group with this suffix. With none, a bare I is the total of all."""
@@ -119,7 +125,7 @@ class Scope:
             return self._bare.get(name, name)
         if name not in self.grouped:
             return name
-        if suffix or name == "N":
+        if suffix or (name == "N" and "N" not in self._totals):
             return name + suffix
         if name not in self._totals:
             raise formula.error(
@@ -127,8 +133,9 @@ class Scope:
                 f"{name}{self.groups.suffixes[0]}."
             )
         total = _weighted([(1.0, name + own) for own in self.groups.suffixes])
-        self._parts[name] = formula.rewritten(total, {}, self.spellings)
-        return name
+        part = "N of all groups" if name == "N" else name  # the engine has an N of its own
+        self._parts[part] = formula.rewritten(total, {}, self.spellings)
+        return part
 
     def _mix(self, formula: Expression, inner: ast.expr, suffix: str) -> ast.expr:
         """The sum over groups h of contacts[g, h] times `inner` in h, which is worked out once."""

@@ -1,6 +1,5 @@
 """The setting of one run of a model: its times, its parameters' values and its first state."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,9 +8,12 @@ import pandas as pd
 
 from epiteach.data.periods import Periods, usual_step
 from epiteach.engine.description import Timeline
-from epiteach.models import timeline
+from epiteach.engine.ode import MOST_STEPS, PRECISE
+from epiteach.models import clock, timeline
+from epiteach.models.covariates import among, as_covariates, check_cover, read_covariates
 from epiteach.models.definition import Definition
-from epiteach.models.parameters import as_theta, numbers, require
+from epiteach.models.parameters import numbers
+from epiteach.models.sources import Source, Wanted, offers_of_values, resolve
 from epiteach.models.start import Start
 from epiteach.sampling.checking import positive
 
@@ -21,8 +23,9 @@ class Setting(NamedTuple):
 
     times: pd.Index  # of the reports
     line: Timeline
-    values: np.ndarray  # the parameters' values and the starting state, in the model's order
-    x: np.ndarray
+    names: tuple[str, ...]
+    values: np.ndarray  # of those names
+    x: np.ndarray  # the starting state
     notes: dict[str, Any]  # the attrs of the result
 
 
@@ -35,55 +38,63 @@ def set_up(
     t0: Any,
 ) -> Setting:
     """Check a run's inputs, and put them in order."""
-    theta = model.spread(as_theta(theta))
-    model.check_given(theta)
-    model.check_given(getattr(covariates, "columns", ()), covariates=True)
-    names = tuple(dict.fromkeys(model.inputs + start.parameters))
-    if model.groups and "N" in theta and "N" not in names:
-        warnings.warn(
-            "theta has a value for N, but in a model with groups N is each group's own size, so "
-            'it is not used. To give the sizes yourself, put "N" in by_group.',
-            stacklevel=3,
-        )
-    require(names, [*theta, *timeline.covariate_names(covariates, names)], model.states)
-    if "n" in theta and "n" not in names and "N" in names and "N" not in theta:
-        warnings.warn(
-            "theta has a value for 'n', but no formula uses it. Did you mean 'N'?", stacklevel=3
-        )
-    index = timeline.as_index(times, "The times").rename("time")
+    index = clock.as_index(times, "The times").rename("time")
     periods = Periods.regular(index, usual_step(index))
-    origin = timeline.origin([periods], t0)
-    line = timeline.build(index, origin, covariates, names, len(model.flows))
-    values = numbers(names, theta)
-    x = first_state(model, start, at_start(names, values, line))
-    notes = timeline.notes(periods.running_from(timeline.day_number(origin)), origin)
-    return Setting(index, line, values, x, notes | timeline.given(names, values, line))
+    origin = clock.origin([periods], t0)
+    report_times = clock.days(index, origin)
+    names = tuple(dict.fromkeys(model.inputs + start.parameters))
 
+    columns = {}
+    if covariates is not None:
+        columns = read_covariates(as_covariates(covariates), origin, report_times)
+    varying = among(columns, names)
+    offers = offers_of_values(theta) | {Source.COVARIATE: columns}
+    values = numbers(names, resolve(Wanted(model, names), offers).values)
+    check_cover(varying, origin, report_times[-1])
 
-def at_start(names: tuple[str, ...], values: np.ndarray, line: Timeline) -> dict[str, Any]:
-    """The parameters, the covariates and t when the model starts, by name."""
-    covariates = {names[slot]: x for slot, x in zip(line.slots, line.covariates[0], strict=True)}
-    covariates |= {names[k]: values[j] for k, j in zip(line.walks, line.picks[0], strict=True)}
-    return dict(zip(names, values, strict=True)) | covariates | {"t": line.edges[0]}
+    line = timeline.build(clock.first_t(origin), report_times, varying, names, len(model.flows))
+    x = first_state(model, start, timeline.inputs_at_start(names, values, line))
+    notes = clock.notes(periods.running_from(clock.day_number(origin)), origin)
+    return Setting(index, line, names, values, x, notes | timeline.given(names, values, line))
 
 
 def first_state(model: Definition, start: Start, known: Mapping[str, Any]) -> np.ndarray:
     """The starting state in the model's order, if the model can move from there."""
     state = start.state(known)
-    everything = {**known, **state}
-    everything |= model.sizes(everything)
-    for flow in model.flows:
-        rate = flow.rate.evaluate(everything)
-        if not 0 <= rate < np.inf:
-            raise ValueError(
-                f"{flow.rate.role}, {flow.rate.text!r}, is {rate:g} at the start, but a rate must "
-                "be a finite number, zero or more. Check the parameters' signs, and that the "
-                "start has people in it."
-            )
+    check_rates(model, {**known, **state})
     return np.array([state.get(name, 0.0) for name in model.states], dtype=float)
 
 
-def check_step(dt: float, line: Timeline) -> float:
+def check_rates(model: Definition, at_start: Mapping[str, Any]) -> None:
+    """Insist that every rate makes sense at the start. The values may be arrays, by run."""
+    sizes = model.sizes(at_start)
+    known = {**at_start, **sizes}
+    for flow in model.flows:
+        rates = np.ravel(flow.rate.evaluate(known))
+        senseless = rates[~((rates >= 0) & (rates < np.inf))]
+        if len(senseless):
+            advice = "Check the parameters' signs, and that the start has people in it."
+            if not np.isfinite(senseless[0]):
+                advice = model.about_empty_groups(sizes) or advice
+            raise ValueError(
+                f"{flow.rate.role}, {flow.rate.text!r}, is {senseless[0]:g} at the start, but a "
+                f"rate must be a finite number, zero or more. {advice}"
+            )
+
+
+def check_span(model: Definition, line: Timeline) -> None:
+    """Refuse a stretch of time that the solver could never cross, in steps as short as it needs."""
+    longest_step = model.description.care.longest
+    stretch = np.diff(line.edges).max(initial=0)
+    if stretch / longest_step > MOST_STEPS + PRECISE[2]:
+        raise ValueError(
+            f"Two of the times are {stretch:.3g} days apart. A rate of this model can change "
+            f"suddenly, so it is followed in steps of at most {longest_step:g} days, and that is "
+            "too many steps. Check that the times are in days, and give an earlier last time."
+        )
+
+
+def check_step(dt: Any, line: Timeline) -> float:
     """Return `dt` as a float, if it is a step with which a run would ever finish."""
     steps = (line.edges[-1] - line.edges[0]) / positive(dt, "The step dt")
     if steps > 1e7:

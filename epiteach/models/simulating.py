@@ -8,9 +8,9 @@ import pandas as pd
 from epiteach.engine.draws import generators
 from epiteach.engine.simulator import Simulator
 from epiteach.models.definition import Definition
-from epiteach.models.setting import Setting, check_step
+from epiteach.models.setting import Setting, check_span, check_step
 from epiteach.models.start import Start
-from epiteach.sampling.checking import Seed, fits_in_memory, whole
+from epiteach.sampling.checking import Seed, fits_in_memory, most_unusual, whole
 
 
 def simulate(
@@ -19,11 +19,15 @@ def simulate(
     """The states of `runs` outbreaks, by run and report."""
     simulator = Simulator(model.description, method, check_step(dt, setting.line))
     start.insist_on_counts(dict(zip(model.states, setting.x, strict=True)), method)
-    shape = (whole(runs, "runs"), len(setting.times), len(model.states))
+    if model.description.switches:
+        check_span(model, setting.line)
+    runs, rows = whole(runs, "runs"), len(setting.times)
     fits_in_memory(
-        12.0 * shape[0] * shape[1] * shape[2], f"{runs:,} runs", "Ask for fewer runs or times."
+        12.0 * runs * rows * len(model.states),
+        f"{runs:,} runs at {rows:,} times",
+        most_unusual((runs, 1000, "Ask for fewer runs."), (rows, 1000, "Give fewer times.")),
     )
-    out = np.empty(shape)
+    out = np.empty((runs, rows, len(model.states)))
     simulator.run(setting.line, setting.values, setting.x, generators(rng), out)
     return by_run(out, setting.times, model.states, setting.notes)
 

@@ -1,5 +1,6 @@
 """A model's starting state, whose entries may be formulas of the parameters."""
 
+import ast
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from epiteach.models.definition import Definition
 from epiteach.models.expression import Expression
 from epiteach.models.parameters import as_dict, respelt
-from epiteach.sampling.checking import suggest
+from epiteach.sampling.checking import suggest, warn_user
 
 
 def _too_soon(formula: Expression, name: str) -> ValueError:
@@ -34,14 +35,16 @@ class Start:
             for name in model.kinds:
                 if name in given and not isinstance(given[name], Mapping | pd.Series):
                     raise ValueError(
-                        f"start has one value for {name}, but each group has its own. Give a dict "
-                        f"or a Series by group, or name each, as in {name}{model.suffixes[0]}."
+                        f"start does not say which group {name} is for, and each group has its "
+                        f"own. {model.groups.how_to_label(name)}"
                     )
             given = model.groups.spread(given, model.kinds)
         for name in given:
             if name not in model.states:
                 advice = "Give N with the parameters." if name == "N" else suggest(name, names)
                 raise ValueError(f"start has {name!r}, but the model has not. {advice}")
+            if name not in names:
+                warn_user(f"start has {name!r}, which is not used: a flow is counted from zero.")
         self.compartments = model.compartments
         self.formulas = {
             name: model.settings[name][0]
@@ -52,6 +55,7 @@ class Start:
         for formula in self.formulas.values():
             if used := [name for name in formula.names if name in model.moving]:
                 raise _too_soon(formula, used[0])
+        self.texts = {name: ast.unparse(formula.tree) for name, formula in self.formulas.items()}
         mentioned = (name for formula in self.formulas.values() for name in formula.names)
         self.parameters = tuple(name for name in dict.fromkeys(mentioned) if name != "t")
         for name in model.compartments:
@@ -79,13 +83,17 @@ class Start:
             if "N" in formula.names:
                 raise _too_soon(formula, "N")
 
-    def insist_on_counts(self, state: Mapping[str, float], method: str) -> None:
+    def insist_on_counts(self, state: Mapping[str, Any], method: str) -> None:
         """Refuse fractions of people, if the method counts them one by one."""
-        for name in self.compartments if method != "euler" else ():
-            if state[name] % 1 or state[name] >= 2.0**53:
+        if method in ("ode", "euler"):
+            return
+        for name in self.compartments:
+            people = np.ravel(state[name])
+            uncountable = people[(people % 1 != 0) | (people >= 2.0**53)]
+            if len(uncountable):
                 formula = self.formulas[name]
                 way_out = f'Write "round({formula})"' if formula.names else "Round it"
                 raise ValueError(
-                    f"{name} starts at {state[name]:.12g}, but the {method} method counts whole "
+                    f"{name} starts at {uncountable[0]:.12g}, but the {method} method counts whole "
                     f'people, fewer than 9e15. {way_out}, or use method="euler".'
                 )

@@ -16,6 +16,7 @@ class Structure(NamedTuple):
     infected: list[str]
     new: list[Flow]  # the flows that are new infections
     unclear: list[Flow]  # any of those that could as well be a relapse
+    maybe_travel: Sequence[Flow] = ()  # any that could as well be arrivals from other groups
 
 
 def reached(starts: Iterable[Any], links: Sequence[tuple]) -> set[str]:

@@ -1,7 +1,9 @@
 """Checks of arguments that the whole package shares, with errors that name the way out."""
 
 import difflib
+import sys
 import unicodedata
+import warnings
 from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
@@ -14,6 +16,18 @@ Seed = int | np.random.Generator | None
 
 class DataWarning(UserWarning):
     """The data were taken, but something in them deserves a look."""
+
+
+class Default(int):
+    """A default number that can be told from the same number when the user gives it."""
+
+
+def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
+    """Give a warning that points at the user's own line, however deep in the package it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("epiteach."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def plain(name: Any) -> Any:
@@ -46,13 +60,19 @@ def positive(value: Any, name: str) -> float:
     return float(value)
 
 
-def suggest(name: Any, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists them all."""
+def nearest(name: Any, known: Iterable[str]) -> str | None:
+    """The known name that is most like this one, if any is like it."""
     by_lower = {option.lower(): option for option in known}
     near = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
-    if near:
-        return f"Did you mean {by_lower[near[0]]!r}?"
-    return f"The choices are {', '.join(by_lower.values())}." if by_lower else ""
+    return by_lower[near[0]] if near else None
+
+
+def suggest(name: Any, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them all."""
+    options = list(dict.fromkeys(known))
+    if near := nearest(name, options):
+        return f"Did you mean {near!r}?"
+    return f"The choices are {', '.join(options)}." if options else ""
 
 
 def one_of(value: Any, options: Iterable[str], name: str) -> str:
@@ -61,6 +81,12 @@ def one_of(value: Any, options: Iterable[str], name: str) -> str:
     if value not in options:
         raise ValueError(f"{value!r} is not a known {name}. {suggest(value, options)}")
     return value
+
+
+def most_unusual(*settings: tuple[float, float, str]) -> str:
+    """Of several (size, usual size, advice), the advice for the one furthest above its usual."""
+    _, _, advice = max(settings, key=lambda setting: setting[0] / setting[1])
+    return advice
 
 
 def fits_in_memory(size: float, what: str, way_out: str) -> None:

@@ -9,23 +9,32 @@ from typing import Any
 import numpy as np
 
 from epiteach.sampling.chain import Paced
-from epiteach.sampling.checking import Seed, fits_in_memory, whole
+from epiteach.sampling.checking import Seed, fits_in_memory, most_unusual, whole
 from epiteach.sampling.diagnostics import ConvergenceWarning, complaint, path_complaints
 from epiteach.sampling.posterior import Posterior, Record
 from epiteach.sampling.progress import progress_bar
 
 
-def check_lengths(draws: int, warmup: int, chains: int, dim: int) -> tuple[int, int, int]:
-    """Return the three as ints, if they describe a run that fits in memory."""
-    draws, warmup, chains = (
-        whole(draws, "draws"),
-        whole(warmup, "warmup", 0),
-        whole(chains, "chains"),
-    )
+def check_lengths(
+    draws: int, warmup: int, chains: int, dim: int, about_warmup: str = ""
+) -> tuple[int, int, int]:
+    """Return the three as ints, if they describe a run that fits in memory.
+
+    `about_warmup` is added to the advice if it is the warm-up that is too long.
+    """
+    draws = whole(draws, "draws")
+    warmup = whole(warmup, "warmup", 0)
+    chains = whole(chains, "chains")
+    bytes_for_iteration = 8.0 * (4 * dim + 6)
+    bytes_for_chain = (draws + warmup) * bytes_for_iteration + 32.0 * dim**2 + 20_000
     fits_in_memory(
-        8.0 * chains * (draws + warmup) * (4 * dim + 6),
-        f"{chains} chains of {draws:,} draws",
-        "Ask for fewer draws.",
+        chains * bytes_for_chain,
+        f"{chains:,} chains of {warmup:,} warm-up iterations and {draws:,} draws",
+        most_unusual(
+            (draws, 5000, "Ask for fewer draws."),
+            (warmup, 5000, f"Give a smaller warmup=. {about_warmup}".strip()),
+            (chains, 4, "Ask for fewer chains."),
+        ),
     )
     return draws, warmup, chains
 

@@ -263,6 +263,12 @@ class Step(Prior):
         sd = named_sd if isinstance(self.sd, str) else self.sd
         return last * np.exp(sd * rng.standard_normal(len(last)))
 
+    def logpdf_after(self, x: np.ndarray, last: np.ndarray, named_sd: Any) -> np.ndarray:
+        """The log density of each value, given the one before. See `after`."""
+        sd = named_sd if isinstance(self.sd, str) else self.sd
+        z = np.log(x / last) / sd
+        return -0.5 * z**2 - np.log(x * sd * math.sqrt(2 * math.pi))
+
     def __repr__(self) -> str:
         return "a step of a RandomWalk, which is positive"
 

@@ -196,7 +196,7 @@ def _label(
 
 
 def _paint(ax: Axes, model: Model, boxes: dict[str, Box], curves: dict[Flow, np.ndarray]) -> None:
-    infected, infections, _ = model.definition.outline_structure
+    infected, infections, *_ = model.definition.outline_structure
     for name, (centre, half) in boxes.items():
         corner = centre - half
         fill = to_rgba(colours.proposal, 0.35) if name in infected else colours.band

@@ -92,7 +92,8 @@ def test_precise_data_make_the_solver_stricter(school):
     def chosen(problem):
         rng, prepared = np.random.default_rng(5), problem.prepare()
         target = OdeTarget(prepared.description, prepared.unknowns)
-        return chain_starts.tolerance(target, chain_starts.peaks(target, rng), rng)
+        near = chain_starts.around(target, chain_starts.peaks(target, rng), rng)
+        return prepared.engine.target(prepared.unknowns, near=near).rtol
 
     observe = et.observe.Normal("I", sigma=0.05)
     data = observe.simulate(school.solve({"beta": 1.7, "gamma": 0.5}), rng=5)

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import epiteach as et
+from epiteach.engine import solver_choice
 from epiteach.engine.gradient_target import GradientTarget
 from epiteach.inference import nuts_fitting
 from epiteach.sampling.diagnostics import ess, mcse
@@ -34,7 +35,7 @@ def matches(post, known, worth=np.inf):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("most_flows", [16, 0], ids=["fixed steps", "adaptive"])
 def test_the_boarding_school_matches_quadrature(school, most_flows, monkeypatch):
-    monkeypatch.setattr(nuts_fitting, "MOST_FLOWS", most_flows)
+    monkeypatch.setattr(solver_choice, "MOST_FLOWS", most_flows)
     post = et.fit(school, 5000, sampler="nuts", rng=1).derive(R0=school.r0)
     assert post.logp.shape == (4, 5000) and matches(post, W3)
     best = {name: post.map()[name] for name in school.priors}
@@ -43,11 +44,12 @@ def test_the_boarding_school_matches_quadrature(school, most_flows, monkeypatch)
 
 
 def test_a_step_that_proves_too_long_is_not_used(school, monkeypatch):
-    def solvers(guide, sites, rng):
-        yield GradientTarget(guide.problem, guide.unknowns, step=1.0)
-        yield GradientTarget(guide.problem, guide.unknowns)
+    def targets(problem, unknowns, points):
+        if points:
+            yield GradientTarget(problem, unknowns, step=1.0)
+        yield GradientTarget(problem, unknowns)
 
-    monkeypatch.setattr(nuts_fitting, "solvers", solvers)
+    monkeypatch.setattr(solver_choice, "gradient_targets", targets)
     assert matches(et.fit(school, 5000, sampler="nuts", rng=2).derive(R0=school.r0), W3)
     monkeypatch.setattr(nuts_fitting, "ERROR", np.inf)  # the control
     assert not matches(et.fit(school, 5000, sampler="nuts", rng=2).derive(R0=school.r0), W3)
@@ -129,7 +131,7 @@ def test_an_interrupt_keeps_the_draws_so_far(school, monkeypatch, interruptible)
     ],
 )
 def test_what_has_no_derivative_is_refused(school, rate, changes, says, monkeypatch):
-    monkeypatch.setattr(nuts_fitting, "MOST_FLOWS", 0)  # or the compiler may cancel gamma - gamma
+    monkeypatch.setattr(solver_choice, "MOST_FLOWS", 0)  # or the compiler may cancel gamma - gamma
     model = et.Model({"S -> I": "b * S * I / N", "I -> R": "gamma * I"}, define={"b": rate})
     with pytest.raises(ValueError, match=says):
         et.fit(school.replace(model=model, **changes), sampler="nuts", rng=10)

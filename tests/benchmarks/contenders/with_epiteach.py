@@ -98,11 +98,13 @@ def w5_gradient(calls):
     import numba
 
     from epiteach.engine.gradient_target import _logp_and_gradient
-    from epiteach.inference import chain_starts, nuts_fitting
+    from epiteach.inference import chain_starts
 
-    guide, rng = chain_starts.guide(large.serosurvey().prepare(), True), np.random.default_rng(0)
+    problem, rng = large.serosurvey().prepare(), np.random.default_rng(0)
+    guide = chain_starts.guide(problem, gradients=True)
     peaks = chain_starts.peaks(guide, rng)
-    target = next(nuts_fitting.solvers(guide, peaks, rng)).differentiable
+    near = chain_starts.around(guide, peaks, rng)
+    target = next(problem.engine.smooth_targets(problem.unknowns, near)).differentiable
     points = rng.multivariate_normal(peaks[0].point, 1e-4 * peaks[0].covariance, calls)
 
     @numba.njit
