@@ -1,6 +1,7 @@
 """The one base of every widget: controls, a picture that follows them, and a read-out."""
 
 import html
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -73,6 +74,33 @@ def choice(label: str, options: Iterable[Any], value: Any = None) -> ipywidgets.
     return menu
 
 
+def _check_draw(draw: Callable[..., str], names: list[str]) -> None:
+    """Refuse a `draw` that cannot be called with the values of the controls of these names."""
+    if not callable(draw):
+        raise TypeError(
+            f"`draw` must be a function, but it is {draw!r}. Pass the function's name, with no "
+            "brackets after it."
+        )
+    try:
+        inspect.signature(draw, follow_wrapped=False).bind(**dict.fromkeys(names))
+    except ValueError:
+        pass  # some built-in functions do not tell their arguments
+    except TypeError as error:
+        raise TypeError(
+            f"`draw` must have one argument for each control, with the same name: {names}. "
+            f"Rename the arguments or the controls ({error})."
+        ) from None
+
+
+def _check_readout(text: object) -> None:
+    if not isinstance(text, str):
+        returned = "nothing" if text is None else f"a value of type {type(text).__name__}"
+        raise TypeError(
+            f"`draw` must return the text to show above the picture, but it returned {returned}. "
+            'End it with a line such as: return f"k is {k}". For no text, return "".'
+        )
+
+
 class Widget:
     """A figure that is drawn again whenever one of its controls moves.
 
@@ -105,6 +133,7 @@ class Widget:
         slow: bool = False,
     ) -> None:
         self.picture, self.controls = picture, dict(controls)
+        _check_draw(draw, list(self.controls))
         self.text = ""
         self._draw, self._slow = draw, slow
         self._moving = sorted(moving, key=lambda artist: artist.get_zorder())
@@ -186,6 +215,7 @@ class Widget:
         self._paused = True  # `draw` may itself adjust a control
         try:
             text = self._draw(**values)
+            _check_readout(text)
             self._render()
         except (Exception, KeyboardInterrupt) as error:
             # Jupyter hides a callback's traceback in its log, so the widget would just freeze.

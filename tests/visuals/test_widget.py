@@ -246,3 +246,27 @@ def test_a_picture_placed_in_pixels_keeps_its_resolution():
 def test_extremes(control, ends):
     assert extremes(control) == pytest.approx(ends)
     assert isinstance(control.value, type(ends[0]))
+
+
+@pytest.mark.parametrize(
+    ("draw", "says"),
+    [
+        (lambda k: None, "must return the text.*returned nothing"),
+        (lambda k: k / 2, "must return the text.*type float"),
+        (lambda size: "", r"one argument for each control.*\['k'\]"),
+        (lambda k, size: "", "one argument for each control.*'size'"),
+        ("k is 1", "must be a function"),
+    ],
+)
+def test_a_slip_in_draw_is_named(draw, says):
+    fig, _ = figure(alt="Empty axes.")
+    with pytest.raises(TypeError, match=says):
+        Widget(fig, draw, {"k": slider("k", 1, 0, 5)})
+
+
+def test_a_branch_of_draw_that_returns_nothing_is_named_in_the_readout():
+    fig, _ = figure(alt="Empty axes.")
+    widget = Widget(fig, lambda k: "" if k < 3 else None, {"k": slider("k", 1, 0, 5)})
+    with pytest.raises(TypeError):
+        widget.set(k=4)
+    assert "`draw` must return the text" in widget.text
