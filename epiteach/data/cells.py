@@ -41,7 +41,7 @@ def table_from_text(text: str, expected: list[str], linelist: bool) -> Table:
     mark = separator.encode()
     width = max(max(line.count(mark) + 1 for line in io.BytesIO(content)), *map(len, head), 1)
     line_count = content.count(b"\n")
-    _check_cells(max(line_count, 1000) * width)
+    check_cells(max(line_count, 1000) * width)
     try:  # under a header of our own, as wide as the widest row
         frame = pd.read_csv(
             io.BytesIO(mark.join(b"%d" % j for j in range(width)) + b"\n" + content),
@@ -100,10 +100,12 @@ def _sheets_with_tables(
     matches = {}
     for name, head in heads.items():
         try:
-            columns = {key(column) for column in find_table(head, expected, linelist).names}
+            table = find_table(head, expected, linelist)
         except ValueError:
             continue  # a cover sheet, or notes
-        matches[name] = sum(key(column) in columns for column in expected)
+        columns = {key(column) for column in table.names}
+        named = sum(key(column) in columns for column in expected)
+        matches[name] = (not table.bare, named)  # a bare column is read only for want of a table
     return [name for name, found in matches.items() if found == max(matches.values())]
 
 
@@ -113,19 +115,20 @@ def _sheet_cells(sheet: Any, limit: int | None = None) -> np.ndarray:
     with _reading_workbook(), progress_bar(sheet.max_row, "Reading the sheet") as bar:
         sheet.reset_dimensions()  # some programs declare the wrong size
         for values in islice(sheet.iter_rows(values_only=True), limit):
-            rows.append([_cell_text(value) for value in values])
+            rows.append([cell_text(value) for value in values])
             width = max(width, len(values))
             bar.update()
             if len(rows) * width > MAX_CELLS or len(rows) > 2**21:
                 break
-    _check_cells(len(rows) * width if len(rows) <= 2**21 else MAX_CELLS + 1)
+    check_cells(len(rows) * width if len(rows) <= 2**21 else MAX_CELLS + 1)
     cells = np.full((len(rows), width), "", dtype=object)
     for i, row in enumerate(rows):
         cells[i, : len(row)] = row
     return cells
 
 
-def _cell_text(value: object) -> str:
+def cell_text(value: object) -> str:
+    """A stored value, written so that it is read back as the same."""
     if isinstance(value, float):
         # With an exponent, a stored 1.234 cannot be mistaken for 1,234.
         return str(int(value)) if value.is_integer() else f"{value:.16e}"
@@ -164,7 +167,8 @@ def _refuse_swallowed_rows(frame: pd.DataFrame, separator: str) -> None:
                 )
 
 
-def _check_cells(cells: int) -> None:
+def check_cells(cells: int) -> None:
+    """Refuse a table of this many cells if it is over the limit."""
     if cells > MAX_CELLS:
         raise ValueError(
             f"The table is too large: the limit is {MAX_CELLS // 10**6} million cells, empty ones "

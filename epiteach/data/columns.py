@@ -1,4 +1,4 @@
-"""Choose the time and count columns, and the rows that `where` asks for."""
+"""Choose the time column, and the rows that `where` asks for."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
@@ -6,34 +6,38 @@ from numbers import Real
 import numpy as np
 
 from epiteach.data import vocabulary
-from epiteach.data.linelist import names_ages, names_counts
-from epiteach.data.messages import LINE_LIST, clean, key, listing, suggestion, warn, words
+from epiteach.data.messages import clean, key, listing, suggestion, warn, words
 from epiteach.data.numerals import distinct, is_number, number
-from epiteach.data.stamps import stamp
+from epiteach.data.stamps import YEARLESS, are_age_groups, day_and_month, loose_stamp, stamp
 from epiteach.data.table import Table
+from epiteach.data.time_column import Spelling
 
 Where = Mapping[str, object]
 
 
-def time_columns(table: Table, time: str | Sequence[str] | None, linelist: bool) -> list[int]:
-    """The column of times, or the columns of a date's parts."""
+def time_columns(table: Table, time: str | Sequence[str] | None, spelling: Spelling) -> list[int]:
+    """The column of times, or the columns of a date's parts. The list is empty if there is none."""
     if time is not None:
         return [table.position(name) for name in as_list(time)]
     samples = [table.sample(j) for j in range(len(table.names))]
     named = [words(name) for name in table.names]
+    # "Woche 1", "Woche 2", ... are times themselves, and what stands below them is counts.
+    times_on_top = [j for j, name in enumerate(table.names) if loose_stamp(name)]
+    if len(times_on_top) > 1:
+        named = [set() if j in times_on_top else found for j, found in enumerate(named)]
 
-    def written_as(*kinds: str) -> list[int]:
+    def written_as(*kinds: str, loosely: bool = False) -> list[int]:
         def matches(text: str) -> bool:
-            found = stamp(text)
+            found = loose_stamp(text) if loosely else stamp(text)
             return found is not None and found.kind in kinds
 
-        return [j for j, sample in enumerate(samples) if _mostly(sample, matches)]
+        return [j for j, sample in enumerate(samples) if mostly(sample, matches)]
 
     def numbers_named(names: frozenset[str]) -> list[int]:
         return [
             j
             for j, name in enumerate(table.names)
-            if named[j] & names and _is_calendar(name) and _mostly(samples[j], is_number)
+            if named[j] & names and is_calendar(name) and mostly(samples[j], is_number)
         ]
 
     years, months = numbers_named(vocabulary.YEAR), numbers_named(vocabulary.MONTH)
@@ -42,9 +46,17 @@ def time_columns(table: Table, time: str | Sequence[str] | None, linelist: bool)
     dates, numbered_dates = written_as("date", "either", "month"), numbers_named(vocabulary.DATE)
     serials = [j for j in numbered_dates if len(samples[j][0]) >= 5 and "data" not in named[j]]
     counting = [j for j, sample in enumerate(samples) if _counts_up(sample)]
+    full_dates = [j for j in dates if len(samples[j]) > 1]
+    yearless = _yearless_columns(table.names, samples, full_dates, linelist=spelling.linelist)
+    month_names = written_as("month count", loosely=True)
+    # `year` shows that the user means times that have none.
+    months_and_days = [[m, d] for m in months + month_names for d in days]
+    needing_year = [[j] for j in yearless] or months_and_days
+    year_is_needed = spelling.year is not None and (yearless or not (full_dates or years))
     # From the most to the least exact. Each choice is a list of columns.
     for choices in (
-        [[j] for j in dates if len(samples[j]) > 1],
+        needing_year if year_is_needed else [],
+        [[j] for j in full_dates],
         [[j] for j in serials if len(samples[j]) > 1],
         [[y, m, d] for y in years for m in months for d in days],
         [[j] for j in written_as("week") + year_weeks],
@@ -54,65 +66,87 @@ def time_columns(table: Table, time: str | Sequence[str] | None, linelist: bool)
         [[y, m] for y in years for m in months],
         [[j] for j in weeks + written_as("week count")],
         [[j] for j in months],
-        [[j] for j in dates + written_as("no year", "month or day")],
+        [[j] for j in dates + written_as(*YEARLESS)],
+        [[y, w] for y in years for w in written_as("week count", loosely=True)],
         [[j] for j in numbered_dates + years],
+        [[j] for j in yearless + written_as("date", loosely=True)],
+        [[j] for j in written_as("day count", "week count", loosely=True)],
+        [[j] for j in month_names],
     ):
         offered = [j for choice in choices for j in choice]
         numbered = len(offered) == len(choices) and all(is_number(samples[j][0]) for j in offered)
         doubtful = len(choices) > 1 or not all(_goes_in_order(samples[j]) for j in offered)
         # A heading such as "cases this week" misleads, so offer whatever does count up.
-        if numbered and doubtful and counting and not linelist:
+        if numbered and doubtful and counting and not spelling.linelist:
             offered = (
                 [j for j, sample in enumerate(samples) if _is_year(sample)] + counting + offered
             )
             choices = [[j] for j in dict.fromkeys(offered)]
-        if len(choices) == 1:
-            return choices[0]
-        if choices:
-            names = dict.fromkeys(table.names[j] for j in offered)
+        if not choices:
+            continue
+        # Dates that are written less exactly may still be the ones that matter.
+        rivals = yearless + serials if spelling.linelist else yearless
+        passed_over = [table.names[j] for j in rivals if j not in offered]
+        if len(choices) > 1:
+            names = dict.fromkeys([*passed_over, *(table.names[j] for j in offered)])
             raise ValueError(
                 f"Several columns could be the time: {listing(names)}. Choose with time=..."
             )
-    raise ValueError(
-        f"No column of dates or day numbers was recognised among {listing(table.names, 30)}. "
-        "Name it with time=..., and write dates as in 2020-03-31."
-    )
+        if passed_over and choices[0][0] in full_dates:
+            warn(
+                f"The times were read from column {table.names[choices[0][0]]!r}, but there are "
+                f"other dates in {listing(passed_over)}. Choose with time=..."
+            )
+        return choices[0]
+    return []
 
 
-def count_column(table: Table, count: str | None, taken: list[int]) -> int:
-    """The column of counts. `taken` holds the columns that have another job."""
-    if count is not None:
-        if not isinstance(count, str | int):
-            raise TypeError("`count` names one column. Call read_cases once for each.")
-        if table.position(count) in taken[:1]:
-            raise ValueError(f"Column {count!r} cannot be both the time and the count.")
-        return table.position(count)
-    samples = {j: table.sample(j) for j in range(len(table.names)) if j not in taken}
-    named = {j: words(table.names[j]) for j in samples}
-    plain = [j for j in samples if _only(named[j] - vocabulary.NEW, vocabulary.CASES)]
-    numeric = [j for j in samples if j in plain or _mostly(samples[j], is_number)]
-    sensible = [j for j in numeric if j in plain or not _is_label(table.names[j], samples[j])]
-    countlike = vocabulary.CASES | vocabulary.OTHER_COUNTS | vocabulary.CUMULATIVE
-    whole = [j for j in sensible if not any(number(text) % 1 > 0 for text in samples[j])]
-    rivals = [j for j in sensible if j not in plain and named[j] & countlike]
-    if len(plain) == 1 and not rivals:
-        return plain[0]
-    if len(sensible) == 1:
-        return sensible[0]
-    if len(whole) == 1 and named[whole[0]] & vocabulary.CASES:
-        others = [text for j in sensible if j not in whole for text in samples[j]]
-        if any(np.isnan(number(text, ",")) for text in others):  # rates, not 1.234 for 1,234
-            return whole[0]
-    if sensible:
-        names = listing((table.names[j] for j in sensible), 30)
-        advice = f" {LINE_LIST}" * (not all(names_counts(table.names[j]) for j in sensible))
-        raise ValueError(
-            f"Several columns could be the count: {names}. Choose with count=...{advice}"
-        )
-    raise ValueError(
-        f"No column of counts was found among {listing(table.names, 30)}. Name it with "
-        f"count=... {LINE_LIST}"
-    )
+def _yearless_columns(
+    names: list[str], samples: list[list[str]], full_dates: list[int], *, linelist: bool
+) -> list[int]:
+    """The columns of dates with no year that could be the time in place of any `full_dates`."""
+    found = []
+    for j, sample in enumerate(samples):
+        if not _has_yearless_dates(names[j], sample):
+            continue
+        repeats_dates = any(_same_days(sample, samples[k]) for k in full_dates)
+        # In a table of counts, a few values such as 1/10 and 2/10 are more likely ratios.
+        too_few = not linelist and any(len(sample) < len(samples[k]) for k in full_dates)
+        if not (repeats_dates or too_few):
+            found.append(j)
+    return found
+
+
+def _has_yearless_dates(name: str, sample: list[str]) -> bool:
+    """Whether a column holds days and months. Only under a date's heading is 14.03 one of those."""
+    headed_as_dates = words(name) & (vocabulary.DATE - {"data"})
+
+    def is_date(text: str) -> bool:
+        found = loose_stamp(text)
+        if found is None:
+            return bool(headed_as_dates and day_and_month(text, "."))
+        if found.kind == "either, no year":  # but 45/60 is a ratio
+            return day_and_month(f"{found.first}/{found.second}", "/") is not None
+        if found.kind == "month or day":
+            return not words(name) & vocabulary.MONTH
+        return found.kind == "no year"
+
+    if words(name) & vocabulary.AGE or are_age_groups(sample):
+        return False
+    return mostly(sample, is_date)
+
+
+def _same_days(yearless: list[str], dates: list[str]) -> bool:
+    """Whether a column only repeats the days and months of full dates, as a chart's labels do."""
+    for short_text, full_text in zip(yearless[:5], dates[:5], strict=False):
+        short = loose_stamp(short_text) or day_and_month(short_text, ".")
+        full = stamp(full_text)
+        if short is None or full is None:
+            continue
+        day = short.year if short.kind == "month or day" else short.second
+        if {short.first, day} != {full.first, full.second}:
+            return False
+    return True
 
 
 def matching(table: Table, where: Where, required: bool = True) -> Table:
@@ -166,7 +200,7 @@ def _no_match(table: Table, name: str, value: object, present: list[str], narrow
     )
 
 
-def _mostly(sample: list[str], test: Callable[[str], bool]) -> bool:
+def mostly(sample: list[str], test: Callable[[str], bool]) -> bool:
     """Judge a column by its first values, since notes and other tables may follow them."""
     first = sample[:12]
     passed = sum(map(test, first))
@@ -192,28 +226,9 @@ def _is_year(sample: list[str]) -> bool:
     return bool(sample) and all(1500 < number(text) < 2200 for text in sample[:12])
 
 
-def _only(found: set[str], allowed: frozenset[str]) -> bool:
-    return bool(found) and found <= allowed
-
-
-def _is_calendar(name: str) -> bool:
+def is_calendar(name: str) -> bool:
     """True of "Day" and "report_week", but not of "cases per day" or "7-day average"."""
     counts = vocabulary.CASES | vocabulary.OTHER_COUNTS | vocabulary.TOTAL | {"7", "14", "avg"}
     found = words(name)
     elapsed = bool(found & {"since", "after", "from"})
     return bool(found & vocabulary.CALENDAR) and (elapsed or not found & counts)
-
-
-def _is_label(name: str, sample: list[str]) -> bool:
-    """Whether a column of numbers is an identifier, a row number, a place or part of a date."""
-    found = words(name)
-    if names_ages(name):
-        return True
-    if (
-        found == {"data"}
-        or found & (vocabulary.CASES | vocabulary.OTHER_COUNTS)
-        and "id" not in found
-    ):
-        return False
-    row_numbers = name == "column 1" and sample[:3] in (list("012"), list("123"))
-    return row_numbers or bool(found & vocabulary.NOT_COUNTS) or _is_calendar(name)

@@ -53,9 +53,9 @@ def read_bytes(source: Source) -> bytes:
         content = _read(source)
     else:
         raise TypeError(
-            f"read_cases needs a path, an open file or bytes, not a {type(source).__name__}. For "
-            "an upload widget, pass upload.value[0].content; for a DataFrame, "
-            "frame.to_csv().encode()."
+            "read_cases needs a path, an open file, bytes or a pandas DataFrame, not a "
+            f"{type(source).__name__}. For an upload widget, pass upload.value[0].content. For "
+            "other data, make a table first with pd.DataFrame(data)."
         )
     try:
         if content.startswith(b"\x1f\x8b"):

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import vocabulary
-from epiteach.data.messages import LINE_LIST, listing, warn, words
-from epiteach.data.numerals import distinct, is_number
+from epiteach.data.messages import LINE_LIST, warn, words
 from epiteach.data.periods import (
     DAY,
     Periods,
@@ -16,75 +15,9 @@ from epiteach.data.periods import (
     labels,
     usual_step,
 )
-from epiteach.data.table import Table
 from epiteach.data.times import Times
 
 MAX_REPORTS = 20_000_000
-
-
-def refuse_repeats(table: Table, time: object, others: list[int]) -> ValueError:
-    """Explain that the rows of `table` share a time. One of `others` may tell them apart."""
-    start = f"There are {len(table.rows)} rows for {label(time)}"
-    values = {j: list(dict.fromkeys(distinct(table.cells[:, j])[1])) for j in others}
-    varying = [j for j in others if len(values[j]) > 1]
-    named = [j for j in varying if not all(is_number(text) or not text for text in values[j])]
-    varying = named or varying
-    if not varying:
-        rows = ", ".join(map(str, table.rows[:5]))
-        return ValueError(
-            f"{start} (rows {rows}), and no other column tells them apart. Delete or correct the "
-            f"repeat, or pass combine=True to add them up. {LINE_LIST}"
-        )
-    # Prefer a column that is never blank, tells the most rows apart, and has names, not codes.
-    varying.sort(key=lambda j: ("" in values[j], -len(values[j]), values[j][0].isupper()))
-    name, choices = table.names[varying[0]], values[varying[0]]
-    also = f" and by {listing((table.names[j] for j in varying[1:]), 4)}" * (len(varying) > 1)
-    return ValueError(
-        f"{start}, told apart by column {name!r} ({listing(choices, 6)}){also}. Choose one with "
-        f"where={{{name!r}: {choices[0]!r}}}, or pass combine=True to add them up. {LINE_LIST}"
-    )
-
-
-def combined(reports: pd.Series, table: Table, others: list[int]) -> pd.Series:
-    """Sum the reports of each time. A sum with a blank part is unknown, not smaller."""
-    groups = reports.groupby(level=0)
-    parts, totals = groups.size(), groups.sum()
-    complete = groups.count() == parts
-    partly = ~complete & (groups.count() > 0)
-    if partly.any():
-        warn(
-            f"Some of the rows to be added are blank on {labels(totals.index[partly])}, so those "
-            "sums are missing. Use `where` to leave out rows that are always blank."
-        )
-    if (reports == 1).all():  # a row for each case
-        return totals
-    if parts.nunique() > 1:
-        warn(
-            f"The sums are of {parts.min()} to {parts.max()} rows (fewest on "
-            f"{label(parts.idxmin())}). If an absent row is not a zero, some are too low. "
-            f"{LINE_LIST}"
-        )
-    telling = (parts > 2) & (totals > 10)
-    halves = telling.sum() > 1 and (2 * groups.max() == totals)[telling].mean() > 0.8
-    everyone = [
-        text
-        for codes, texts in (distinct(table.cells[:, j]) for j in others)
-        for code, text in enumerate(texts if 1 < len(texts) < 5000 else [])
-        if words(text) & vocabulary.EVERYONE and len(words(text)) < 3
-        if _is_largest(reports[codes == code], groups.max())
-    ]
-    if halves or everyone:
-        which = f" ({everyone[0]!r})" if everyone else ""
-        warn(
-            f"One of the rows added{which} looks like the total of the others, so cases are "
-            "counted twice. Select either the total or its parts with `where`."
-        )
-    return totals.where(complete)
-
-
-def _is_largest(own: pd.Series, largest: pd.Series) -> bool:
-    """A total is seldom less than one of its parts, whereas a place called All Saints may be."""
-    return bool(np.mean(~(own.to_numpy() < largest[own.index].to_numpy())) > 0.8)
 
 
 def from_running_totals(totals: pd.Series, times: Times) -> pd.Series:
@@ -185,13 +118,17 @@ def warn_if_far_apart(index: pd.Index) -> None:
         warn(f"Nothing is reported from {label(index[i])} to {label(index[i + 1])}. A typo?")
 
 
-def warn_if_cumulative(cases: pd.Series) -> None:
+def looks_cumulative(changes: pd.Series, name: str) -> bool:
     """Running totals hardly ever fall, whereas new cases go up and down."""
-    changes = cases.dropna().diff().dropna()
     rises, falls = changes[changes > 0], changes[changes < 0]
-    named = bool(words(str(cases.name)) & vocabulary.CUMULATIVE)
+    named = bool(words(name) & vocabulary.CUMULATIVE)
     steady = len(falls) <= len(rises) / (5 if named else 9) and -falls.sum() <= rises.sum() / 5
-    if steady and len(rises) >= (2 if named else 4):
+    return steady and len(rises) >= (2 if named else 4)
+
+
+def warn_if_cumulative(cases: pd.Series) -> None:
+    """Point out counts that were taken for new cases, but look like running totals."""
+    if looks_cumulative(cases.dropna().diff(), str(cases.name)):
         warn(
             f"Column {cases.name!r} looks cumulative, because it hardly ever falls. If it is a "
             "running total, pass cumulative=True. If these are new cases, all is well."

@@ -55,6 +55,8 @@ def distinct(column: np.ndarray) -> tuple[np.ndarray, list[str]]:
 
 def decimal_mark(column: np.ndarray, name: str, separator: str) -> str:
     """Decide from a whole column whether its decimal mark is a point or a comma."""
+    if "".join(column).isdecimal():  # the usual case, which needs no look at each cell
+        return "."
     codes, texts = distinct(column)
     marked = [text for text in texts if ("." in text or "," in text) and is_number(text)]
     point = next((text for text in marked if np.isnan(number(text, ","))), None)

@@ -8,21 +8,24 @@ import pandas as pd
 from epiteach.data import units, vocabulary
 from epiteach.data.messages import warn, words
 from epiteach.data.numerals import distinct, is_number, number
-from epiteach.data.stamps import stamp
-from epiteach.data.times import Spelling
+from epiteach.data.stamps import loose_stamp
+from epiteach.data.time_column import Spelling
 
 
 def join_parts(
     columns: list[np.ndarray], names: list[str], spelling: Spelling
 ) -> tuple[np.ndarray, Spelling]:
-    """Make one column of times from a year and a week, a year and a month, or all of a date."""
+    """Make one column of times from a year and a week, or from two or three parts of a date."""
 
     def part(vocabulary: frozenset[str], default: int) -> int:
         named = [i for i, name in enumerate(names) if words(name) & vocabulary]
         return named[0] if len(named) == 1 else default
 
     year = part(vocabulary.YEAR, 0)
-    if len(names) == 2:
+    if len(names) == 2 and (month := _month_beside_day(names)) is not None:
+        order, template = [month, 1 - month], "{}/{}"
+        spelling = spelling._replace(dayfirst=False)
+    elif len(names) == 2:
         order, template = [year, 1 - year], "{}-{}"
         unit = spelling.unit or _part_of_year(columns[1 - year], names[1 - year], spelling.weeks)
         if unit not in ("week", "month"):
@@ -33,8 +36,7 @@ def join_parts(
         spelling = spelling._replace(unit=unit)
         _refuse_seasons(columns[year], columns[1 - year], names[year], unit)
         if unit == "week":
-            european = words(" ".join(names)) & vocabulary.ISO_WEEK
-            weeks = spelling.weeks or ("iso" if european else "cdc")
+            weeks = spelling.weeks or units.calendar_of_week_numbers(" ".join(names))
             template, spelling = "{}-W{}", spelling._replace(weeks=weeks)
     else:
         order, template = [year, part(vocabulary.MONTH, 1), part(vocabulary.DAY, 2)], "{}-{}-{}"
@@ -43,13 +45,31 @@ def join_parts(
     parts = []
     for i in order:
         codes, texts = distinct(columns[i])
-        bare = [f"{number(t):g}" if is_number(t) else re.sub(r"^\D+(?=\d)", "", t) for t in texts]
+        bare = [_without_words(text) for text in texts]
         parts.append(np.array(bare, dtype=object)[codes])
     joined = [
         template.format(*row) if any(map(str.isdigit, row)) else row[0]
         for row in zip(*parts, strict=True)
     ]
     return np.array(joined, dtype=object), spelling
+
+
+def _month_beside_day(names: list[str]) -> int | None:
+    """Which of two columns is the month, if the other is the day."""
+    for month, day in ((0, 1), (1, 0)):
+        if units.stated_unit(names[month]) == "month" and units.stated_unit(names[day]) == "day":
+            return month
+    return None
+
+
+def _without_words(text: str) -> str:
+    """The number in a cell such as "3.0", "Week 3" or "3週". A month's name stays as it is."""
+    if is_number(text):
+        return f"{number(text):g}"
+    found = loose_stamp(text)
+    if found and found.kind.endswith(" count") and re.search(r"\d", text):
+        return str(found.first)
+    return re.sub(r"^\D+(?=\d)", "", text)
 
 
 def _refuse_seasons(years: np.ndarray, parts: np.ndarray, name: str, unit: str) -> None:
@@ -70,7 +90,7 @@ def _part_of_year(column: np.ndarray, name: str, weeks: str | None) -> str:
     if found & vocabulary.MONTH:
         return "month"
     if not numbers.size:  # "Week 3", or the names of months
-        named = any((cell := stamp(f"{text} 2000")) and cell.kind == "month" for text in texts)
+        named = any((cell := loose_stamp(text)) and cell.kind == "month count" for text in texts)
         return "month" if named else "week"
     if found & vocabulary.DAY and not found & vocabulary.WEEK:
         return "day"

@@ -1,37 +1,27 @@
 """`read_cases`: from a file as an agency or a person saved it to a series of new cases."""
 
-import re
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from numbers import Integral
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from epiteach.data import frames, new_cases, repeats, units
 from epiteach.data import linelist as lists
-from epiteach.data import new_cases, units
 from epiteach.data.cells import table_from_text, table_from_workbook
-from epiteach.data.columns import Where, as_list, count_column, matching, time_columns
+from epiteach.data.columns import Where, as_list
 from epiteach.data.files import Source, decode, is_zip, read_bytes
-from epiteach.data.messages import clean, listing, warn
-from epiteach.data.numerals import decimal_mark, is_missing, is_number, parse_counts
-from epiteach.data.parts import join_parts
+from epiteach.data.messages import warn
 from epiteach.data.periods import Step, index_like, label, periods_of
-from epiteach.data.table import Table, split_off_notes, without_total
-from epiteach.data.times import Spelling, Times, has_time, parse_times
-
-
-class _Reports(NamedTuple):
-    counts: pd.Series  # by time, in the file's order, perhaps several to a time
-    table: Table  # the rows that were selected
-    origin: np.ndarray  # which of those rows each count came from
-    labels: list[int]  # the columns that are neither time nor count
-    times: Times
-    columns: str  # which were read, in words
+from epiteach.data.table import Table
+from epiteach.data.table_layouts import Reports, read_reports
+from epiteach.data.time_column import Spelling
 
 
 def read_cases(
-    path: Source,
+    path: Source | pd.DataFrame | pd.Series,
     time: str | Sequence[str] | None = None,
     count: str | None = None,
     where: Where | None = None,
@@ -42,18 +32,20 @@ def read_cases(
     decimal: Literal[".", ","] | None = None,
     weeks: Literal["iso", "cdc"] | None = None,
     unit: Literal["day", "week", "month", "year"] | None = None,
+    year: int | None = None,
     linelist: bool = False,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> pd.Series:
-    """Read new cases from a CSV, TSV or xlsx file of up to 500 MB.
+    """Read new cases from a CSV, TSV or xlsx file of up to 500 MB, or from a DataFrame.
 
     Start with the path alone. Whatever the file leaves open, the error says how to settle.
 
     Parameters
     ----------
     path
-        A path, an open file, or bytes such as ``upload.value[0].content``.
+        A path, an open file, or bytes such as ``upload.value[0].content``. A DataFrame or a
+        Series is read as the same table in a file would be, with its index.
     time
         The column of dates, weeks or day numbers, or a date's parts: ``["YEAR", "WEEK"]`` or
         ``["year", "month", "day"]``. Leave it out if the dates run across the top.
@@ -62,9 +54,10 @@ def read_cases(
     where
         Rows to keep, as ``{"column": "value"}`` or ``{"column": ["one", "another"]}``.
     cumulative
-        Whether the counts are running totals. The first total counts as new cases.
+        Whether the counts are running totals. The first total counts as new cases. Of several
+        totals for one place and day, the last is used.
     combine
-        Whether to add up rows that share a time.
+        Whether to add up rows that share a time, such as those of several places.
     dayfirst
         Whether 01/02/2020 is in February. Needed only if no date in the column tells.
     decimal
@@ -73,7 +66,11 @@ def read_cases(
         Whether week numbers are ISO weeks (from Monday) or CDC weeks (from Sunday). By default
         2020-W05 is ISO, and separate year and week columns are CDC.
     unit
-        What plain numbers in the time column count. Needed unless its heading says so.
+        What plain numbers in the time column count. Needed unless its heading says so. With
+        ``unit="day"``, one bare column of counts is read as days 1, 2, ...
+    year
+        The year of the earliest time, if dates, weeks or months are written with no year. Later
+        ones roll over into the next year.
     linelist
         Whether each row is one case. A day with no row is then 0, and rows with no date are
         counted in a warning.
@@ -97,20 +94,21 @@ def read_cases(
         anything else that may not be what you meant.
     """
     where = {} if where is None else where
-    spelling = Spelling(dayfirst, decimal, weeks, unit, linelist)
+    spelling = Spelling(dayfirst, decimal, weeks, unit, linelist, year)
     _check_options(where, count, cumulative, spelling)
-    names = [str(name) for name in [*as_list(time), count, *where] if name is not None]
-    content = read_bytes(path)
-    if is_zip(content):
-        table = table_from_workbook(content, sheet, names, linelist)
+    if isinstance(path, pd.DataFrame | pd.Series):
+        _warn_if_unused("a DataFrame is not a file", sheet=sheet, encoding=encoding)
+        count = frames.heading_of(path, count)
+        expected = _names_asked_for(time, count, where)
+        table = frames.table_from_frame(path, expected, spelling, time_is_named=time is not None)
     else:
-        values = [str(value) for wanted in where.values() for value in as_list(wanted)]
-        table = table_from_text(decode(content, encoding, names + values), names, linelist)
-    if table.across:
-        reports = _read_across(table, time, count, where, spelling)
+        expected = _names_asked_for(time, count, where)
+        table = _table_from_file(path, expected, where, linelist, sheet, encoding)
+    reports = read_reports(table, time, count, where, spelling, cumulative=cumulative)
+    if linelist:
+        cases = _from_line_list(reports)
     else:
-        reports = _read_down(table, time, count, where, spelling)
-    cases = _from_line_list(reports) if linelist else _new_cases(reports, cumulative, combine)
+        cases = _new_cases(reports, cumulative=cumulative, combine=combine)
     new_cases.warn_if_in_future(cases)
     cases.attrs["read"] = _summary(cases, reports, where, cumulative)
     if "ipykernel" in sys.modules or hasattr(sys, "ps1"):  # somebody is watching
@@ -118,83 +116,35 @@ def read_cases(
     return cases
 
 
-def _read_down(
-    table: Table,
-    time: str | Sequence[str] | None,
-    count: str | None,
+def _names_asked_for(time: object, count: object, where: Where) -> list[str]:
+    return [str(name) for name in [*as_list(time), count, *where] if name is not None]
+
+
+def _table_from_file(
+    path: Source,
+    expected: list[str],
     where: Where,
-    spelling: Spelling,
-) -> _Reports:
-    """The usual layout: a row for each time, or for each case."""
-    parts = time_columns(table, time, spelling.linelist)
-    name = " and ".join(table.names[j] for j in parts)
-    by = " and ".join(repr(table.names[j]) for j in parts)
-    if len(parts) > 1:
-        columns, names = [table.cells[:, j] for j in parts], [table.names[j] for j in parts]
-        joined, spelling = join_parts(columns, names, spelling)
-        table.cells = np.column_stack([table.cells, joined])
-        table.names.append(name)
-        parts = [len(table.names) - 1, *parts]
-    clock = parts[0]
-    timed = has_time(table.cells[:, clock])
-    if not timed.any():
-        raise ValueError(
-            f"Column {name!r} holds no dates or day numbers that can be read: it starts with "
-            f"{listing(table.sample(clock), 3)}. Write dates as in 2020-03-31."
-        )
-    table, undated = split_off_notes(table, timed)
-    selected = matching(table, where)
-    _refuse_merged_labels(table, selected, where)
-    undated = matching(undated, where, required=False)
-    taken = parts + [table.position(name) for name in where]
-    column = None if spelling.linelist else count_column(table, count, taken)
-    _report_undated(undated, clock, column, len(selected.rows))
-
-    # How dates and numbers are written is decided from all the rows, not only those selected.
-    times = parse_times(table.cells[:, clock], table.rows, name, spelling)
-    index = times.index[np.searchsorted(table.rows, selected.rows)]
-    labels = [j for j in range(len(table.names)) if j not in (*parts, column)]
-    if column is None:
-        counts, read = pd.Series(1.0, index, name="cases"), f"a case in each row, by {by}"
-    else:
-        name = table.names[column]
-        decimal = spelling.decimal or decimal_mark(table.cells[:, column], name, table.separator)
-        values = parse_counts(selected.cells[:, column], selected.rows, name, decimal)
-        counts, read = pd.Series(values, index, name=name), f"{name!r} by {by}"
-        lists.check_counts(counts, selected, labels, table.sample(column), count is not None)
-    return _Reports(counts, selected, np.arange(len(counts)), labels, times, read)
+    linelist: bool,
+    sheet: str | None,
+    encoding: str | None,
+) -> Table:
+    content = read_bytes(path)
+    if is_zip(content):
+        _warn_if_unused("a workbook states its own encoding", encoding=encoding)
+        return table_from_workbook(content, sheet, expected, linelist)
+    _warn_if_unused("this file is not a workbook", sheet=sheet)
+    labels = [str(value) for wanted in where.values() for value in as_list(wanted)]
+    text = decode(content, encoding, expected + labels)
+    return table_from_text(text, expected, linelist)
 
 
-def _read_across(
-    table: Table, time: object, count: str | None, where: Where, spelling: Spelling
-) -> _Reports:
-    """The wide layout: a column for each time."""
-    labels = sorted(set(range(len(table.names))) - set(table.across))
-    if time is not None or count is not None:
-        raise ValueError(
-            "The times in this file run across the top, so leave out `time` and `count`. Choose "
-            f"rows with `where`, by {listing(table.names[j] for j in labels)}."
-        )
-    for j in labels:
-        if table.across[0] < j < table.across[-1] and table.names[j][:1].isdigit():
-            raise ValueError(f"The heading {table.names[j]!r} is not a date. Correct it.")
-    headings = np.array([table.names[j] for j in table.across], dtype=object)
-    name = table.names[0] if headings[0].isdigit() else "headings"
-    header_rows = np.full(len(headings), table.header_row)
-    times = parse_times(headings, header_rows, name, spelling)
-    counted = [any(is_number(clean(text)) for text in row) for row in table.cells[:, table.across]]
-    table = table.take(np.array(counted, dtype=bool))
-    selected = matching(table if where else without_total(table), where)
-    cells = selected.cells[:, table.across].ravel()
-    origin = np.repeat(np.arange(len(selected.rows)), len(headings))
-    decimal = spelling.decimal or decimal_mark(cells, "cases", table.separator)
-    counts = parse_counts(cells, selected.rows[origin], "cases", decimal)
-    index = times.index[np.tile(np.arange(len(headings)), len(selected.rows))]
-    read = f"the columns {headings[0]!r} to {headings[-1]!r}"
-    return _Reports(pd.Series(counts, index, name="cases"), selected, origin, labels, times, read)
+def _warn_if_unused(reason: str, **options: str | None) -> None:
+    for name, value in options.items():
+        if value is not None:
+            warn(f"{name}={value!r} was not used, because {reason}. Leave it out.")
 
 
-def _from_line_list(reports: _Reports) -> pd.Series:
+def _from_line_list(reports: Reports) -> pd.Series:
     index, times = reports.counts.index, reports.times
     if times.step is None:
         if not isinstance(index, pd.DatetimeIndex):
@@ -207,7 +157,7 @@ def _from_line_list(reports: _Reports) -> pd.Series:
     return cases
 
 
-def _new_cases(reports: _Reports, cumulative: bool, combine: bool) -> pd.Series:
+def _new_cases(reports: Reports, *, cumulative: bool, combine: bool) -> pd.Series:
     cases = reports.counts
     if cases.isna().all():
         raise ValueError(
@@ -215,11 +165,7 @@ def _new_cases(reports: _Reports, cumulative: bool, combine: bool) -> pd.Series:
             "open the workbook in a spreadsheet and save it, so that their values are stored."
         )
     if cases.index.has_duplicates:
-        if not combine:
-            first = cases.index[cases.index.duplicated()][0]
-            rows = reports.table.take(reports.origin[cases.index == first])
-            raise new_cases.refuse_repeats(rows, first, reports.labels)
-        cases = new_cases.combined(cases, reports.table, reports.labels)
+        cases = repeats.one_for_each_time(reports, cumulative=cumulative, combine=combine)
         if cases.isna().all():
             raise ValueError("Every sum has a blank part. Leave out the blank rows with `where`.")
     cases = cases.sort_index()
@@ -233,14 +179,14 @@ def _new_cases(reports: _Reports, cumulative: bool, combine: bool) -> pd.Series:
     return cases
 
 
-def _summary(cases: pd.Series, reports: _Reports, where: Where, cumulative: bool) -> str:
+def _summary(cases: pd.Series, reports: Reports, where: Where, cumulative: bool) -> str:
     """Which columns, which unit, which span and what total."""
     periods = periods_of(cases)
     unit = f"{reports.times.calendar.upper()} {periods.step}".strip()
     if periods.step.length > 1:
         unit += f" (each given by its {'first' if periods.first_day else 'last'} day)"
     chosen = "".join(f", where {name} is {value!r}" for name, value in where.items())
-    missing = f", and {cases.isna().sum():,} missing" * bool(cases.hasnans)
+    missing = f", and {cases.isna().sum():,} missing" if cases.hasnans else ""
     return (
         f"Read {reports.columns}{' as running totals' * bool(cumulative)}{chosen}, in {unit} from "
         f"{label(cases.index[0])} to {label(cases.index[-1])}: {cases.count():,} "
@@ -248,54 +194,10 @@ def _summary(cases: pd.Series, reports: _Reports, where: Where, cumulative: bool
     )
 
 
-def _refuse_merged_labels(table: Table, selected: Table, where: Where) -> None:
-    """A label in merged cells is stored in their first row only."""
-    if len(selected.rows) == 1:
-        below = table.cells[table.rows > selected.rows[0]][:2]
-        for name in where:
-            if len(below) == 2 and not any(below[:, table.position(name)]):
-                raise ValueError(
-                    f"Column {name!r} is blank below row {selected.rows[0]}, as merged cells are. "
-                    "Fill the label in on every row."
-                )
-
-
-def _report_undated(undated: Table, clock: int, column: int | None, dated: int) -> None:
-    """A count without a time is never dropped in silence. Without a `column`, a row is a case."""
-    if column is None:  # but a lone remark is none
-        counted = [
-            sum(map(bool, row)) > 1 or not (":" in max(row) or max(row).count(" ") > 2)
-            for row in undated.cells
-        ]
-    else:
-        counted = [
-            is_number(clean(count)) and not re.search(r"\D:", time)  # not "Source: WHO, 2020"
-            for time, count in undated.cells[:, [clock, column]]
-        ]
-    undated = undated.take(np.array(counted, dtype=bool))
-    cases = column is None or all(clean(count) == "1" for count in undated.cells[:, column])
-    texts = [clean(text) for text in undated.cells[:, clock]]
-    mistyped = [i for i, text in enumerate(texts) if sum(map(str.isdigit, text)) > len(text) / 3]
-    if mistyped or (len(texts) > max(3, dated / 4) and not cases):
-        i = (mistyped or [0])[0]
-        way_out = (
-            "Fill it in on every row, or delete the rows that have none."
-            if is_missing(texts[i])
-            else "Write it like the others, or leave it blank if it is unknown."
-        )
-        raise ValueError(
-            f"Row {undated.rows[i]} has a {'case' if column is None else 'count'}, but its time "
-            f"{texts[i][:60]!r} in column {undated.names[clock]!r} cannot be read. {way_out}"
-        )
-    if texts:
-        warn(
-            f"Row {undated.rows[0]} has a {'case' if column is None else 'count'} but no time "
-            f"({texts[0][:60]!r}). Such rows ({len(texts)} in all) were left out."
-        )
-
-
 def _check_options(where: object, count: object, cumulative: bool, spelling: Spelling) -> None:
-    _, decimal, weeks, unit, linelist = spelling
+    _, decimal, weeks, unit, linelist, year = spelling
+    if year is not None and not (isinstance(year, Integral) and units.are_years(np.array(year))):
+        raise ValueError(f"year must be a number of four digits, such as 2020, not {year!r}.")
     if unit not in (None, *units.DAYS):
         raise ValueError(f"unit must be 'day', 'week', 'month' or 'year', not {unit!r}.")
     if weeks and unit not in (None, "week"):

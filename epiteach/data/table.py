@@ -10,7 +10,7 @@ import numpy as np
 from epiteach.data import vocabulary
 from epiteach.data.messages import LINE_LIST, clean, key, listing, suggestion, warn, words
 from epiteach.data.numerals import distinct, is_missing, is_number
-from epiteach.data.stamps import stamp
+from epiteach.data.stamps import loose_stamp, stamp
 
 HEAD_ROWS = 300  # the table must start within this many rows
 
@@ -25,6 +25,7 @@ class Table:
     across: list[int]  # in a wide table, the columns whose names are dates
     header_row: int = 0
     separator: str = ""
+    bare: bool = False  # whether it is one column of numbers, with no times
 
     def take(self, rows: np.ndarray | slice) -> "Table":
         """The same table with only some rows."""
@@ -70,6 +71,8 @@ def find_table(
         cells[:, :1] = np.frompyfunc(partial(re.sub, r"^#(?=\w*\d+$)", ""), 1, 1)(cells[:, :1])
     head = [[clean(cell) for cell in row] for row in cells[:HEAD_ROWS]]
     filled = [i for i, row in enumerate(head) if any(row)]
+    if not linelist and (bare := _bare_column(cells, head, filled)):
+        return bare
     start = _first_data_row(head, filled, expected, linelist)
     header, across = (None, []) if linelist else _wide_header(head, filled, start)
     if header is None:
@@ -142,6 +145,31 @@ def _is_total(row: list[str]) -> bool:
     return any(words(text) & vocabulary.TOTAL for text in row if len(text) < 30)
 
 
+def _bare_column(cells: np.ndarray, head: list[list[str]], filled: list[int]) -> Table | None:
+    """The table, if it is one column of numbers with nothing beside them."""
+    uncommented = [i for i in filled if not _is_comment(head[i])]
+    if any(holds_data(head[i]) for i in uncommented):
+        return None
+    with_number = [i for i in uncommented if any(map(is_number, head[i]))]
+    alone = [i for i in with_number if sum(map(bool, head[i])) == 1]
+    with_time = [i for i in uncommented if any(map(loose_stamp, head[i]))]
+    if 2 * len(alone) <= len(with_number) or len(alone) <= len(with_time):
+        return None
+    column = next(j for j, text in enumerate(head[alone[0]]) if text)
+    above = [i for i in uncommented if i < alone[0] and not is_missing(head[i][column])]
+    if above:
+        name, start = head[above[-1]][column], above[-1] + 1
+    else:
+        name, start = "column 1", uncommented[0]
+    rows = np.arange(1, len(cells) + 1)
+    table = Table([name], cells[:, [column]], rows, across=[], header_row=start, bare=True)
+    # A total or a note may follow the counts. Whatever starts with a digit may be a mistyped count.
+    end = len(cells)
+    while end > alone[-1] + 1 and not re.match(r"\W?\d", clean(cells[end - 1, column])):
+        end -= 1
+    return table.take(slice(start, end))
+
+
 def _first_data_row(
     head: list[list[str]], filled: list[int], expected: list[str], linelist: bool
 ) -> int | None:
@@ -152,6 +180,8 @@ def _first_data_row(
         data = [i for i in filled[1:] if any(map(stamp, head[i][:40]))]
     if not data and linelist:
         data = [i for i in filled if any(map(is_number, head[i][:40]))]
+    if not data:
+        data = [i for i in filled[1:] if any(map(loose_stamp, head[i][:40]))]
     following = dict(pairwise(filled))
     runs = [i for i in data if following.get(i) in data and _alike(head[i], head[following[i]])]
     if not data:

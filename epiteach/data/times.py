@@ -2,29 +2,19 @@
 
 import datetime as dt
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epiteach.data import units, vocabulary
-from epiteach.data.messages import warn, words
+from epiteach.data import units, vocabulary, yearless
+from epiteach.data.messages import warn
 from epiteach.data.numerals import distinct, is_number, number
 from epiteach.data.periods import Step, usual_step
-from epiteach.data.stamps import Stamp, full_year, says_first_day, stamp
+from epiteach.data.stamps import Stamp, full_year, is_whole_week, loose_stamp, says_first_day, stamp
+from epiteach.data.time_column import Spelling, TimeColumn, day_comes_first
 
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
-
-
-class Spelling(NamedTuple):
-    """What the user has said of how the file is written."""
-
-    dayfirst: bool | None
-    decimal: str | None
-    weeks: str | None
-    unit: str | None
-    linelist: bool
 
 
 class Times(NamedTuple):
@@ -36,57 +26,72 @@ class Times(NamedTuple):
     calendar: str = ""  # of numbered weeks: "iso" or "cdc"
 
 
-@dataclass
-class TimeColumn:
-    """The different times of one column, and what is known about how they are written."""
-
-    name: str
-    texts: list[str]
-    codes: np.ndarray
-    rows: np.ndarray
-    spelling: Spelling
-
-    def refuse(self, code: int, reason: str) -> ValueError:
-        """An error that points to the first row with this time."""
-        row = self.rows[self.codes == code][0]
-        return ValueError(f"Row {row} has {self.texts[code]!r} in column {self.name!r}, {reason}")
-
-    def is_named(self, names: frozenset[str]) -> bool:
-        """Whether the column's name has one of these words."""
-        return bool(words(self.name) & names)
-
-
 def has_time(column: np.ndarray) -> np.ndarray:
     """Which cells hold a time: dates if the column starts with dates, and otherwise numbers."""
     codes, texts = distinct(column)
-    first = [text for text in texts[:20] if stamp(text) or is_number(text)]
-    dated = bool(first) and stamp(first[0]) is not None
-    found = [stamp(text) is not None if dated else is_number(text) for text in texts]
+    clear = [text for text in texts[:20] if stamp(text) or is_number(text)]
+    loose = [text for text in texts[:20] if text not in clear and loose_stamp(text)]
+    if len(loose) > len(clear):
+        found = [loose_stamp(text) is not None for text in texts]
+    elif clear and stamp(clear[0]):
+        found = [stamp(text) is not None for text in texts]
+    else:
+        found = [is_number(text) for text in texts]
     return np.array(found, dtype=bool)[codes]
 
 
-def parse_times(cells: np.ndarray, rows: np.ndarray, name: str, spelling: Spelling) -> Times:
-    """Read cells that `has_time` accepted. `rows` are their rows in the file."""
+def parse_times(
+    cells: np.ndarray,
+    rows: np.ndarray,
+    name: str,
+    spelling: Spelling,
+    series: np.ndarray | None = None,
+) -> Times:
+    """Read cells that `has_time` accepted. `rows` are their rows in the file.
+
+    `series` numbers the place or group of each row. Only times with no year need it.
+    """
     codes, texts = distinct(cells)
     column = TimeColumn(name, texts, codes, rows, spelling)
-    if stamp(texts[0]) is None:
+    stamps = _stamps_of(column)
+    if completed := yearless.with_years(column, stamps, series):
+        column, stamps = completed
+    if stamps is None:
         times = _from_numbers(column)
+    elif {found.kind for found in stamps} in ({"day count"}, {"week count"}, {"month count"}):
+        unit = stamps[0].kind.removesuffix(" count")
+        if spelling.unit not in (None, unit):
+            raise column.refuse(0, f"which is no {spelling.unit}. Leave out `unit`.")
+        times = _counted(column, np.array([found.first for found in stamps], float), unit)
     else:
-        stamps = [stamp(text) or Stamp("no year") for text in texts]
-        kinds = {found.kind for found in stamps}
-        if kinds in ({"day count"}, {"week count"}):
-            unit = stamps[0].kind.split()[0]
-            if spelling.unit not in (None, unit):
-                raise column.refuse(0, f"which is no {spelling.unit}. Leave out `unit`.")
-            times = _counted(column, np.array([found.first for found in stamps], float), unit)
-        else:
-            times = _from_stamps(column, stamps)
+        times = _from_stamps(column, stamps)
+    if spelling.year is not None and not completed:
+        _warn_of_unused_year(column, times)
     if spelling.weeks and times.step != Step(7.0):
         warn(
             f"weeks={spelling.weeks!r} was not used, because the times in column {name!r} are "
             "not such weeks. If they are week numbers, pass unit='week'. Otherwise leave it out."
         )
-    return times._replace(index=times.index[codes])
+    return times._replace(index=times.index[column.codes])
+
+
+def _stamps_of(column: TimeColumn) -> list[Stamp] | None:
+    """The parts of each time, or None if the column holds plain numbers."""
+    first = column.texts[0]
+    if is_number(first) and stamp(first) is None:
+        return yearless.dates_like_decimals(column)
+    return [found for found in map(loose_stamp, column.texts) if found]
+
+
+def _warn_of_unused_year(column: TimeColumn, times: Times) -> None:
+    if isinstance(times.index, pd.DatetimeIndex):
+        reason = "have their own years. Leave it out, or choose other times with time=..."
+    else:
+        reason = "are not dates, weeks or months of the calendar. Leave it out."
+    warn(
+        f"year={column.spelling.year} was not used, because the times in column {column.name!r} "
+        f"{reason}"
+    )
 
 
 def _from_numbers(column: TimeColumn) -> Times:
@@ -126,13 +131,22 @@ def _from_years(column: TimeColumn, years: np.ndarray) -> Times:
 
 
 def _counted(column: TimeColumn, values: np.ndarray, unit: str) -> Times:
-    """Week n becomes its last day, 7n, and likewise a month or a year: every rate is per day."""
+    """Numbered days, weeks, months or years, which must not start again as a calendar's do."""
     if (code := units.restart(values, unit, column.spelling.linelist)) is not None:
+        if unit == "day":
+            way_out = "If another column has the month, pass year=... with the first date's year"
+        else:
+            way_out = f"Pass year=... with the year of the first {unit}"
         raise ValueError(
             f"Column {column.name!r} starts again from 1 near row "
-            f"{column.rows[column.codes == code][0]}. Give full dates, or the parts together, as "
-            "in time=['year', 'week']."
+            f"{column.rows[column.codes == code][0]}. {way_out}. Or give full dates, or the parts "
+            "together, as in time=['year', 'week']."
         )
+    return numbered_times(values, unit)
+
+
+def numbered_times(values: np.ndarray, unit: str) -> Times:
+    """Week n becomes its last day, 7n, and likewise a month or a year: every rate is per day."""
     whole, days = not np.any(values % 1), values * units.DAYS[unit]
     if unit == "year" and not whole:
         days = days.round()
@@ -143,11 +157,10 @@ def _counted(column: TimeColumn, values: np.ndarray, unit: str) -> Times:
 
 
 def _from_stamps(column: TimeColumn, stamps: list[Stamp]) -> Times:
-    dayfirst, (_, _, weeks, unit, _) = _day_comes_first(column, stamps), column.spelling
+    weeks, unit = column.spelling.weeks, column.spelling.unit
+    dayfirst = day_comes_first(column, stamps)
     pair = _pairs_are(column, [found for found in stamps if found.kind == "pair"])
     calendar = weeks or ("cdc" if column.is_named(vocabulary.CDC_WEEK) else "iso")
-    short_years = [found.year for found in stamps if found.kind == "month or day"]
-    monthly = unit == "month" or column.is_named(vocabulary.MONTH) or max([0, *short_years]) > 31
 
     def date(i: int) -> dt.date:
         kind, year, first, second = stamps[i]
@@ -159,14 +172,9 @@ def _from_stamps(column: TimeColumn, stamps: list[Stamp]) -> Times:
             return dt.date(full_year(year), first, 1)
         if kind in ("week", "pair"):
             return _week_start(year, first, calendar) + dt.timedelta(max(second - 1, 0))
-        if kind == "month or day":
-            raise ValueError(
-                "it could be a month and a year, or a month and a day. For the first pass "
-                "unit='month', and otherwise write dates in full, as in 2020-03-31"
-            )
-        raise ValueError("it has no year. Write dates in full, as in 2020-03-31")
+        raise ValueError("it is a number among dates. Write dates in full, as in 2020-03-31")
 
-    longer = {"pair": pair, "month": "month", "week": "week", "month or day": "month" * monthly}
+    longer = {"pair": pair, "month": "month", "week": "week", "month or day": "month"}
     spans = [(not found.second and longer.get(found.kind)) or "day" for found in stamps]
     dates = _dates(column, date)
     if len(set(spans)) > 1:
@@ -208,7 +216,10 @@ def _pairs_are(column: TimeColumn, pairs: list[Stamp]) -> str:
 
 def _dated(column: TimeColumn, dates: pd.DatetimeIndex) -> Times:
     """Plain dates, which their heading, their wording or the user may say stand for periods."""
-    first_day, (_, _, weeks, unit, _) = says_first_day(column.texts[0]), column.spelling
+    weeks, unit = column.spelling.weeks, column.spelling.unit
+    if unit is None and is_whole_week(column.texts[0]):
+        unit = "week"
+    first_day = says_first_day(column.texts[0])
     opens, closes = (column.is_named(names) for names in (vocabulary.OPENING, vocabulary.CLOSING))
     if first_day is None and opens != closes:
         first_day = opens
@@ -258,50 +269,3 @@ def _week_start(year: int, week: int, calendar: str) -> dt.date:
             advice = f", and no {other.upper()} one. Check the year, or give dates for the weeks"
         raise ValueError(f"{year} has no {calendar.upper()} week {week}{advice}")
     return start
-
-
-def _day_comes_first(column: TimeColumn, stamps: list[Stamp]) -> bool:
-    """Decide the order of day and month from the whole column."""
-    either = {i: found for i, found in enumerate(stamps) if found.kind == "either"}
-    if not either:
-        return False
-    day_first = [i for i, found in either.items() if found.first > 12]
-    month_first = [i for i, found in either.items() if found.second > 12]
-    _refuse_year_first(column, either)
-    full = [found for found in stamps if found.kind == "date"]
-    swappable = len(full) > 1 and all(found.second <= 12 for found in full)
-    if swappable and len(day_first + month_first) == len(either):
-        months = {found.first for found in full}
-        if len(months) > len({found.second for found in full}):
-            raise column.refuse(
-                next(iter(either)),
-                "but only days after the 12th are written like that. A spreadsheet has probably "
-                "swapped day and month in the others. Use the file as it was downloaded.",
-            )
-    if column.spelling.dayfirst is not None:
-        return column.spelling.dayfirst
-    if day_first and month_first:
-        few, many = sorted((day_first, month_first), key=len)
-        raise column.refuse(
-            few[0],
-            f"with day and month in the other order from {column.texts[many[0]]!r}. "
-            "Write all the dates one way.",
-        )
-    unclear = [i for i, found in either.items() if found.first != found.second]
-    if unclear and not day_first and not month_first:
-        raise column.refuse(
-            unclear[0],
-            "and no date in the column shows whether the day or the month comes first. "
-            "Pass dayfirst=True or dayfirst=False.",
-        )
-    return bool(day_first)
-
-
-def _refuse_year_first(column: TimeColumn, either: dict[int, Stamp]) -> None:
-    """Catch 20-03-01, 20-03-02, ..., which would otherwise be read as one report a year."""
-    years = {found.year for found in either.values()}
-    firsts = {found.first for found in either.values()}
-    if max(years) <= 31 and len(years) > 2 * len(firsts):
-        raise column.refuse(
-            next(iter(either)), "which may start with the year. Write years with four digits."
-        )

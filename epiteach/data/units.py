@@ -21,11 +21,13 @@ def hints_at(name: str, names: frozenset[str]) -> bool:
     return bool(words(name) & names) or any(word in run for word in names if len(word) > 3)
 
 
-def unit_of(name: str, values: np.ndarray, weeks: str | None) -> str:
-    """The unit of a column that the user gave none for. `values` are its different numbers.
+def calendar_of_week_numbers(name: str) -> str:
+    """Weeks that are numbered apart from their year are the CDC's, unless the name is European."""
+    return "iso" if words(name) & vocabulary.ISO_WEEK else "cdc"
 
-    Evidence against days is an error. With no evidence either way they are days, with a warning.
-    """
+
+def stated_unit(name: str) -> str | None:
+    """The unit that a heading names, if that is days, weeks or months."""
     found = words(name)
     if found & vocabulary.WEEK:
         return "week"
@@ -33,7 +35,17 @@ def unit_of(name: str, values: np.ndarray, weeks: str | None) -> str:
         return "day"
     if found & vocabulary.MONTH and not found & vocabulary.YEAR:
         return "month"
-    if found & vocabulary.YEAR:
+    return None
+
+
+def unit_of(name: str, values: np.ndarray, weeks: str | None) -> str:
+    """The unit of a column that the user gave none for. `values` are its different numbers.
+
+    Evidence against days is an error. With no evidence either way they are days, with a warning.
+    """
+    if unit := stated_unit(name):
+        return unit
+    if words(name) & vocabulary.YEAR:
         raise ValueError(
             f"Column {name!r} does not count days. Give the parts of a date together, as in "
             "time=['year', 'week'] or time=['year', 'month', 'day']. For a count each year, pass "
@@ -66,8 +78,9 @@ def restart(values: np.ndarray, unit: str, shuffled: bool) -> int | None:
     if ends is None or len(values) < 3:
         return None
     jumps = np.diff(values)
-    in_order = np.mean(np.abs(jumps) == 1) > 0.5
-    against = jumps * np.median(jumps) < 0
+    single_steps = jumps[np.abs(jumps) == 1]
+    in_order = len(single_steps) > len(jumps) / 2 or (len(jumps), len(single_steps)) == (2, 1)
+    against = jumps * single_steps.sum() < 0
     high, low = np.maximum(values[:-1], values[1:]), np.minimum(values[:-1], values[1:])
     wraps = np.isin(high, ends) & (low == 1)
     if unit != "day" and values.max() <= ends[-1]:  # the last or the first may be missing

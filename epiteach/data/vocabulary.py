@@ -29,10 +29,24 @@ OTHER_COUNTS = _set(
     "hospitalisations hospitalizations icu tests tested confirmed suspected probable infected "
     "positive active obitos muertes fallecidos deces deceduti todesfalle"
 )
-NOT_COUNTS = _set(
-    "id code fips uid zip index row unnamed lat latitude long lon lng longitude pop population "
-    "weekday version"
+# Counts that a file gives beside its cases, and that are seldom what the reader is after.
+NOT_CASES = (OTHER_COUNTS - _set("confirmed suspected probable infected positive")) | _set(
+    "tote verstorben verstorbene genesen genesene morts gueris mortes morti guariti recuperados "
+    "defunciones overleden zgony 死亡 死亡者数 사망 사망자"
 )
+IDENTIFIERS = _set("id code fips uid zip row unnamed lat latitude lon lng longitude version")
+# These also occur in the headings of counts, as in "long_covid" and "index_patients".
+OFTEN_LABELS = _set("index long pop population weekday")
+GROUPS = _set(
+    "place location area region country state province county district municipality city town "
+    "village canton ward school site sex gender group fips zip land bundesland kreis landkreis "
+    "ort pays departement commune ville pais estado provincia municipio regione comune gemeente "
+    "地域 地区 都道府県 지역 регион"
+)
+EDITIONS = _set(
+    "edition version revision update bulletin release issue source ausgabe quelle fuente"
+)
+HOUR = _set("hour hours hora heure ora stunde uhr uhrzeit time")
 CUMULATIVE = _set(
     "cum cumul cumulative cumulated cumsum total totale totals acumulados acumulado cumules "
     "kumuliert gesamt"
@@ -45,3 +59,10 @@ TOTAL = _set(
     "итого всего 合计 合計 합계"
 )
 EVERYONE = TOTAL | _set("all world overall national both")
+
+# What a number counts, by the word beside it in a cell such as "Woche 3" or "03週".
+BESIDE_A_NUMBER = {
+    "day": DAY | _set("d 日 日目 天 일 일차 день"),
+    "week": WEEK | _set("w cw ew sem tydzien 週 週目 周 주 주차 неделя"),
+    "month": MONTH | _set("月 월 месяц"),
+}

@@ -41,11 +41,11 @@ def upload_widget() -> Widget:
     """Upload a file, choose how to read it, and get the line of code that does so."""
     fig, ax = figure(alt="The counts that were read from the file, in time order.")
 
-    def draw(file: Any, time: str, count: str, where: str, **switches: bool | str) -> str:
+    def draw(file: Any, time: str, count: str, where: str, year: str, **switches: Any) -> str:
         ax.clear()
         try:
             source = _keep(*_first(file)) if file else SAMPLE.encode()
-            options = _options(time, count, where, switches)
+            options = _options(time, count, where, year, switches)
             with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
                 warnings.simplefilter("always", DataWarning)
                 cases = read_cases(source, **options)
@@ -66,6 +66,7 @@ def upload_widget() -> Widget:
         "time": _box("time", "column's name"),
         "count": _box("count", "column's name"),
         "where": _box("where", "column=value; ..."),
+        "year": _box("year", "if the dates have none"),
         "cumulative": _tick("cumulative"),
         "combine": _tick("combine"),
         "linelist": _tick("linelist"),
@@ -90,7 +91,9 @@ def _tick(label: str) -> ipywidgets.Checkbox:
     return ipywidgets.Checkbox(description=label, indent=False, layout={"width": "120px"})
 
 
-def _options(time: str, count: str, where: str, switches: dict[str, Any]) -> dict[str, Any]:
+def _options(
+    time: str, count: str, where: str, year: str, switches: dict[str, Any]
+) -> dict[str, Any]:
     """The reader's arguments, without those left at their defaults."""
     pairs = [pair.split("=", 1) for pair in where.split(";") if pair.strip()]
     if any(len(pair) != 2 for pair in pairs):
@@ -100,6 +103,7 @@ def _options(time: str, count: str, where: str, switches: dict[str, Any]) -> dic
         "time": parts[0] if len(parts) == 1 else parts,
         "count": count.strip(),
         "where": {column.strip(): value.strip() for column, value in pairs},
+        "year": int(year) if year.strip().isdecimal() else year.strip(),
         **switches,
     }
     return {

@@ -56,6 +56,13 @@ def test_the_form_reads_a_line_list_and_asks_for_a_unit(form):
     assert list(eval(form.text.split("cases = ")[1], {"et": et}).index) == [7, 14]
 
 
+def test_the_form_takes_a_year(form):
+    form.set(file=upload(b"date,ill\n31 Dec,5\n1 Jan,3\n"))
+    assert "year=" in form.text
+    form.set(year="2023")
+    assert list(eval(form.text.split("cases = ")[1], {"et": et}).index.year) == [2023, 2024]
+
+
 def test_an_upload_overwrites_nothing_and_stays_in_its_folder(form, tmp_path):
     for content in (b"day,n\n1,5", b"day,n\n1,6", b"day,n\n1,5"):
         form.set(file=upload(content, "C:\\Users\\me\\cases.csv"))
