@@ -15,6 +15,8 @@ from epiteach.data.periods import (
     usual_step,
     without_period_index,
 )
+from epiteach.inference.forecast_axes import is_unlabelled
+from epiteach.inference.forecast_layout import runs_by_time
 from epiteach.sampling.checking import DataWarning
 
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
@@ -27,8 +29,10 @@ def score(forecast: Any, happened: Any, *, levels: ArrayLike | None = None) -> p
     Parameters
     ----------
     forecast : DataFrame, Series or array
-        The table from `forecast` or `predict`, one of its columns, or your own draws with a row
-        for each run and a column for each time. They should include the noise of reporting.
+        The table from `forecast` or `predict`, one of its columns, or your own draws. Labels
+        such as "draw" and "date" say which way round those are, in a wide or long table or in an
+        xarray. A plain array needs a row for each run and a column for each time. The runs should
+        include the noise of reporting.
     happened : Series or sequence
         Reports by time, all of which the forecast must cover. Missing ones are left out. A plain
         sequence needs a value for each of the forecast's times. If the table has several series,
@@ -45,7 +49,9 @@ def score(forecast: Any, happened: Any, *, levels: ArrayLike | None = None) -> p
         ends included, held it. Take ``.mean()`` for the average scores and the coverage.
     """
     shares = _levels(HUB_LEVELS if levels is None else levels)
-    runs = _runs(forecast, getattr(happened, "name", None))
+    if isinstance(happened, pd.DataFrame | dict) or np.ndim(happened) > 1:
+        raise ValueError('Score one series at a time, as in et.score(forecast, data["cases"]).')
+    runs = runs_by_time(forecast, happened)
     runs, reports = _paired(runs, happened)
     x, y = np.sort(runs[reports.index].to_numpy(), axis=0), reports.to_numpy()
     if not (usable := np.isfinite(x).all(axis=0) & np.isfinite(y)).all():
@@ -79,51 +85,6 @@ def _levels(levels: ArrayLike) -> np.ndarray:
     return shares
 
 
-def _runs(forecast: Any, series: Any) -> pd.DataFrame:
-    """The forecast with a row for each run and a column for each time."""
-    notes = getattr(forecast, "attrs", {})
-    if isinstance(forecast, pd.DataFrame) and {"run", "time"} <= set(forecast.columns):
-        forecast = forecast.set_index(["run", "time"])
-    if isinstance(forecast, pd.Series | pd.DataFrame) and forecast.index.nlevels == 2:
-        if isinstance(forecast, pd.DataFrame):
-            forecast = forecast[_column(forecast, series)]
-        forecast = forecast.unstack("time" if "time" in forecast.index.names else -1)
-    elif isinstance(forecast, pd.DataFrame) and (
-        forecast.index.name == "time" or forecast.columns.name == "run"
-    ):
-        forecast = forecast.T
-    if np.ndim(forecast) != 2 or len(forecast) < 2:
-        raise ValueError(
-            "The forecast comes first, and needs many runs: the table from et.forecast, or draws "
-            "with a row for each run and a column for each time. This has the shape "
-            f"{np.shape(forecast)}. For draws at a single time, use draws[:, None]."
-        )
-    try:
-        runs = pd.DataFrame(forecast).astype(float)
-    except (TypeError, ValueError):
-        raise ValueError("The forecast must hold only numbers, a column for each time.") from None
-    percentages = runs.index.astype(str).str.endswith("%").any()
-    if percentages or (runs.index.dtype.kind == "f" and runs.index.max() <= 1):
-        raise ValueError(
-            "The forecast's rows seem to be quantiles, which would be scored as equally likely "
-            "runs. Give the runs themselves, and choose the quantiles with levels=."
-        )
-    runs.attrs = dict(notes)
-    return runs
-
-
-def _column(table: pd.DataFrame, series: Any) -> str:
-    found = [name for name in table.columns if str(name).endswith("reported")]
-    if f"{series}_reported" in found:
-        return f"{series}_reported"
-    if len(found) != 1:
-        raise ValueError(
-            f"Say which of the forecast's columns to score, among {found or list(table.columns)}, "
-            f"as in et.score(forecast[{(found or table.columns)[-1]!r}], happened)."
-        )
-    return found[0]
-
-
 def _by_time(data: Any, what: str) -> Any:
     """The same rows in order, with dates as pandas' own and without a time zone."""
     data = without_period_index(data)
@@ -145,14 +106,15 @@ def _by_time(data: Any, what: str) -> Any:
 
 def _paired(runs: pd.DataFrame, happened: Any) -> tuple[pd.DataFrame, pd.Series]:
     """Label the runs and the reports by the same times. If either has none, pair them in order."""
-    if isinstance(happened, pd.DataFrame | dict) or np.ndim(happened) > 1:
-        raise ValueError('Score one series at a time, as in et.score(forecast, data["cases"]).')
-    numbered = runs.columns.name is None and runs.columns.equals(pd.RangeIndex(runs.shape[1]))
+    numbered = is_unlabelled(runs.columns)
     in_order = numbered or not isinstance(happened, pd.Series)
     if in_order and np.size(happened) != runs.shape[1]:
+        advice = "Give a report for each, or label both by time."
+        if np.size(happened) == len(runs):
+            advice += " If the forecast has a row for each time, pass forecast.T."
         raise ValueError(
             f"The forecast has {runs.shape[1]} times, as its columns, but there are "
-            f"{np.size(happened)} reports. Give a report for each, or label both by time."
+            f"{np.size(happened)} reports. {advice}"
         )
     if not isinstance(happened, pd.Series):
         happened = pd.Series(np.ravel(happened), runs.columns)

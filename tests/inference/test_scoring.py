@@ -162,3 +162,125 @@ def test_slips_are_named(forecast, happened, says):
 def test_levels_must_make_bands(levels):
     with pytest.raises(ValueError, match="both ends of each band"):
         et.score(np.ones((9, 1)), [1], levels=levels)
+
+
+DRAWS = np.random.default_rng(5).poisson([8, 15, 25], (60, 3)).astype(float)
+SEEN = [9, 13, 30]
+DATES = pd.date_range("2022-11-01", periods=3)
+
+
+def crps_by_definition(draws):
+    between_runs = np.abs(draws[:, None] - draws).mean(axis=(0, 1))
+    return np.abs(draws - SEEN).mean(axis=0) - between_runs / 2
+
+
+def labelled(times, run=None, time=None, draws=DRAWS):
+    runs = pd.Index(range(1, len(draws) + 1), name=run)
+    return pd.DataFrame(draws, runs, pd.Index(times, name=time))
+
+
+def long(table):
+    return table.stack().rename("value").reset_index()
+
+
+def in_chains(table):
+    chains = pd.MultiIndex.from_product([range(2), range(30)], names=["chain", "draw"])
+    return table.set_axis(chains)
+
+
+LAYOUTS = {
+    "wide": lambda table: table,
+    "transposed": lambda table: table.T,
+    "stacked": lambda table: table.stack(),
+    "stacked, times first": lambda table: table.T.stack(),
+}
+NAMED_LAYOUTS = LAYOUTS | {
+    "long": long,
+    "long, shuffled": lambda table: long(table).sample(frac=1, random_state=1),
+    "long, of one place": lambda table: long(table).assign(place="Eyam"),
+    "long, indexed by time": lambda table: long(table).set_index(table.columns.name),
+    "a column of times": lambda table: table.T.reset_index(),
+    "a column of runs": lambda table: table.reset_index(),
+    "chains": in_chains,
+    "chains, transposed": lambda table: in_chains(table).T,
+    "chains, stacked": lambda table: in_chains(table).stack(),
+    "unstacked": lambda table: table.stack().to_frame("value").unstack(0),
+    "a level for the model": lambda table: pd.concat({"SIR": table}, names=["model"]),
+    "xarray": lambda table: table.stack().to_xarray(),
+    "xarray, times first": lambda table: table.T.stack().to_xarray(),
+    "xarray, chains": lambda table: in_chains(table).stack().to_xarray(),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("layout", NAMED_LAYOUTS)
+@pytest.mark.parametrize(
+    ("times", "run", "time"),
+    [([1, 2, 3], "draw", "day"), ([1, 2, 3], "sim_id", "horizon"), (DATES, "sample", "date")],
+)
+def test_names_say_which_way_round_the_draws_are(layout, times, run, time):
+    forecast = NAMED_LAYOUTS[layout](labelled(times, run, time))
+    table = et.score(forecast, pd.Series(SEEN, times))
+    np.testing.assert_allclose(table.crps, crps_by_definition(DRAWS))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("runs", [3, 60])
+@pytest.mark.parametrize(
+    ("times", "names"),
+    [
+        ([1, 2, 3], {"run": "draws"}),
+        ([1, 2, 3], {"time": "Tag"}),
+        ([11, 12, 13], {}),
+        (DATES, {}),
+        (DATES.strftime("%F"), {}),
+        (DATES.to_period("D"), {}),
+    ],
+)
+def test_one_name_or_the_times_themselves_are_enough(layout, runs, times, names):
+    forecast = LAYOUTS[layout](labelled(times, draws=DRAWS[:runs], **names))
+    table = et.score(forecast, pd.Series(SEEN, times))
+    np.testing.assert_allclose(table.crps, crps_by_definition(DRAWS[:runs]))
+
+
+@pytest.mark.parametrize(
+    ("forecast", "runs"),
+    [
+        (labelled([1, 2, 3]).T, 60),
+        (labelled([1, 2, 3]).T.stack().sample(frac=1, random_state=1), 60),
+        (labelled([1, 2, 3], draws=DRAWS[:3]), 3),
+        (DRAWS[:3], 3),
+    ],
+)
+def test_a_layout_that_the_labels_leave_open_gets_a_warning(forecast, runs):
+    with pytest.warns(et.DataWarning, match="The 3 labels.*were taken for the times"):
+        table = et.score(forecast, pd.Series(SEEN, [1, 2, 3]))
+    np.testing.assert_allclose(table.crps, crps_by_definition(DRAWS[:runs]))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_advice_on_a_layout_gives_the_right_scores():
+    happened = pd.Series(SEEN, [1, 2, 3])
+    square = pd.DataFrame(DRAWS[:3].T).rename_axis(columns="run")
+    np.testing.assert_allclose(et.score(square, happened).crps, crps_by_definition(DRAWS[:3]))
+    with pytest.raises(ValueError, match="pass forecast.T"):
+        et.score(DRAWS.T, happened)
+    for unlabelled in DRAWS, pd.DataFrame(DRAWS).stack():
+        np.testing.assert_allclose(et.score(unlabelled, happened).crps, crps_by_definition(DRAWS))
+
+
+def test_the_numbers_of_runs_never_stand_in_for_times_that_are_not_covered():
+    for forecast in labelled([1, 2, 3]), labelled([1, 2, 3], time="day").T:
+        with pytest.raises(ValueError, match="does not cover day 4"):
+            et.score(forecast, pd.Series(SEEN, [2, 3, 4]))
+
+
+def test_places_and_quantiles_are_not_pooled_as_runs():
+    table, happened = labelled(DATES, "draw", "date"), pd.Series(SEEN, DATES)
+    places = pd.concat({"Eyam": table, "Ham": table}, names=["place"])
+    for forecast in places, places.stack(), long(places):
+        with pytest.raises(ValueError, match="select the rows of one place"):
+            et.score(forecast, happened)
+    with pytest.raises(ValueError, match="seem to be quantiles"):
+        et.score(long(table.rename_axis("percentile")), happened)
