@@ -40,10 +40,11 @@ def check_counts(cases: ArrayLike) -> Counts:
     reported = series.dropna()
     if len(reported) < 3:
         raise ValueError(f"At least 3 reports are needed, but cases holds {len(reported)}.")
+    given_index = series.index
     series = without_period_index(series)
     series = series.set_axis(_time_index(series.index))
     _check_values(series.dropna())
-    return Counts(series, _periods(series))
+    return Counts(series, _periods(series, given_index))
 
 
 def _check_values(reported: pd.Series) -> None:
@@ -80,7 +81,7 @@ def _time_index(index: pd.Index) -> pd.Index:
         ) from None
 
 
-def _periods(series: pd.Series) -> Periods:
+def _periods(series: pd.Series, given_index: pd.Index) -> Periods:
     index = series.index
     if index.hasnans:
         raise ValueError("A count has no date. Drop it with cases[cases.index.notna()].")
@@ -111,10 +112,46 @@ def _periods(series: pd.Series) -> Periods:
             f"The closest reports are {gaps.min():g} day(s) apart, but the one on "
             f"{label(index[row + 1])} comes after {gaps[row]:g} days. If each count holds all the "
             "cases since the report before, as when it comes from running totals, even them out "
-            "with et.weekly_totals(cases, interpolate=True). If reports are just missing, give "
-            "each a row of NaN (for daily dates, cases.asfreq('D'))."
+            f"with et.weekly_totals(cases, interpolate=True). {_how_to_fill(given_index, periods)}"
         )
         if not comparable:
             raise ValueError(f"Counts that cover unequal periods cannot be compared. {message}")
         warnings.warn(f"Skipped dates are taken as missing reports. {message}", DataWarning, 4)
     return periods
+
+
+def _how_to_fill(given_index: pd.Index, periods: Periods) -> str:
+    """Advice on adding the absent rows, with code that suits the user's own index."""
+    gaps = np.diff(periods.end)
+    days = 1 if np.any(gaps % 7) else 7
+    if isinstance(given_index, pd.DatetimeIndex):
+        frequency = "D" if days == 1 else "7D"
+        if periods.step.months:
+            frequency = "ME" if given_index.is_month_end.all() else "MS"
+        with_nan = f"cases.asfreq({frequency!r})"
+        with_zeros = f"cases.asfreq({frequency!r}, fill_value=0)"
+    elif pd.api.types.is_numeric_dtype(given_index):
+        every_time = f"range({given_index[0]:.0f}, {given_index[-1] + 1:.0f}, {days})"
+        with_nan = f"cases.reindex({every_time})"
+        with_zeros = f"cases.reindex({every_time}, fill_value=0)"
+    else:  # asfreq adds no rows to periods, and matches no dates that are written as text
+        with_nan = "et.read_cases(cases)"
+        with_zeros = "et.read_cases(cases).fillna(0)"
+    zeros_advice = (
+        "If the skipped times had no cases, as after value_counts() of a line list, fill in zeros"
+    )
+    nan_advice = "If their reports are missing, give each a row of NaN"
+    if not _is_fillable(given_index, periods):
+        return f"{zeros_advice}. {nan_advice}."
+    return f"{zeros_advice} with {with_zeros}. {nan_advice} with {with_nan}."
+
+
+def _is_fillable(given_index: pd.Index, periods: Periods) -> bool:
+    """Whether every row lies on a grid of whole days or months, so that filling loses none."""
+    if isinstance(given_index, pd.DatetimeIndex):
+        at_midnight = given_index.is_normalized
+        if periods.step.months:
+            month_ends = given_index.is_month_start.all() or given_index.is_month_end.all()
+            return at_midnight and month_ends and periods.step.months == 1
+        return at_midnight
+    return not np.any(periods.end % 1)

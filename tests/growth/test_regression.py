@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -197,3 +198,26 @@ def test_running_totals_with_gaps_and_a_late_start():
         cases = et.read_cases(text.encode(), cumulative=True)
     for some in (cases, cases.iloc[3:]):
         assert et.growth_rate(some).rate == pytest.approx(0.1, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range("2022-05-01", periods=10),
+        pd.date_range("2022-05-03", periods=10, freq="7D"),
+        pd.date_range("2022-01-01", periods=10, freq="MS"),
+        pd.date_range("2022-05-01", periods=10).strftime("%F"),
+        pd.period_range("2022-05-01", periods=10, freq="D"),
+        pd.Index(range(3, 13)),
+        pd.Index(range(7, 77, 7)),
+    ],
+)
+def test_the_advice_on_times_with_no_case_gives_the_right_rate(times):
+    full = pd.Series([9, 7, 4, 3, 0, 2, 1, 0, 0, 1], times)
+    cases = pd.Series(times.repeat(full)).value_counts().sort_index()
+    with pytest.warns(et.DataWarning, match="fill in zeros") as caught:
+        et.growth_rate(cases)
+    advice = re.search(r"fill in zeros with (.*)\. If", str(caught[0].message))[1]
+    filled = eval(advice, {"cases": cases, "et": et})
+    assert list(filled) == list(full)
+    assert et.growth_rate(filled).rate == pytest.approx(et.growth_rate(full).rate)
