@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from epiteach.data import clock, places, vocabulary
+from epiteach.data import places, time_of_day, vocabulary
 from epiteach.data.linelist import names_counts
 from epiteach.data.messages import warn, words
 from epiteach.data.new_cases import looks_cumulative
@@ -22,7 +22,7 @@ def place_columns_of(reports: Reports) -> list[int]:
 def clock_columns_of(reports: Reports) -> list[int]:
     """The columns that say when a report was issued."""
     top = reports.table.take(slice(200))
-    return [j for j in reports.labels if clock.is_clock(top.names[j], top.sample(j))]
+    return [j for j in reports.labels if time_of_day.is_clock(top.names[j], top.sample(j))]
 
 
 def _by_series(reports: Reports, columns: list[int]) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def _moments(reports: Reports) -> pd.Series:
     """Rank the reports by the time of day in their own times, and then by any clock beside them."""
     clocks = [reports.written_times]
     clocks += [reports.table.cells[reports.origin, j] for j in clock_columns_of(reports)]
-    readings = pd.DataFrame(dict(enumerate(map(clock.moments, clocks))))
+    readings = pd.DataFrame(dict(enumerate(map(time_of_day.moments, clocks))))
     return readings.groupby(list(readings), dropna=False).ngroup()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from epiteach.models.definition import Definition
 from epiteach.models.parameters import as_theta, require
-from epiteach.sampling.checking import nearest, plain, suggest, warn_user
+from epiteach.sampling.checking import nearest, plain, warn_user
 from epiteach.sampling.fit_record import DERIVED, ESTIMATED
 from epiteach.sampling.posterior import Posterior
 
@@ -207,18 +207,26 @@ def _gave(wanted: Wanted, source: Source) -> str:
 
 def _not_used(wanted: Wanted, source: Source, names: list[str]) -> str:
     """Say why these names are not used, and what may have been meant."""
-    choices = [*wanted.needed, *wanted.model.by_group]
-    sentences = []
+    model = wanted.model
+    choices = [*wanted.needed, *model.by_group]
+    others = sorted(name for name in wanted.optional if name not in model.states)
+    sentences, unexplained = [], []
     for name in names:
-        if why := wanted.model.why_not_an_input(name):
+        if why := model.why_not_an_input(name):
             sentences.append(f"What you gave for {name} is not used, since {why}.")
-            continue
-        sentences.append(f"{_gave(wanted, source)} {name!r}, but no formula uses it.")
-        if near := nearest(name, [*choices, *wanted.optional]):
-            sentences.append(f"Did you mean {near!r}?")
-        elif name == names[-1]:
-            sentences.append(suggest(name, choices))
-    return " ".join(sentences).strip()
+        elif near := nearest(name, [*choices, *others]):
+            sentences.append(
+                f"{_gave(wanted, source)} {name!r}, but no formula uses it. Did you mean {near!r}?"
+            )
+        else:
+            unexplained.append(repr(name))
+    if unexplained:
+        pronoun = "it" if len(unexplained) == 1 else "them"
+        sentences.append(
+            f"{_gave(wanted, source)} {' and '.join(unexplained)}, but no formula uses {pronoun}. "
+            f"The formulas use {', '.join(choices) or 'no parameter'}."
+        )
+    return " ".join(sentences)
 
 
 def _warn_of_overruled(wanted: Wanted, offered: Offers, sources: Mapping[str, Source]) -> None:

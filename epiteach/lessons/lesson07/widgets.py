@@ -117,7 +117,8 @@ def outbreak_widget() -> Widget:
         for parameter, control in rates.items():
             control.disabled = published or parameter not in theta
         # The vaccinated count in N and catch nothing. They die, if the susceptible do.
-        model = Model(entry.flows | {"V ->": "mu * V" if "S ->" in entry.flows else "0"})
+        flows = entry.flows | {"V ->": "mu * V" if "S ->" in entry.flows else "0"}
+        model = Model(flows, population=[*entry().compartments, "V"])
         start = entry.start | {"S": (1 - p) * entry.start["S"], "V": p * entry.start["S"]}
         shares = model.solve(theta, start, days) / sum(start.values())
         shown, spare = model.compartments[:-1], iter(_OTHER_LINES)

@@ -25,4 +25,4 @@ def rt_of_lesson_12(rng: Seed = None) -> pd.Series:
     theta = {"p": 0.8, "q": 0.1, "d": 0.002, "r": 0.4, "alpha": 0.195, "gamma": 0.133, "tau": 0.09}
     theta |= {"theta": 0.155, "sigma": 0.056, "b0": -0.81, "b1": -0.18, "b2": 0.66}
     paths = et.particle_filter(problem, theta, 2000, 1, "euler", rng).paths(500)
-    return problem.model.rt(theta, paths).groupby("time").median()
+    return problem.model.rt({}, paths.assign(**theta)).groupby("time").median()
