@@ -113,6 +113,19 @@ def private_parts_of_other_files(sources):
         yield from ((module, name) for name in used if re.fullmatch(r"_[a-zA-Z]\w*[^_]", name))
 
 
+ONE_KIND_OF_MODEL = (
+    r"engine\.(ode|likelihood|gradient|lockstep|solver_choice)"
+    r"|models\.(solving|next_generation|compartment_engine)"
+)
+
+
+def inference_knowing_its_model(sources):
+    """It has the protocol for all that depends on the kind of model."""
+    for module, targets in graph(sources).items():
+        if layer(module) == "inference":
+            yield from ((module, x) for x in targets if re.search(ONE_KIND_OF_MODEL, x))
+
+
 def repeated_file_names(sources):
     """Only the lessons' folders are alike."""
     library = [module for module in sources if not module.startswith("epiteach.lessons.")]
@@ -133,6 +146,7 @@ BREACHES = [
     (numba_out_of_place, "engine.codegen", "numba.core.event"),
     (private_parts_of_other_files, "inference.fitting", "problem._prepared"),
     (private_parts_of_other_files, "inference.fitting", "from epiteach.engine.ode import _error"),
+    (inference_knowing_its_model, "inference.fitting", "import epiteach.engine.ode_target"),
     (repeated_file_names, "growth.reader", ""),
 ]
 RULES = list(dict.fromkeys(rule for rule, *_ in BREACHES))

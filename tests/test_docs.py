@@ -4,8 +4,10 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
+from scipy.integrate import solve_ivp
 
 import epiteach
 from epiteach import visuals
@@ -83,3 +85,34 @@ def test_the_manuals_particle_mcmc_on_a_state_space_is_exact(agrees):
     for power in (1, 2):
         assert agrees(draws**power, np.average(grid**power, weights=weights))
     assert not agrees(draws**2, 1)  # the prior
+
+
+def dead_by_day_84(beta, effect, lockdown_day):
+    def slopes(t, x, rate):
+        S, I, _ = x
+        new = rate * S * I / 1e6
+        return [-new, new - 0.2 * I, 0.002 * I]
+
+    before = solve_ivp(slopes, (0, lockdown_day), [999_900, 100, 0], args=(beta,), rtol=1e-9)
+    lower = beta * (1 - effect)
+    after = solve_ivp(slopes, (lockdown_day, 84), before.y[:, -1], args=(lower,), rtol=1e-9)
+    return after.y[2, -1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_manuals_earlier_lockdown_agrees_with_scipy():
+    example = next(code for code in examples(ROOT / "docs/api.md") if "lives_saved" in code)
+    exec(example, names := {"et": epiteach, "pd": pd})
+    saved, draws = names["lives_saved"], names["actual"].xs(84, level="time")
+    exact = [
+        dead_by_day_84(run.beta, run.effect, 35) - dead_by_day_84(run.beta, run.effect, 28)
+        for run in draws[:25].itertuples()
+    ]
+    np.testing.assert_allclose(saved[:25], exact, rtol=1e-4)
+    truth = dead_by_day_84(0.4, 0.6, 35) - dead_by_day_84(0.4, 0.6, 28)
+    assert abs(saved.mean() - truth) < 4.5 * saved.std() < 0.2 * truth
+
+    scenario = {"covariates": names["week_earlier"]}
+    other_draws = epiteach.predict(names["epidemic"], names["fitted"], rng=5, **scenario)
+    unpaired = draws.D - other_draws.D.xs(84, level="time")
+    assert not np.allclose(unpaired[:25], exact, rtol=1e-4)

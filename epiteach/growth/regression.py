@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from epiteach.growth.incidence import check_counts
 from epiteach.growth.intervals import Interval, as_interval
 from epiteach.growth.reproduction import r0_from_growth
-from epiteach.sampling.checking import Seed, whole
+from epiteach.sampling.checking import Seed, how_many
 from epiteach.sampling.posterior import Posterior
 
 
@@ -76,7 +76,7 @@ class Growth:
         """
         if not 0 <= mean_se < np.inf:
             raise ValueError(f"mean_se must be zero or a positive number of days, not {mean_se}.")
-        draws = whole(draws, "draws")
+        draws = how_many(draws, "draws", bytes_each=64)
         interval, rng = as_interval(interval), np.random.default_rng(rng)
         interval.mgf(-self.rate)  # refuses an estimate at which the transform diverges
         rate = rng.normal(self.rate, self.se, (1, draws))

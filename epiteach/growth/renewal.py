@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from epiteach.growth.intervals import Empirical, Interval, as_interval
 from epiteach.growth.reproduction import check_r0
-from epiteach.sampling.checking import Seed, whole
+from epiteach.sampling.checking import Seed, how_many, whole
 
 FINE = 24  # steps a day, for an interval that is often shorter than a day
 
@@ -34,7 +34,8 @@ def simulate_renewal(
         If given, susceptible people run out. Otherwise counts are Poisson, without limit.
     """
     (weights, steps), rng = _weights(as_interval(interval)), np.random.default_rng(rng)
-    days, initial = whole(days, "days"), whole(initial, "initial")
+    days = how_many(days, "days", bytes_each=24 * steps)
+    initial = whole(initial, "initial")
     reproduction = check_r0(r0)
     if reproduction.shape not in ((), (days,)):
         raise ValueError(f"r0 must be one number, or one for each of the {days} days.")

@@ -109,6 +109,8 @@ class Rewriter:
         match node:
             case ast.Name(name) if name in self.formula.parts:
                 return self._opened(self.formula.parts[name].source)
+            case ast.Call(ast.Name("positive_part"), [count]):  # a flow's count is never negative
+                return self._opened(count) if self._uses(count, self.flows) else node
             case ast.Call(ast.Name("dot"), [ast.Tuple(weights), ast.Tuple(terms)]):
                 pairs = zip(weights, terms, strict=True)
                 products: list[ast.expr] = [ast.BinOp(w, ast.Mult(), x) for w, x in pairs]

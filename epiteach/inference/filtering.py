@@ -26,7 +26,7 @@ from epiteach.inference.reports import appended
 from epiteach.inference.state_space import StateSpace
 from epiteach.models.parameters import numbers
 from epiteach.models.simulating import by_run
-from epiteach.sampling.checking import Seed, fits_in_memory, warn_user, whole
+from epiteach.sampling.checking import Seed, how_many, warn_user
 from epiteach.sampling.fit_record import FitRecord
 from epiteach.sampling.progress import progress_bar
 
@@ -292,8 +292,8 @@ class ParticleFilter:
 
     def paths(self, n: int, rng: Seed = None) -> pd.DataFrame:
         """Pick `n` particles by weight and trace their ancestors back. Indexed by (run, time)."""
-        n, states = whole(n, "n"), self._latest.shape[1]
-        fits_in_memory(24.0 * n * self.seen * states, f"{n:,} paths", "Ask for fewer paths.")
+        states = self._latest.shape[1]
+        n = how_many(n, "n", bytes_each=24 * self.seen * states)
         twin, good = self._again(paths=True)
         twin._run_to(good)
         picks = generators(self._seed[::-1] if rng is None else rng)

@@ -53,12 +53,15 @@ def _is_flat(
     trials: np.ndarray,
     positions: list[int],
 ) -> bool:
+    # A very narrow prior hardly moves the likelihood, though the parameter has an effect.
+    tried = trials[:, positions]
+    least_effect = NO_EFFECT * min(np.ptp(tried) / np.abs(tried).max(), 1)
     # A small move comes first. It nearly always tells, and a wild one can be slow to solve.
     nearby = point + 0.02 * (trials[0] - point)
     for trial in (nearby, *trials):
         moved = point.copy()
         moved[positions] = trial[positions]
-        if not abs(loglik_at(moved) - level) < NO_EFFECT:
+        if not abs(loglik_at(moved) - level) <= least_effect:
             return False
     return True
 

@@ -22,9 +22,8 @@ def extra_columns(problem: Prepared, include: Iterable[str] | str) -> Columns:
     inputs = {*problem.used, *problem.walks.sds}
     names = list(problem.walks.steps)
     for name in [include] if isinstance(include, str) else include:
-        of_each_group = plain(name) in model.scope.grouped and (
-            plain(name) in model.define or plain(name) in model.by_group
-        )
+        is_family = plain(name) in (*model.define, *model.by_group) and name != "N"
+        of_each_group = is_family and plain(name) in model.scope.grouped
         names += [name + suffix for suffix in model.suffixes] if of_each_group else [name]
 
     choices = [*inputs, *model.scope.part_names, *model.states, *model.members, "N", "t"]

@@ -68,7 +68,7 @@ class Prepared:
         self.schedule = self._read_reports(data, arguments.observe, arguments.t0)
         self.y = reports.pair(self.schedule.data, arguments.observe)[1]
         columns = self._read_covariates(arguments.covariates)
-        self.covariates = among(columns, self.used)
+        self.covariates, self._columns = among(columns, self.used), list(columns)
         check_cover(self.covariates, self.schedule.origin, self.schedule.times[-1])
         fixed, priors = self._read_parameters(arguments.fixed, arguments.priors)
         self.arguments = arguments._replace(data=data, fixed=fixed, priors=priors)
@@ -219,12 +219,14 @@ class Prepared:
     def check_priors(self) -> None:
         """Insist that every parameter has either a prior or a value, and that some have priors."""
         stated, fixed = self.arguments.priors, respelt(self.arguments.fixed)
-        given = [*respelt(stated), *fixed, *self.covariates]
+        given = [*respelt(stated), *fixed, *self._columns]
         way_out = "Give it a prior in priors=, or a number in fixed=."
-        require([*self.used, *self.walks.sds], given, self.model.states, way_out)
+        needed = [*self.used, *self.walks.sds]
+        unused = [name for name in given if name not in needed]
+        require(needed, given, self.model.states, way_out, unused)
         self.start.insist_on_population("N" in given)
         for name in stated:
-            if plain(name) not in (*self.used, *self.walks.sds):
+            if plain(name) not in needed:
                 raise self._unused(name)
             if given.count(plain(name)) > 1:
                 raise ValueError(f"{name!r} has both a prior and a value. Remove one of them.")

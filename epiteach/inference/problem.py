@@ -132,10 +132,10 @@ class Problem:
         offers |= {Source.THETA: theta, Source.FIXED: prepared.fixed | at_start}
 
         needed = (*prepared.start.parameters, *prepared.model.rate_inputs)
-        others = {*prepared.used, *prepared.walks.sds, "t"}.difference(needed)
         walks = prepared.walks.steps
-        wanted = Wanted(prepared.model, needed, others, walks, by_draw=True)
-        known = resolve(wanted, offers, way_out=None).values  # a walk needs only its first step
+        first_steps = [steps[0] for name, steps in walks.items() if name in needed]
+        others = {*prepared.names, "t"}.difference(needed, first_steps)
+        known = resolve(Wanted(prepared.model, needed, others, walks, by_draw=True), offers).values
         known |= {name: known[steps[0]] for name, steps in walks.items() if steps[0] in known}
         return prepared.engine.r0(known)
 

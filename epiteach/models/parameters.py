@@ -1,12 +1,11 @@
 """Check the parameters' values that a model is given, and put them in order."""
 
 from collections.abc import Collection, Iterable, Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
-from epiteach.sampling.checking import finite, plain
+from epiteach.sampling.checking import finite, nearest, plain
 
 
 def as_dict(given: Any, what: str, example: str) -> dict[str, Any]:
@@ -49,20 +48,25 @@ def require(
     given: Collection[str],
     states: Iterable[str],
     way_out: str = "Add it to theta.",
+    unused: Collection[str] = (),
 ) -> None:
-    """Complain of the first name that is needed and not given, and look for a slip behind it."""
-    needed = list(needed)
-    for name in needed:
-        if name not in given and name != "N":
-            spare = {str(key).lower(): key for key in given if key not in needed}
-            known = {key.lower(): key for key in (*given, "N", *states) if key not in spare}
-            if near := get_close_matches(name.lower(), spare, n=1):
-                way_out = f"You gave {spare[near[0]]!r}. Did you mean {name!r}?"
-            elif near := get_close_matches(name.lower(), known, n=1):
-                way_out += f" Or, in the formula, did you mean {known[near[0]]!r}?"
-            elif name == "pi":
-                way_out += " For the constant, give it the value math.pi."
-            raise ValueError(f"The parameter {name!r} has no value. {way_out}")
+    """Complain of the first name that is needed and not given, and look for a slip behind it.
+
+    The slip may be among the names that were given but are `unused`, or else in a formula.
+    """
+    missing = [name for name in needed if name not in given and name != "N"]
+    if not missing:
+        return
+    name, unused = missing[0], list(map(str, unused))
+    if near := nearest(name, unused):
+        way_out = f"You gave {near!r}. Did you mean {name!r}?"
+    elif unused:
+        way_out += f" No formula uses {' or '.join(map(repr, unused[:3]))}, which you gave."
+    elif near := nearest(name, [*map(str, given), "N", *states]):
+        way_out += f" Or, in the formula, did you mean {near!r}?"
+    if name == "pi":
+        way_out += " For the constant, give it the value math.pi."
+    raise ValueError(f"The parameter {name!r} has no value. {way_out}")
 
 
 def numbers(names: Iterable[str], theta: Mapping[str, Any]) -> np.ndarray:

@@ -111,7 +111,7 @@ def resolve(wanted: Wanted, offers: Offers, way_out: str | None = "Add it to the
     unused = {source: [x for x in spread[source] if x not in usable] for source in _TYPED}
     _refuse_slips(wanted, unused, sources)
     if way_out is not None:
-        _require(wanted, [*sources, *(x for each in unused.values() for x in each)], way_out)
+        _require(wanted, sources, [name for each in unused.values() for name in each], way_out)
     for source, names in unused.items():
         if names:
             warn_user(_not_used(wanted, source, names))
@@ -170,17 +170,20 @@ def _for_each_step(
     return dict(zip(steps, np.asarray(value), strict=True)) | others
 
 
-def _require(wanted: Wanted, offered: list[str], way_out: str) -> None:
+def _require(wanted: Wanted, offered: Collection[str], unused: list[str], way_out: str) -> None:
     """Insist on a value for each name that is needed."""
+    needed = [name for name in wanted.needed if name not in wanted.walks]
     for name, steps in wanted.walks.items():
-        if missing := [step for step in steps if step not in offered]:
+        missing = [x for x in steps if x not in offered and x not in wanted.optional]
+        if steps[0] in missing and not set(steps).intersection(offered):
+            needed.append(name)
+        elif missing:
             raise ValueError(
                 f"{name} takes {len(steps)} steps over these data, but {missing[0]} has no "
                 "value. Give one for each step. To go on beyond the data that were fitted, use "
                 "ahead= with the problem that was fitted."
             )
-    needed = [name for name in wanted.needed if name not in wanted.walks]
-    require(needed, offered, wanted.model.states, way_out)
+    require(needed, offered, wanted.model.states, way_out, unused)
 
 
 def _refuse_slips(

@@ -105,3 +105,10 @@ def fits_in_memory(size: float, what: str, way_out: str) -> None:
             f"{what} would need {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
             f"{way_out}"
         )
+
+
+def how_many(value: Any, name: str, bytes_each: float) -> int:
+    """Return `value` as an int, if it is a whole number of things that memory can hold."""
+    count = whole(value, name)
+    fits_in_memory(bytes_each * count, f"{name}={count:,}", f"Give a smaller {name}.")
+    return count

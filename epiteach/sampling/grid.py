@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiteach.sampling.checking import Seed, one_of, whole
+from epiteach.sampling.checking import Seed, how_many, one_of
 from epiteach.sampling.progress import progress_bar
 from epiteach.sampling.trapezoid import Trapezoid, increasing_points
 
@@ -118,7 +118,8 @@ class GridPosterior:
         import pandas as pd
 
         rng = np.random.default_rng(rng)
-        picked = rng.choice(self.density.size, size=whole(n, "n"), p=self.probability.ravel())
+        n = how_many(n, "n", bytes_each=48 * len(self.axes))
+        picked = rng.choice(self.density.size, size=n, p=self.probability.ravel())
         indices = np.unravel_index(picked, self.density.shape)
         draws = {}
         for (name, axis), i in zip(self.axes.items(), indices, strict=True):

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiteach.sampling import diagnostics
-from epiteach.sampling.checking import Seed, fits_in_memory, plain, suggest, warn_user, whole
+from epiteach.sampling.checking import Seed, how_many, plain, suggest, warn_user
 from epiteach.sampling.fit_record import DERIVED, ESTIMATED, FIT, FitRecord
 
 
@@ -145,8 +145,8 @@ class Posterior:
 
     def pick(self, n: int, rng: Seed = None) -> np.ndarray:
         """The positions of the rows that `sample` takes."""
-        n, size = whole(n, "n"), next(iter(self.draws.values())).size
-        fits_in_memory(8.0 * n * (len(self.draws) + 3), f"{n:,} draws", "Give a smaller n.")
+        n = how_many(n, "n", bytes_each=8 * (len(self.draws) + 3))
+        size = next(iter(self.draws.values())).size
         return np.random.default_rng(rng).choice(size, n, replace=n > size)
 
     def derive(self, **functions: Callable[..., ArrayLike]) -> "Posterior":

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiteach.sampling.checking import Seed, whole
+from epiteach.sampling.checking import Seed, how_many
 
 
 class Trapezoid:
@@ -85,7 +85,8 @@ class Trapezoid:
 
     def sample(self, n: int, rng: Seed = None) -> np.ndarray:
         """Make `n` independent draws, by passing uniform numbers through the inverse CDF."""
-        return self.quantile(np.random.default_rng(rng).random(whole(n, "n")))
+        n = how_many(n, "n", bytes_each=64)
+        return self.quantile(np.random.default_rng(rng).random(n))
 
     def interval(self, prob: float = 0.95) -> tuple[float, float]:
         """The central interval: it holds `prob`, and leaves equal tails on either side."""

@@ -1,16 +1,19 @@
+import errno
 import functools
 import gc
 import os
+import shutil
 import subprocess
 import sys
 import time
+import types
 
 import numba
 import numpy as np
 import pytest
 
 import epiteach as et
-from epiteach.engine import compiling, ready_made
+from epiteach.engine import codegen, compiling, ready_made
 from epiteach.sampling.progress import progress_bar
 
 
@@ -102,3 +105,62 @@ print([et.particle_filter(problem, theta, 100 + k, rng=k).logliks.tolist() for k
         for order in ("alone", "others first")
     )
     assert alone == after
+
+
+def test_the_caches_key_follows_every_file_that_kernels_are_made_from(tmp_path):
+    package = tmp_path / "epiteach"
+    shutil.copytree(compiling.PACKAGE, package, ignore=shutil.ignore_patterns("__pycache__"))
+    keys = {compiling._fingerprint.__wrapped__(package)}
+    files = [*package.glob("engine/*.py"), package / "inference/filter_loop.py"]
+    for file in files:
+        file.write_bytes(file.read_bytes() + b"\n")
+        keys.add(compiling._fingerprint.__wrapped__(package))
+    assert len(keys) == len(files) + 1
+
+
+def double(x):
+    return 2 * x
+
+
+DAMAGE = {
+    "cut short": lambda content: content[: len(content) // 2],
+    "emptied": lambda content: b"",
+    "partly zeroed": lambda content: content[:200] + bytes(100) + content[300:],
+}
+
+
+@pytest.fixture
+def doubler(tmp_path, monkeypatch):
+    """Makes the kernel afresh, as a new process would, with its cache in `tmp_path`."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return lambda: compiling.kernel(types.FunctionType(double.__code__, {"__name__": "builtins"}))
+
+
+@pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_is_made_again(doubler, tmp_path, files, damage):
+    assert doubler()(2) == 4
+    (file,) = tmp_path.rglob(files)
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert doubler()(3) == 6
+    mended = doubler()
+    assert mended(4) == 8 and mended.stats.cache_hits
+
+
+def test_a_full_disk_costs_only_the_cache(doubler, monkeypatch):
+    def full(*paths):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    compiled = doubler()
+    monkeypatch.setattr(os, "replace", full)
+    assert compiled(2) == 4
+
+
+@pytest.mark.skipif(not compiling.IS_TESTED, reason="with this Numba every function is kept")
+def test_a_filter_goes_on_after_its_functions_have_left_the_cache(school):
+    theta = {"beta": 1.9, "gamma": 0.5}
+    live = et.ParticleFilter(school, theta, 50, rng=1).step()
+    assert codegen._function.cache_info().maxsize == codegen.FUNCTIONS_KEPT < 1000
+    codegen._function.cache_clear()
+    gc.collect()
+    assert live.run().loglik == et.particle_filter(school, theta, 50, rng=1).loglik

@@ -65,3 +65,34 @@ def test_a_series_may_have_any_name(school, post):
 def test_another_problems_draws_are_refused(school):
     with pytest.raises(ValueError, match="no draws of 'gamma'"):
         et.to_arviz(school, et.Posterior({"beta": [1, 2]}))
+
+
+def test_each_parameter_has_its_log_prior_and_a_walks_step_depends_on_the_last(school):
+    walk = et.priors.RandomWalk(school.priors["beta"], sd="sd", every=7)
+    priors = {"beta": walk, "gamma": stats.gamma(9, scale=0.05), "sd": et.priors.HalfNormal(0.3)}
+    problem = school.replace(priors=priors)
+    post = et.fit(problem, draws=30, warmup=30, chains=2, rng=1, warn=False)
+    x, terms = post.draws, et.to_arviz(problem, post.derive(R0=problem.r0)).log_prior
+    exact = {
+        "beta[0]": stats.lognorm.logpdf(x["beta[0]"], 0.5, scale=2),
+        "beta[1]": stats.lognorm.logpdf(x["beta[1]"], x["sd"], scale=x["beta[0]"]),
+        "gamma": stats.gamma.logpdf(x["gamma"], 9, scale=0.05),
+        "sd": stats.halfnorm.logpdf(x["sd"], scale=0.3),
+    }
+    assert list(terms.data_vars) == list(exact)
+    for name, values in exact.items():
+        np.testing.assert_allclose(terms[name], values)
+
+
+@pytest.mark.filterwarnings("ignore:.*ArviZ is undergoing")
+def test_arviz_finds_a_prior_that_decides_the_answer(school, post):
+    import arviz as az
+
+    def sensitivity(problem, post):
+        tree = et.to_arviz(problem, post, rng=1)
+        if az.__version__.startswith("0."):
+            return float(az.psens(az.from_datatree(tree), component="prior")["gamma"])
+        return float(az.psense(tree, group="prior")["gamma"])
+
+    strong = school.replace(priors=school.priors | {"gamma": et.priors.Normal(0.3, 0.005)})
+    assert sensitivity(school, post) < 0.05 < sensitivity(strong, et.fit(strong, 1000, rng=1))

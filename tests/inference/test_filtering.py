@@ -170,3 +170,40 @@ def test_a_nan_is_reported_and_not_swallowed(school):
 def test_bad_input_is_named(school, options, says):
     with pytest.raises((ValueError, MemoryError), match=says):
         et.particle_filter(**{"problem": school, "theta": THETA} | options)
+
+
+def dying_out(propagate):
+    def weight(x, y):
+        return stats.poisson.logpmf(y, x + 0.5)
+
+    return et.StateSpace(lambda n, rng: np.full(n, 20), propagate, weight, [9, 5, 2])
+
+
+def test_particles_that_are_integers_stay_integers():
+    own = dying_out(lambda x, t, rng: rng.binomial(x, 0.5))
+    result = et.particle_filter(own, particles=20_000, rng=1)
+    assert result.particles.x.dtype.kind == result.path().x.dtype.kind == "i"
+    counts, chances = np.arange(21), np.eye(21)[20]
+    for y in own.data:  # the forward algorithm
+        chances = chances @ stats.binom.pmf(counts, counts[:, None], 0.5)
+        chances *= stats.poisson.pmf(y, counts + 0.5)
+    assert result.loglik == pytest.approx(np.log(chances.sum()), abs=0.03)
+
+
+def shrunk_in_place(x, t, rng):
+    x *= rng.uniform(0.4, 0.6, len(x))
+    return x
+
+
+def shrunk_in_a_copy(x, t, rng):
+    moved = np.empty_like(x)
+    moved[:] = x * rng.uniform(0.4, 0.6, len(x))
+    return moved
+
+
+@pytest.mark.parametrize("propagate", [shrunk_in_place, shrunk_in_a_copy])
+def test_unless_a_function_stores_fractions_in_them(propagate):
+    from_integers = dying_out(propagate)
+    from_floats = from_integers.replace(start=lambda n, rng: np.full(n, 20.0))
+    ours, theirs = (et.particle_filter(x, rng=1).particles for x in (from_integers, from_floats))
+    assert ours.equals(theirs) and (ours.x % 1).any()

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -57,17 +61,51 @@ def test_arviz_opens_it(post, tmp_path):
     assert float(arviz.ess(opened)["R0"]) == pytest.approx(post.summary().ess["R0"])
 
 
-def test_a_failed_save_leaves_the_old_file(post, tmp_path, monkeypatch):
-    def half_written(self, path, **options):
-        path.write_bytes(b"half")
+def test_an_interrupted_save_leaves_the_old_file(post, tmp_path, monkeypatch):
+    def interrupt(file):
         raise KeyboardInterrupt
 
-    post.save(tmp_path / "fit.nc")
+    et.Posterior({"x": [1, 2]}).save(tmp_path / "fit.nc")
     before = (tmp_path / "fit.nc").read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", half_written)
+    monkeypatch.setattr(os, "fsync", interrupt)
     with pytest.raises(KeyboardInterrupt):
         post.save(tmp_path / "fit.nc")
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+
+
+def test_a_save_that_runs_out_of_room_says_so_and_loses_nothing(tmp_path):
+    pytest.importorskip("resource")
+    script = """
+import resource, signal, numpy as np, epiteach as et
+et.Posterior({"x": [1, 2]}).save("fit.nc")
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, resource.RLIM_INFINITY))
+post = et.Posterior({"x": np.arange(50_000)})
+try:
+    post.save("fit.nc")
+except OSError as error:
+    print(error, post.draws["x"].size, et.Posterior.load("fit.nc").draws["x"].size)
+"""
+    said = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert said.strip().endswith("make room, or save it in another folder. 50000 2")
+    assert [file.name for file in tmp_path.iterdir()] == ["fit.nc"]
+
+
+def test_a_damaged_file_is_never_loaded_as_other_draws(tmp_path):
+    post, path = et.Posterior({"x": np.arange(1.0, 3000)}), tmp_path / "fit.nc"
+    post.save(path)
+    whole, refused = path.read_bytes(), 0
+    for place in range(0, len(whole), len(whole) // 12):
+        for damaged in (whole[:place], whole[:place] + bytes(64) + whole[place + 64 :]):
+            path.write_bytes(damaged)
+            try:
+                np.testing.assert_equal(et.Posterior.load(path).draws, post.draws)
+            except ValueError as error:
+                assert "Posterior.save" in str(error)
+                refused += 1
+    assert refused > 18
+    post.save(path)  # and saving over it mends it
+    assert et.Posterior.load(path).draws["x"].size == 2999
 
 
 def test_files_that_cannot_be_read_are_explained(tmp_path):
