@@ -13,7 +13,7 @@ from epiteach.inference import scenarios
 from epiteach.inference.chosen_draws import Chosen
 from epiteach.inference.preparation import Prepared
 from epiteach.models.parameters import as_dict
-from epiteach.models.sources import Resolved, Source
+from epiteach.models.sources import TABLE, Resolved, Source
 from epiteach.sampling.checking import finite, warn_user
 
 SAME = 1e-5  # outcomes that differ by a smaller share differ only by the solver's error
@@ -105,7 +105,7 @@ def _resolve(
 ) -> Resolved:
     later_steps = [step for step in baseline.walks.names if step not in problem.names]
     optional = [*later_steps, *(name for name in in_scenario if name not in problem.walks.steps)]
-    argument = "The table of draws" if chosen.is_table else "theta"
+    argument = TABLE if chosen.is_table else "theta"
     wanted = problem.wanted(optional, by_draw=chosen.is_table, argument=argument)
     changes = as_dict({} if fixed is None else fixed, "fixed", '{"effect": 0}')
     return problem.resolve({**chosen.offers, Source.CHANGE: changes}, wanted, chosen.way_out)

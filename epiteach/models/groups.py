@@ -87,11 +87,6 @@ class Groups:
                         f"{name} is given twice: for all groups, and for each, as in {each[0]}. "
                         "Remove one or the other."
                     )
-                if isinstance(value, list | tuple | np.ndarray) and np.shape(value) == (len(each),):
-                    warn_user(
-                        f"{name} has as many values as there are groups, but they have no labels, "
-                        f"so they are not taken as one for each. {self.how_to_label(name)}"
-                    )
                 spread |= {own: value for own in each if own not in given and own not in taken}
         return spread
 

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from epiteach.models.definition import Definition
 from epiteach.models.parameters import as_theta, require
@@ -28,6 +29,8 @@ class Source(Enum):
 
 
 Offers = Mapping[Source, Mapping[str, Any]]  # the values by name that each source has
+
+TABLE = "The table of draws"  # the `Wanted.argument` of a prediction from one
 
 # How a message begins, for the sources in which the user typed the names.
 _TYPED = {
@@ -78,6 +81,8 @@ def offers_of_values(theta: Any, as_draws: bool = False) -> dict[Source, Any]:
     noted |= dict.fromkeys(map(plain, note.get(ESTIMATED, ())), estimates)
     offers: dict[Source, Any] = {}
     for name, value in as_theta(theta).items():
+        if isinstance(theta, pd.DataFrame):
+            value = value.to_numpy()  # or it would be read as a Series by group
         offers.setdefault(noted.get(name, Source.THETA), {})[name] = value
     return offers
 
@@ -141,12 +146,25 @@ def _spread(wanted: Wanted, source: Source, offer: dict[str, Any]) -> dict[str, 
         families = {name: [name + suffix for suffix in model.suffixes] for name in model.by_group}
         families |= {name: list(steps) for name, steps in wanted.walks.items()}
         offer = {k: x for k, x in offer.items() if offer.keys().isdisjoint(families.get(k, ()))}
+    elif wanted.argument != TABLE or source is not Source.THETA:
+        _warn_of_unlabelled(model, offer)
     by_draw = source not in _TYPED or (wanted.by_draw and source is Source.THETA)
     offer = model.spread(offer)
     for name, steps in wanted.walks.items():
         if name in offer:
             offer = _for_each_step(name, steps, offer, by_draw)
     return offer
+
+
+def _warn_of_unlabelled(model: Definition, offer: Mapping[str, Any]) -> None:
+    """A bare list is one of draws, even if its length is the number of groups."""
+    for name in model.by_group:
+        is_bare = isinstance(offer.get(name), list | tuple | np.ndarray)
+        if model.groups and is_bare and np.shape(offer[name]) == (len(model.suffixes),):
+            warn_user(
+                f"{name} has as many values as there are groups, but they have no labels, so they "
+                f"are not taken as one for each. {model.groups.how_to_label(name)}"
+            )
 
 
 def _for_each_step(
