@@ -38,8 +38,13 @@ def aligned(rows: int) -> np.ndarray:
 def generators(rng: Seed) -> np.ndarray:
     """Seed a generator for each lane. Rows 0 to 3 are SFC64's a, b, c and counter, end to end."""
     state = aligned(4).ravel().view(np.uint64)
-    state[:] = np.random.default_rng(rng).integers(2**64, size=4 * BLOCK, dtype=np.uint64)
+    reseed(state, np.random.default_rng(rng))
     return state
+
+
+def reseed(state: np.ndarray, rng: np.random.Generator) -> None:
+    """Seed the `generators` afresh."""
+    state[:] = rng.integers(2**64, size=len(state), dtype=np.uint64)
 
 
 @inlined

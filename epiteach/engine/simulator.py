@@ -5,6 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 
 from epiteach.engine import codegen, stochastic
+from epiteach.engine.compiling import for_same_types
 from epiteach.engine.description import ModelDescription, Timeline
 from epiteach.engine.draws import BLOCK, aligned
 from epiteach.sampling.checking import one_of
@@ -40,6 +41,7 @@ class Simulator:
         self.width = 1 if method == "gillespie" else BLOCK
         self.block = aligned(2 * len(model.states) + extra_rows)
         self.spare = aligned(stochastic.SPARE_ROWS)
+        self.propagate = for_same_types(stochastic.propagate)
 
     def run(
         self, line: Timeline, values: np.ndarray, x: np.ndarray, state: np.ndarray, out: np.ndarray
@@ -51,7 +53,7 @@ class Simulator:
                 n, now = len(runs), self.block[: len(x), : len(runs)]
                 now[:] = x[:, None]
                 for report in range(out.shape[1]):
-                    stochastic.propagate(
+                    self.propagate(
                         self.plan, line, report, values, self.block, n, self.spare, state
                     )
                     runs[:, report] = now.T

@@ -269,10 +269,10 @@ class Prepared:
     def check_values(self, values: np.ndarray, method: str) -> None:
         """Insist that the model can start at these values, and that the settings make sense."""
         self.engine.check_start(values, method)
-        known = self.at_start(values)
         for observation in self.observations:
-            if not self._stateful(observation) and "t" not in observation.names:
-                observation.setting_values(known)
+            has_parameters = any(setting.names for setting in observation.settings.values())
+            if has_parameters and not self._stateful(observation) and "t" not in observation.names:
+                observation.setting_values(self.at_start(values))
 
     def values_by_run(self, known: Mapping[str, Any], runs: int) -> np.ndarray:
         """The values by (run, name), from a number or an array for each name that has one."""

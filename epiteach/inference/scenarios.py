@@ -24,7 +24,8 @@ def read_scenario(problem: Prepared, table: pd.DataFrame | None) -> dict[str, Co
         own = problem.arguments.covariates
         if is_dated != isinstance(schedule.aligned(own).index, pd.DatetimeIndex):
             raise ValueError("Index the scenario as the covariates are: by date, or by day number.")
-    columns = read_covariates(table, schedule.origin, schedule.times)
+    # A few rows are a list of changes, even if they are as frequent as the reports.
+    columns = read_covariates(table, schedule.origin, report_times=np.empty(0))
     meant = [x for x in columns if x in problem.used or problem.model.why_not_an_input(x)]
     if columns and not meant:
         first = next(iter(columns))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epiteach.engine import ode, solver_choice
 from epiteach.engine.description import ProblemDescription, Timeline, Unknowns
-from epiteach.engine.draws import generators
+from epiteach.engine.draws import generators, reseed
 from epiteach.engine.gradient_target import GradientTarget
 from epiteach.engine.likelihood import OdeLikelihood
 from epiteach.engine.ode_target import ATOL, RTOL, OdeTarget
@@ -159,11 +159,12 @@ class _Simulated:
             engine.check_start(values, self.method)
         starts = engine.first_states(values) if past is None else past[:, -1]
         model, line = engine.problem.model, engine.line_over(rows)
-        simulator = Simulator(model, self.method, self.dt)
+        simulator, lanes = Simulator(model, self.method, self.dt), generators(0)
         states = np.empty((len(values), len(rows), len(model.states)))
         with progress_bar(len(values), "Predicting") as bar:
             for run, (row, x) in enumerate(zip(values, starts, strict=True)):
                 # With its own random numbers, a run is the same in two scenarios until they part.
-                simulator.run(line, row.copy(), x, generators(rng), states[run : run + 1])
+                reseed(lanes, rng)
+                simulator.run(line, row.copy(), x, lanes, states[run : run + 1])
                 bar.update()
         return states

@@ -102,8 +102,9 @@ class Scope:
         return resolved
 
     def _rewritten(self, formula: Expression, source: ast.expr) -> Expression:
-        stable = StableForms(self._counts, self._parts).visit(copy.deepcopy(source))
-        return formula.rewritten(stable, self._parts, self.spellings)
+        if not isinstance(source, ast.Constant | ast.Name):  # as most of a start's entries are
+            source = StableForms(self._counts, self._parts).visit(copy.deepcopy(source))
+        return formula.rewritten(source, self._parts, self.spellings)
 
     def _within(self, formula: Expression, tree: ast.expr, suffix: str) -> ast.expr:
         scope = self

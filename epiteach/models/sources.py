@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from epiteach.sampling.fit_record import DERIVED, ESTIMATED
 from epiteach.sampling.posterior import Posterior
 
 
-class Source(Enum):
+class Source(IntEnum):
     """Where a value may come from. Of two sources that have one, the earlier in this list wins."""
 
     CHANGE = auto()  # the fixed= of a prediction
@@ -95,13 +95,13 @@ def resolve(wanted: Wanted, offers: Offers, way_out: str | None = "Add it to the
     """
     steps = [step for each in wanted.walks.values() for step in each]
     usable = {*wanted.needed, *wanted.optional, *steps}
-    offered = {source: as_theta(offers.get(source, {})) for source in Source}
-    spread = {source: _spread(wanted, source, offered[source]) for source in Source}
+    offered = {source: as_theta(offer) for source, offer in offers.items() if len(offer)}
+    spread = {source: _spread(wanted, source, offer) for source, offer in offered.items()}
 
     sources: dict[str, Source] = {}
     values: dict[str, Any] = {}
-    unchanged: dict[str, Any] = {}
-    for source in reversed(Source):  # so that each overwrites those that it wins over
+    unchanged = values
+    for source in sorted(spread, reverse=True):  # so that each overwrites those that it wins over
         if source is Source.CHANGE:
             unchanged = dict(values)
         for name in usable.intersection(spread[source]):
@@ -113,7 +113,7 @@ def resolve(wanted: Wanted, offers: Offers, way_out: str | None = "Add it to the
             else:
                 values[name] = spread[source][name]
 
-    unused = {source: [x for x in spread[source] if x not in usable] for source in _TYPED}
+    unused = {source: [x for x in spread.get(source, ()) if x not in usable] for source in _TYPED}
     _refuse_slips(wanted, unused, sources)
     if way_out is not None:
         _require(wanted, sources, [name for each in unused.values() for name in each], way_out)
@@ -139,7 +139,7 @@ def _is_needed(wanted: Wanted, name: str) -> bool:
 def _spread(wanted: Wanted, source: Source, offer: dict[str, Any]) -> dict[str, Any]:
     """The values, with any for all groups, or for all of a walk's steps, given to each."""
     model = wanted.model
-    if source is Source.COVARIATE or not offer:
+    if source is Source.COVARIATE:
         return offer
     if source not in _TYPED:
         # A quantity that has the name of a whole family does not stand in the way of its members.
@@ -253,7 +253,7 @@ def _not_used(wanted: Wanted, source: Source, names: list[str]) -> str:
 def _warn_of_overruled(wanted: Wanted, offered: Offers, sources: Mapping[str, Source]) -> None:
     """A number for what is also a covariate is not used. A call's values are meant to overrule."""
     for source in (Source.THETA, Source.FIXED):
-        if names := [x for x in offered[source] if sources.get(x) is Source.COVARIATE]:
+        if names := [x for x in offered.get(source, ()) if sources.get(x) is Source.COVARIATE]:
             listed = ", ".join(map(repr, names))
             warn_user(
                 f"{_gave(wanted, source)} {listed}, but a column of that name is used in its "

@@ -55,12 +55,16 @@ class Start:
         for formula in self.formulas.values():
             if used := [name for name in formula.names if name in model.moving]:
                 raise _too_soon(formula, used[0])
-        self.texts = {name: ast.unparse(formula.tree) for name, formula in self.formulas.items()}
         mentioned = (name for formula in self.formulas.values() for name in formula.names)
         self.parameters = tuple(name for name in dict.fromkeys(mentioned) if name != "t")
         for name in model.compartments:
             if not self.formulas[name].names:
                 self._check(name, self.formulas[name].evaluate({}))
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """Each formula as text, by which to tell this start from another."""
+        return {name: ast.unparse(formula.tree) for name, formula in self.formulas.items()}
 
     def _check(self, name: str, value: Any) -> None:
         if not np.logical_and(value >= 0, value < np.inf).all():
@@ -74,7 +78,8 @@ class Start:
         self.insist_on_population(not np.isnan(values.get("N", np.nan)).any())
         state = {name: formula.evaluate(values) for name, formula in self.formulas.items()}
         for name in self.compartments:
-            self._check(name, state[name])
+            if self.formulas[name].names:  # the numbers were checked when they were read
+                self._check(name, state[name])
         return state
 
     def insist_on_population(self, given: bool) -> None:

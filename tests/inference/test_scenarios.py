@@ -39,6 +39,12 @@ def test_each_column_begins_at_its_own_first_number(town, exact_town):
     assert matches(et.predict(town, THETA, 1, covariates=table), lifted)
 
 
+def test_a_few_evenly_spaced_rows_are_a_list_of_changes(town, exact_town):
+    table = pd.DataFrame({"lockdown": [1, 0]}, [5, 6])
+    one_day = exact_town(25, lockdown=lambda day: day == 5)
+    assert matches(et.predict(town, THETA, 1, covariates=table), one_day)
+
+
 def test_a_forecast_changes_only_what_follows_the_last_report(town, exact_town):
     lifted = exact_town(30, lockdown=lambda day: 12 <= day < 25)
     assert matches(et.forecast(town, DRAWS, 5, fixed={"effect": 0}), lifted)
