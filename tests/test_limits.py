@@ -27,9 +27,9 @@ REQUESTS = {
     "fit: smaller warmup": lambda school: et.fit(school, draws=10, warmup=HUGE),
     "fit: 500 iterations for each": lambda school: et.fit(walking(school, 999), 10, chains=300),
     "pmcmc: fewer particles": lambda school: et.pmcmc(school, particles=HUGE),
-    "paths: smaller n": lambda school: et.particle_filter(school, THETA, 9).paths(HUGE),
-    "sample: smaller n": lambda school: POST.sample(HUGE),
-    "trapezoid: smaller n": lambda school: et.Trapezoid([0, 1], [1, 1]).sample(HUGE),
+    "paths: smaller number for n": lambda school: et.particle_filter(school, THETA, 9).paths(HUGE),
+    "sample: smaller number for n": lambda school: POST.sample(HUGE),
+    "trapezoid: smaller number for n": lambda school: et.Trapezoid([0, 1], [1, 1]).sample(HUGE),
     "solve: fewer times": lambda school: school.model.solve(THETA, START, range(1, HUGE)),
     "simulate: fewer runs": lambda school: school.model.simulate(THETA, START, [1], runs=HUGE),
     "solve: earlier last time": lambda school: SWITCHED.solve(THETA, START, [1e9]),
@@ -37,7 +37,9 @@ REQUESTS = {
     "grid: fewer values": lambda school: et.grid_posterior(
         lambda a, b, c, d: -a, **dict.fromkeys("abcd", range(3000))
     ),
-    "renewal: smaller days": lambda school: et.simulate_renewal(2, et.intervals.Gamma(5, 2), HUGE),
+    "renewal: smaller number for days": lambda school: et.simulate_renewal(
+        2, et.intervals.Gamma(5, 2), HUGE
+    ),
 }
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from epiteach.data import vocabulary
 from epiteach.data.cells import cell_text, check_cells
 from epiteach.data.columns import is_calendar
-from epiteach.data.messages import clean, key, listing, words
+from epiteach.data.messages import clean, key, listing, warn, words
 from epiteach.data.stamps import loose_stamp
 from epiteach.data.table import Table, find_table
 from epiteach.data.time_column import Spelling
@@ -51,6 +51,13 @@ def heading_of(data: pd.DataFrame | pd.Series, label: Any) -> Any:
         if label == parts or key(label) in map(key, parts)
     ]
     return matches[0] if len(matches) == 1 else label
+
+
+def as_cells(wanted: Any) -> Any:
+    """A value of `where`, or a list of them, with any date written as it is in the cells."""
+    if isinstance(wanted, list | tuple | pd.DatetimeIndex):
+        return [as_cells(value) for value in wanted]
+    return _text(wanted) if isinstance(wanted, pd.Timestamp | pd.Period) else wanted
 
 
 def _as_frame(data: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -108,7 +115,14 @@ def _index_columns(
     if index.names == [None] and pd.api.types.is_numeric_dtype(index):
         # After a selection of rows, pandas' own numbers have gaps. They are times only if need be.
         is_default = index.equals(pd.RangeIndex(len(index)))
-        return {"time": index} if needs_time and not is_default else {}
+        if is_default or not needs_time:
+            return {}
+        if index[0] == 0:
+            warn(
+                "The index, which begins at 0, is taken as the times. If it only numbers the rows, "
+                "as after dropna(), keep the blank rows, and the first row will be time 1."
+            )
+        return {"time": index}
     levels = {}
     for k, name in enumerate(index.names):
         if name is None and isinstance(index, pd.PeriodIndex):

@@ -99,6 +99,7 @@ def read_cases(
     if isinstance(path, pd.DataFrame | pd.Series):
         _warn_if_unused("a DataFrame is not a file", sheet=sheet, encoding=encoding)
         count = frames.heading_of(path, count)
+        where = {name: frames.as_cells(wanted) for name, wanted in where.items()}
         expected = _names_asked_for(time, count, where)
         table = frames.table_from_frame(path, expected, spelling, time_is_named=time is not None)
     else:

@@ -12,7 +12,7 @@ from epiteach.inference.filtering import ParticleFilter
 from epiteach.inference.fit_checks import NOT_FITTED, Use, check_fit, check_posterior, method_of
 from epiteach.inference.preparation import Prepared
 from epiteach.models.sources import Source, offers_of_posterior, offers_of_values
-from epiteach.sampling.checking import Default, whole
+from epiteach.sampling.checking import Default, warn_user, whole
 from epiteach.sampling.fit_record import FIT, FitRecord
 from epiteach.sampling.posterior import Posterior
 
@@ -91,7 +91,20 @@ def _from_table(problem: Prepared, table: pd.DataFrame, use: Use) -> Chosen:
         return Chosen(offers, way_out=way_out, is_table=True)
     record = FitRecord.from_json(table.attrs[FIT])
     check_fit(problem, record, use)
+    if use is Use.FORECAST:
+        _warn_of_edits(problem, offers.get(Source.THETA, {}))
     return Chosen(offers, record.method, record.dt, way_out, is_table=True)
+
+
+def _warn_of_edits(problem: Prepared, columns: Mapping[str, np.ndarray]) -> None:
+    """A row of a table is the parameters of a whole outbreak, from its start."""
+    for name, column in columns.items():
+        if name in problem.used and np.any(column != problem.fixed.get(name)):
+            warn_user(
+                f"The column {name} is not the posterior's own, and a table's values hold from "
+                "the start of the outbreak. So this forecast does not go on from the outbreak "
+                f"that was fitted. To change {name} only after the last report, give it in fixed=."
+            )
 
 
 def _from_paths(problem: Prepared, post: Posterior, runs: int, rng: np.random.Generator) -> Chosen:

@@ -89,9 +89,9 @@ def check_fit(problem: Prepared, fitted: FitRecord, use: Use) -> None:
     if not found:
         return
     shown = "; ".join(found[:4]) + (f"; and {len(found) - 4} more" if len(found) > 4 else "")
-    advice = "Fit this problem, or give the one that was fitted."
+    advice = "Fit the problem that you gave, or give the one that was fitted."
     if use < Use.LIKELIHOOD:
-        advice += " To ask what a change would do, give that problem with fixed= or covariates=."
+        advice += " To ask what a change would do, give the fitted one, with fixed= or covariates=."
     warn_user(f"These draws were fitted to another problem: {shown}. {advice}")
 
 
@@ -109,17 +109,22 @@ def _differences(problem: Prepared, fitted: FitRecord) -> Iterator[tuple[Use, st
     """Each difference, after the least use for which it matters."""
     now = record_of(problem)
     if now.start_time != fitted.start_time:
-        yield Use.PREDICTION, f"it started on {fitted.start_time}, and this on {now.start_time}"
+        yield Use.PREDICTION, f"the start time {_was_is(fitted.start_time, now.start_time)}"
     else:  # the two have the same clock
         yield from _in_data(fitted, now, problem.schedule.origin)
         yield from _in_covariates(fitted, now, problem.schedule.origin)
     for piece in _differing(fitted.model, now.model):
         yield Use.PREDICTION, f"{piece} is not the same"
     for name in _differing(fitted.start, now.start, in_both=True):
-        yield Use.PREDICTION, f"{name} started at {fitted.start[name]}, and here {now.start[name]}"
+        yield Use.PREDICTION, f"the start of {name} {_was_is(fitted.start[name], now.start[name])}"
     for name in _differing(fitted.observe, now.observe, in_both=True):
-        yield Use.PREDICTION, f"it observed {fitted.observe[name]}, and this {now.observe[name]}"
+        yield Use.PREDICTION, f"observe {_was_is(fitted.observe[name], now.observe[name])}"
     yield from _in_parameters(fitted, now)
+
+
+def _was_is(old: str | float, new: str | float) -> str:
+    old, new = (x if isinstance(x, str) else f"{x:.10g}" for x in (old, new))
+    return f"was {old} in the fit, but is now {new}"
 
 
 def _differing(old: Mapping[str, Any], new: Mapping[str, Any], in_both: bool = False) -> list[str]:
@@ -132,22 +137,22 @@ def _in_parameters(fitted: FitRecord, now: FitRecord) -> Iterator[tuple[Use, str
     for name in _differing(fitted.fixed, now.fixed):
         if name in estimated and name in now.fixed:
             # To predict with an estimate replaced is a fair question. But it changes the past too.
-            yield Use.FORECAST, f"{name} was estimated, and here it is fixed from the start"
+            yield Use.FORECAST, f"{name} was estimated in the fit, but is now fixed from the start"
         elif name in fitted.fixed and name in now.fixed:
-            yield Use.PREDICTION, f"{name} was {fitted.fixed[name]:g}, and here {now.fixed[name]:g}"
+            yield Use.PREDICTION, f"{name} {_was_is(fitted.fixed[name], now.fixed[name])}"
         else:
-            yield Use.PREDICTION, f"only one of the two has a fixed {name}"
+            yield Use.PREDICTION, f"only one of the two problems has a fixed {name}"
     for name in _differing(fitted.priors, now.priors, in_both=True):
         was_walk, is_walk = name in fitted.walks, name in now.walks
         matters = Use.PREDICTION if was_walk != is_walk else Use.LIKELIHOOD
-        yield matters, f"the prior for {name} was {fitted.priors[name]}"
+        yield matters, f"the prior for {name} {_was_is(fitted.priors[name], now.priors[name])}"
 
 
 def _in_covariates(fitted: FitRecord, now: FitRecord, origin: Any) -> Iterator[tuple[Use, str]]:
     ends = [max((row[1] for x in r.data.values() for row in x), default=0.0) for r in (fitted, now)]
     for name in _differing(fitted.covariates, now.covariates):
         if name not in fitted.covariates or name not in now.covariates:
-            yield Use.PREDICTION, f"only one of the two has a covariate {name}"
+            yield Use.PREDICTION, f"only one of the two problems has a covariate {name}"
             continue
         old, new = ({tuple(row) for row in r.covariates[name]} for r in (fitted, now))
         first = min(t for t, _ in old ^ new)
@@ -165,11 +170,11 @@ def _in_data(fitted: FitRecord, now: FitRecord, origin: Any) -> Iterator[tuple[U
         key for key in old if key in new and not np.isclose(old[key], new[key], 1e-9, 0)
     ]:
         key = changed[0]
-        yield Use.PREDICTION, f"{report(key)} was {old[key]:g}, and here it is {new[key]:g}"
+        yield Use.PREDICTION, f"{report(key)} {_was_is(old[key], new[key])}"
     if unseen := [key for key in new if key not in old]:
-        yield Use.FORECAST, f"it lacked {len(unseen)} of these reports, such as {report(unseen[0])}"
+        yield Use.FORECAST, f"{report(unseen[0])} was not in the fit ({len(unseen)} in all)"
     if dropped := [key for key in old if key not in new]:
-        yield Use.FORECAST, f"it had {len(dropped)} other reports, such as {report(dropped[0])}"
+        yield Use.FORECAST, f"{report(dropped[0])} was only in the fit ({len(dropped)} in all)"
 
 
 def _by_period(record: FitRecord) -> dict[tuple, float]:

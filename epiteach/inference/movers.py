@@ -16,7 +16,6 @@ from epiteach.engine.simulator import BAD_RATE
 from epiteach.inference.filter_loop import Cloud, sweep
 from epiteach.inference.filter_options import Options
 from epiteach.inference.state_space import StateSpace
-from epiteach.inference.whole_numbers import WholeNumbers, is_whole
 from epiteach.models.protocol import Engine
 
 
@@ -30,7 +29,8 @@ class OwnMover:
         first = model.start(n, rng)
         self.first = np.array(first, dtype=float)
         # The cloud holds floats. But if your functions give integers, they get integers back.
-        self.is_whole = is_whole(first)
+        self.is_whole = _has_integers(first)
+        self._need_integers: list[Callable] = []  # the functions that have failed on floats
         if self.first.ndim not in (1, 2) or len(self.first) != n:
             raise ValueError(
                 f"start({n}, rng) must return an array of shape ({n},) or "
@@ -58,24 +58,39 @@ class OwnMover:
         t, y = model.data.index[report], model.data.iloc[report]
         x = self._call(model.propagate, parents, t, self.rng)
         moved = _shaped(x, parents.shape, "propagate")
-        self.is_whole = self.is_whole and is_whole(x)
+        self.is_whole = self.is_whole and _has_integers(x)
         after[:] = moved.T
         if not np.all(pd.isna(y)):
             log_weights += _shaped(self._call(model.weight, moved, y), log_weights.shape, "weight")
 
     def _call(self, function: Callable, x: np.ndarray, *more: Any) -> Any:
-        """Give it integers, unless it turns out to need floats, as it does to add noise to x."""
+        """Call it on integers, unless floats give another result.
+
+        That happens if it stores fractions in x, or in a copy: NumPy cuts them off in silence.
+        """
         if not self.is_whole:
             return function(x, *more)
+        if function in self._need_integers:
+            return function(x.astype(np.int64), *more)
         rng_state = self.rng.bit_generator.state
         try:
-            return function(x.astype(np.int64).view(WholeNumbers), *more)
-        except (TypeError, ValueError) as with_integers:
+            from_integers = function(x.astype(np.int64), *more)
+        except (TypeError, ValueError):  # as from x += noise
             self.is_whole, self.rng.bit_generator.state = False, rng_state
-            try:
-                return function(x, *more)
-            except (TypeError, ValueError, IndexError):
-                raise with_integers from None
+            return function(x, *more)
+        rng_after, self.rng.bit_generator.state = self.rng.bit_generator.state, rng_state
+        try:
+            from_floats = function(x, *more)
+        except Exception:  # as from rng.binomial(x, p), or the function's own check
+            self._need_integers.append(function)
+            self.rng.bit_generator.state = rng_after
+            return from_integers
+        self.is_whole = np.array_equal(from_integers, from_floats)
+        return from_integers if self.is_whole else from_floats
+
+
+def _has_integers(particles: Any) -> bool:
+    return np.asarray(particles).dtype.kind in "iu"
 
 
 def _shaped(result: Any, shape: tuple, name: str) -> np.ndarray:

@@ -33,11 +33,20 @@ def are_same(value: Any, remembered: Any) -> bool:
     return np.array_equal(value, remembered)
 
 
-def with_edits(series: Mapping[Any, pd.Series], table: pd.DataFrame) -> dict[Any, pd.Series]:
-    """The series, each with its own rows and periods, after their joint table has been edited."""
-    edited = {}
+def as_own_series(series: Mapping[Any, pd.Series], table: Any) -> Any:
+    """Split a slice or an edit of several series' joint table back into those series.
+
+    The table cannot say that one column is weekly and another daily, but the `series` can. Any
+    other data, such as a table with reports at new times, are returned as they are.
+    """
+    if not series or not isinstance(table, pd.DataFrame) or not set(table) <= set(series):
+        return table
+    split = {}
     for name, column in table.items():
-        before = series.get(name, column)
-        edited[name] = column[column.index.isin(before.index) | column.notna()]
-        edited[name].attrs = before.attrs
-    return edited
+        own_rows = column.index.isin(series[name].index)
+        if column[~own_rows].notna().any():
+            return table
+        split[name] = column[own_rows] if own_rows.any() else column.iloc[-1:]
+        split[name].attrs = series[name].attrs if own_rows.any() else {}
+    keeps_every_row = table.index.isin(pd.DataFrame(split).index).all()
+    return split if keeps_every_row else table

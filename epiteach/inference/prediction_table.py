@@ -16,12 +16,14 @@ from epiteach.sampling.checking import plain, suggest, warn_user
 Columns = dict[str, Callable[[Known], Any]]  # how to work out each column
 
 
-def extra_columns(problem: Prepared, include: Iterable[str] | str) -> Columns:
+def extra_columns(problem: Prepared, include: Iterable[str] | str | None) -> Columns:
     """The walks, and then the columns that `include` asks for."""
     model = problem.model
     inputs = {*problem.used, *problem.walks.sds}
     names = list(problem.walks.steps)
-    for name in [include] if isinstance(include, str) else include:
+    if include is None or isinstance(include, str):
+        include = [include] if include else []
+    for name in include:
         is_family = plain(name) in (*model.define, *model.by_group) and name != "N"
         of_each_group = is_family and plain(name) in model.scope.grouped
         names += [name + suffix for suffix in model.suffixes] if of_each_group else [name]

@@ -117,6 +117,10 @@ class Prepared:
         """Whether this one of the `used` names has no effect on the outbreak itself."""
         return name not in self.model.inputs and name not in self.start.parameters
 
+    def only_start_uses(self, name: str) -> bool:
+        """Whether this one of the `used` names has no effect once the model has started."""
+        return name not in self.model.inputs and all(name not in x.names for x in self.observations)
+
     def _read_parameters(self, fixed: Any, priors: Any) -> tuple[dict[str, float], dict[str, Any]]:
         """The fixed values and the priors, with one for each group."""
         fixed = as_dict({} if fixed is None else fixed, "fixed", '{"gamma": 0.5}')

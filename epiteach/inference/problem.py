@@ -1,6 +1,7 @@
 """A model joined to data and priors."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,13 @@ import pandas as pd
 
 from epiteach.inference.doubts import warn_of_doubts
 from epiteach.inference.observe import Observation
-from epiteach.inference.ownership import are_same, own_copy, with_edits
+from epiteach.inference.ownership import are_same, as_own_series, own_copy
 from epiteach.inference.preparation import Arguments, Prepared
 from epiteach.inference.reports import check_trials
 from epiteach.models.model import Model
 from epiteach.models.parameters import numbers
 from epiteach.models.sources import Source, Wanted, offers_of_posterior, offers_of_values, resolve
-from epiteach.sampling.checking import nearest, warn_user
+from epiteach.sampling.checking import suggest, warn_user
 from epiteach.sampling.posterior import Posterior
 
 
@@ -67,8 +68,8 @@ class Problem:
     def __setattr__(self, name: str, value: Any) -> None:
         if name in Arguments._fields:
             value = own_copy(value)
-        elif not name.startswith("_") and (meant := nearest(name, Arguments._fields)):
-            warn_user(f"A problem does not use its {name!r}. Did you mean {meant!r}?")
+        elif meant := get_close_matches(name, Arguments._fields, n=1, cutoff=0.8):
+            warn_user(f"A problem does not use its {name!r}. Did you mean {meant[0]!r}?")
         super().__setattr__(name, value)
 
     def _attributes(self) -> Arguments:
@@ -76,31 +77,31 @@ class Problem:
 
     def _remember(self, prepared: Prepared) -> None:
         """Note what the attributes were, so that a change will be noticed even if made in place."""
-        self._prepared, self._table = prepared, self.data
+        self._prepared = prepared
         self._remembered = Arguments(*map(own_copy, self._attributes()))
 
-    def _arguments(self) -> Arguments:
-        """The attributes, except that several series keep their own times and periods."""
-        attributes, series = self._attributes(), self._prepared.arguments.data
-        if not isinstance(series, dict) or self.data is not self._table:
-            return attributes
-        if not are_same(self.data, self._remembered.data):
-            series = with_edits(self._prepared.schedule.each, self.data)
-        return attributes._replace(data=series)
+    def _arguments(self, **changes: Any) -> Arguments:
+        """The attributes with these changes. Several series keep their own times and periods."""
+        arguments = Arguments(**self._attributes()._asdict() | changes)
+        if are_same(arguments.data, self._remembered.data):
+            return arguments._replace(data=self._prepared.arguments.data)
+        return arguments._replace(data=as_own_series(self._prepared.schedule.each, arguments.data))
 
     def prepare(self) -> Prepared:
         """The problem in the arrays that fits and filters work on. They call this themselves."""
-        has_new_data = self.data is not self._table
-        if has_new_data or not all(map(are_same, self._attributes(), self._remembered)):
+        if not all(map(are_same, self._attributes(), self._remembered)):
             prepared = _checked(self._arguments())
-            if has_new_data:
+            if not isinstance(self.data, pd.Series | pd.DataFrame):
                 self.data = prepared.schedule.data
             self._remember(prepared)
         return self._prepared
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with some arguments changed, as in ``problem.replace(data=cases[:6])``."""
-        return Problem(**self._arguments()._asdict() | changes)
+        for name in changes:
+            if name not in Arguments._fields:
+                raise TypeError(f"A problem has no {name!r}. {suggest(name, Arguments._fields)}")
+        return Problem(*self._arguments(**changes))
 
     def loglik(self, theta: Mapping[str, float] | None = None) -> float:
         """The log-likelihood by the ODE, with every constant. `theta` adds to `fixed`."""

@@ -76,8 +76,11 @@ def project(
     resolved = _resolve(problem, baseline, chosen, fixed, [] if is_forecast else from_start)
     changed = _changed_values(resolved)
     lacking = _lacking_without_changes(problem, resolved)
-    if is_forecast:
-        _check_future_changes(problem, changed, lacking, chosen.way_out)
+    if is_forecast and lacking:
+        raise ValueError(
+            f"{lacking[0]} needs a value for the time up to the last report, and in a forecast "
+            f"fixed= changes only what follows. {chosen.way_out}"
+        )
 
     longer = scenarios.with_scenario(baseline, changed, scenario, first_row)
     scenarios.warn_of_new_doubts(problem, longer)
@@ -121,24 +124,6 @@ def _lacking_without_changes(problem: Prepared, resolved: Resolved) -> list[str]
     """The names that have a value only because of the changes."""
     has_value = {*resolved.unchanged, *problem.covariates, *problem.walks.steps, "N"}
     return [name for name in (*problem.used, *problem.walks.names) if name not in has_value]
-
-
-def _check_future_changes(
-    problem: Prepared, changed: Mapping[str, float], lacking: list[str], way_out: str
-) -> None:
-    """In a forecast, `fixed=` does not reach the past."""
-    if lacking:
-        raise ValueError(
-            f"{lacking[0]} needs a value for the time up to the last report, and in a forecast "
-            f"fixed= changes only what follows. {way_out}"
-        )
-    in_reports = {name for observation in problem.observations for name in observation.names}
-    only_in_start = set(problem.start.parameters).difference(problem.model.inputs, in_reports)
-    for name in sorted(only_in_start.intersection(changed)):
-        warn_user(
-            f"Only the start uses {name}, and a forecast never reruns the past, so its value in "
-            "fixed= is not used. To change the start, use et.predict."
-        )
 
 
 def _warn_if_same(changed: Projection, baseline: Projection) -> None:

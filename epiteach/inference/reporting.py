@@ -85,15 +85,17 @@ class ReportFormulas:
             self.doubts[name, "within"] = (
                 f"{name} changes within a count's period, as on {self._label(reading.within[0])}, "
                 "but its value on the last day is used for the whole count. A covariate is applied "
-                'day by day only where it multiplies a flow, as in "share * S_to_I". Write the '
-                "formula in that way, or give the covariate one row for each count."
+                'day by day only where it multiplies nothing but flows, as in "share * S_to_I + 1" '
+                'and not in "share * (S_to_I + 1)". Write the formula in that way, or give the '
+                "covariate one row for each count."
             )
         elif len(reading.in_doubt):
             self.doubts[name, "last day"] = (
                 f"{name} changes on {self._label(reading.in_doubt[0])}, the last day of a count's "
                 "period, and the new value is used for that whole count. If you mean that, give "
                 "the covariate one row for each count, or date the change by the period's first "
-                "day. If it is only for the last day, date it half a day earlier."
+                "day. If it is only for the last day, move its row half a day back, as from day 14 "
+                "to day 13.5."
             )
 
     def _label(self, t: float) -> str:
@@ -193,7 +195,8 @@ class Reporter:
             columns.append(sum(w * flow for w, flow in zip(weights, flows, strict=True)))
             if goes_on and replaced:
                 warn_user(
-                    "A count is under way at the last report, and this scenario changes how it is "
-                    "reported. For its days so far, the covariates are taken as on the last."
+                    "A count's period began before the last report and ends after it. This "
+                    "scenario changes how it is reported, so that one count is approximate: its "
+                    "earlier days are all given the covariates of the last report's day."
                 )
         return np.stack(columns, axis=1)

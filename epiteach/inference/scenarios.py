@@ -62,6 +62,14 @@ def with_scenario(
         check_cover(baseline.covariates, schedule.origin, end)
         return baseline
 
+    for name, layer in layers:
+        begins = max(layer.times[0], since)
+        if begins > schedule.first_t and baseline.only_start_uses(name):
+            warn_user(
+                f"Only the start uses {name}, so a change after {_label(baseline, begins)} has no "
+                "effect. To change the start, use et.predict with fixed=."
+            )
+
     # The last report belongs to the past, so for the reports a change begins a moment later.
     reports_since = since + MOMENT / DAY if first_row else since
     for_rates = _overlaid(baseline.covariates, layers, since)

@@ -195,7 +195,7 @@ class Definition:
         if name in self.define:
             return f"the model defines it as {self.define[name]}"
         if name in self.by_group:
-            return f"each group has its own. Name each, as in {name}{self.suffixes[0]}"
+            return f"each group needs its own column. Name each, as in {name}{self.suffixes[0]}"
         if name in (*self.compartments, *self.latent):
             return "it is one of the model's states. Its first value belongs in start"
         return None

@@ -75,7 +75,7 @@ class Scope:
                 self.grouped.add(name)
         suffixes = groups.suffixes if groups else ()
         self._bare = {name + suffix: name for name in self.grouped for suffix in suffixes}
-        self._counts = {plain(name) + suffix for name in states for suffix in ("", *suffixes)}
+        self._counts = {plain(name) + end for name in (*states, "N") for end in ("", *suffixes)}
         self._parts: dict[str, Expression] = {}
         self._mixed: dict[str, int] = {}  # a number for each thing that is mixed
         for name, part in define.items():

@@ -1,5 +1,6 @@
 """Decide where the value of each name comes from. Whatever runs a model asks `resolve`."""
 
+import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -12,7 +13,7 @@ import pandas as pd
 from epiteach.models.definition import Definition
 from epiteach.models.parameters import as_theta, require
 from epiteach.sampling.checking import nearest, plain, warn_user
-from epiteach.sampling.fit_record import DERIVED, ESTIMATED
+from epiteach.sampling.fit_record import DERIVED, ESTIMATED, FIT
 from epiteach.sampling.posterior import Posterior
 
 
@@ -25,6 +26,7 @@ class Source(IntEnum):
     ESTIMATE = auto()  # given in the call too, but named by a posterior, as in `post.map()`
     FIXED = auto()  # by the problem
     DRAWS = auto()  # of what was estimated, from a posterior or from the priors
+    UNRECORDED = auto()  # the draws of a posterior that has no record of what was estimated
     DERIVED = auto()  # from those draws
 
 
@@ -63,7 +65,8 @@ class Resolved(NamedTuple):
 
 def offers_of_posterior(post: Posterior, rows: np.ndarray | None = None) -> dict[Source, Any]:
     """A posterior's draws: all of them by (chain, draw), or these `rows` of its table."""
-    held = {Source.DRAWS: post.estimates, Source.DERIVED: post.derived}
+    estimates = Source.DRAWS if post.fit_record else Source.UNRECORDED
+    held = {estimates: post.estimates, Source.DERIVED: post.derived}
     return {
         source: {name: x.copy() if rows is None else x.ravel()[rows] for name, x in draws.items()}
         for source, draws in held.items()
@@ -73,18 +76,35 @@ def offers_of_posterior(post: Posterior, rows: np.ndarray | None = None) -> dict
 def offers_of_values(theta: Any, as_draws: bool = False) -> dict[Source, Any]:
     """Values that are given in a call. If a posterior made them, it has noted which are its own.
 
-    Its estimates count as given in the call, unless they are to be taken `as_draws`.
+    Its estimates count as given in the call, unless they are to be taken `as_draws`. So does any
+    of its quantities that the user has changed, which shows in values beyond the draws' range.
     """
     note = getattr(theta, "attrs", {})
-    noted = dict.fromkeys(map(plain, note.get(DERIVED, ())), Source.DERIVED)
-    estimates = Source.DRAWS if as_draws else Source.ESTIMATE
-    noted |= dict.fromkeys(map(plain, note.get(ESTIMATED, ())), estimates)
+    estimates = Source.ESTIMATE
+    if as_draws:
+        estimates = Source.DRAWS if FIT in note else Source.UNRECORDED
+    noted = {
+        plain(name): (source, low, high)
+        for key, source in ((ESTIMATED, estimates), (DERIVED, Source.DERIVED))
+        for name, (low, high) in json.loads(note.get(key, "{}")).items()
+    }
     offers: dict[Source, Any] = {}
     for name, value in as_theta(theta).items():
         if isinstance(theta, pd.DataFrame):
             value = value.to_numpy()  # or it would be read as a Series by group
-        offers.setdefault(noted.get(name, Source.THETA), {})[name] = value
+        source, low, high = noted.get(name, (Source.THETA, None, None))
+        if source is not Source.THETA and _goes_beyond(value, low, high):
+            source = Source.THETA
+        offers.setdefault(source, {})[name] = value
     return offers
+
+
+def _goes_beyond(value: Any, low: Any, high: Any) -> bool:
+    numbers = np.asarray(value)
+    slack = 1e-9 * max(abs(low), abs(high))  # the mean of equal draws may be rounded off them
+    return numbers.dtype.kind not in "fiu" or bool(
+        np.any((numbers < low - slack) | (numbers > high + slack))
+    )
 
 
 def resolve(wanted: Wanted, offers: Offers, way_out: str | None = "Add it to theta.") -> Resolved:
@@ -121,6 +141,7 @@ def resolve(wanted: Wanted, offers: Offers, way_out: str | None = "Add it to the
         if names:
             warn_user(_not_used(wanted, source, names))
     _warn_of_overruled(wanted, offered, sources)
+    _warn_of_overruled_draws(spread, sources)
     _warn_of_derived(sources)
     _warn_of_population(wanted, sources)
     return Resolved(values, sources, unchanged)
@@ -259,6 +280,19 @@ def _warn_of_overruled(wanted: Wanted, offered: Offers, sources: Mapping[str, So
                 f"{_gave(wanted, source)} {listed}, but a column of that name is used in its "
                 "place. Remove one or the other."
             )
+
+
+def _warn_of_overruled_draws(spread: Offers, sources: Mapping[str, Source]) -> None:
+    """A fixed value overrules an estimate on purpose. Other draws may have been made to be used."""
+    for source in (Source.UNRECORDED, Source.DERIVED):
+        for name, draws in spread.get(source, {}).items():
+            if sources.get(name) is Source.FIXED:
+                fixed = spread[Source.FIXED][name]
+                if not np.allclose(draws, fixed):
+                    warn_user(
+                        f"The problem fixes {name} at {fixed:g}, so the posterior's values of "
+                        f"{name} are not used. To use them, give a problem that does not fix it."
+                    )
 
 
 def _warn_of_derived(sources: Mapping[str, Source]) -> None:

@@ -14,7 +14,7 @@ class StableForms(ast.NodeTransformer):
     Parameters
     ----------
     counts : collection of str
-        The names of compartments and flows, which are never negative on paper.
+        The names of compartments, flows and N, which are never negative on paper.
     parts : dict
         The named parts that the formula may use.
     """
@@ -45,26 +45,28 @@ class StableForms(ast.NodeTransformer):
         A difference, such as 50 - I, is left alone. If that is negative, the model is at fault.
         """
         match node:
-            case ast.Name() if self._is_count(node):
+            case ast.Name() | ast.Call(ast.Name("dot")) if self._is_count(node):
                 return call("positive_part", node)
+            case ast.Name(name) if name in self.parts and self._holds_count(name):
+                return self._never_negative(self.parts[name].source)
             case ast.BinOp(left, ast.Add() | ast.Mult() | ast.Div() as op, right):
                 return ast.BinOp(self._never_negative(left), op, self._never_negative(right))
-            case ast.Call(ast.Name("dot")) if self._is_count(node):
-                return call("positive_part", node)
         return node
 
+    def _holds_count(self, part: str) -> bool:
+        return any(name in self.counts for name in self.parts[part].names)
+
     def _is_count(self, node: ast.expr) -> bool:
-        """Whether it is a sum, product or ratio that holds a compartment or a flow."""
+        """Whether it is a sum, product or ratio of nothing but counts and positive numbers."""
         match node:
             case ast.Name(name) if name in self.parts:
-                has_count = any(x in self.counts for x in self.parts[name].names)
-                return has_count and self._is_count(self.parts[name].source)
+                return self._holds_count(name) and self._is_count(self.parts[name].source)
             case ast.Name(name):
                 return name in self.counts
             case ast.BinOp(left, ast.Add() | ast.Mult() | ast.Div(), right):
-                return self._is_count(left) or self._is_count(right)
+                return all(isinstance(x, ast.Constant) or self._is_count(x) for x in (left, right))
             case ast.Call(ast.Name("dot"), [_, ast.Tuple(terms)]):
-                return self._is_count(terms[0])
+                return all(map(self._is_count, terms))
         return False
 
     def _logistic(self, ratio: ast.BinOp) -> ast.expr:
@@ -72,6 +74,12 @@ class StableForms(ast.NodeTransformer):
         if not (below := self._constant_plus_exp(ratio.right)):
             return ratio
         k, x = below
+        if isinstance(ratio.left, ast.BinOp) and isinstance(ratio.left.op, ast.Add | ast.Sub):
+            halves = ratio.left.left, ratio.left.right
+            terms = [ast.BinOp(term, ast.Div(), ratio.right) for term in halves]
+            first, second = map(self._logistic, terms)
+            is_unchanged = [first, second] == terms
+            return ratio if is_unchanged else ast.BinOp(first, ratio.left.op, second)
         factors = factors_of(ratio.left)
         for i, (factor, above) in enumerate(factors):
             exponent = self._exponent(factor)

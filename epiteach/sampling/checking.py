@@ -110,5 +110,5 @@ def fits_in_memory(size: float, what: str, way_out: str) -> None:
 def how_many(value: Any, name: str, bytes_each: float) -> int:
     """Return `value` as an int, if it is a whole number of things that memory can hold."""
     count = whole(value, name)
-    fits_in_memory(bytes_each * count, f"{name}={count:,}", f"Give a smaller {name}.")
+    fits_in_memory(bytes_each * count, f"{name}={count:,}", f"Give a smaller number for {name}.")
     return count

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-# The keys of the note that a posterior leaves in the `attrs` of its tables and of its `map()`.
+# The keys of the note that a posterior leaves in the `attrs` of its tables and of its `map()`. The
+# first two hold each such quantity's lowest and highest draw. All three are JSON, since pandas
+# copies attrs at every step, and text costs nothing to copy.
 ESTIMATED, DERIVED, FIT = "estimated", "derived", "fit"
 
 

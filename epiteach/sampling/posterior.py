@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import json
 from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any, NamedTuple
@@ -23,6 +24,11 @@ class Record(NamedTuple):
     log_ratio: np.ndarray
     uniform: np.ndarray
     accepted: np.ndarray
+
+
+def _ranges(draws: Mapping[str, np.ndarray]) -> str:
+    ranges = {str(name): [float(np.min(x)), float(np.max(x))] for name, x in draws.items()}
+    return json.dumps(ranges)
 
 
 class Draw(dict[str, float]):
@@ -94,8 +100,9 @@ class Posterior:
 
     def _noted(self, result: Any) -> Any:
         """Leave a note on a result, so that it is understood if it is given back as values."""
-        derived = list(self.derived)
-        result.attrs = {ESTIMATED: [x for x in self.draws if x not in derived], DERIVED: derived}
+        derived = self.derived
+        estimated = {name: x for name, x in self.draws.items() if name not in derived}
+        result.attrs = {ESTIMATED: _ranges(estimated), DERIVED: _ranges(derived)}
         if self.fit_record is not None:
             result.attrs[FIT] = self.fit_record.as_json
         return result

@@ -112,3 +112,14 @@ def test_what_cannot_be_read_or_used_is_named():
             et.read_cases(source, sheet="May")
     with pytest.warns(et.DataWarning, match="encoding='cp1252' was"):
         et.read_cases(TABLE, encoding="cp1252")
+
+
+def test_row_numbers_with_gaps_are_not_taken_for_times_in_silence():
+    with pytest.warns(et.DataWarning, match="begins at 0, is taken as the times"):
+        et.read_cases(pd.Series([4, 9, None, 7, 5]).dropna(), unit="day")
+
+
+def test_where_may_give_a_timestamp():
+    issued = pd.to_datetime(["2021-03-08"] * 2 + ["2021-03-09"] * 2)
+    frame = pd.DataFrame({"issued": issued, "day": [1, 2, 1, 2], "cases": [3, 4, 5, 9]})
+    assert et.read_cases(frame, time="day", where={"issued": issued[-1]}).tolist() == [5, 9]

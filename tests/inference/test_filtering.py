@@ -196,7 +196,7 @@ def shrunk_in_place(x, t, rng):
 
 
 def shrunk_in_a_copy(x, t, rng):
-    moved = np.empty_like(x)
+    moved = np.array(x)
     moved[:] = x * rng.uniform(0.4, 0.6, len(x))
     return moved
 

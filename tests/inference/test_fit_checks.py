@@ -25,16 +25,16 @@ OTHER_MODEL = et.Model(
 @pytest.mark.parametrize(
     ("change", "first_use_that_warns", "says"),
     [
-        (lambda p: {"t0": 0.5}, "predict", "started on day 0, and this on day 0.5"),
+        (lambda p: {"t0": 0.5}, "predict", "was day 0 in the fit, but is now day 0.5"),
         (lambda p: {"model": OTHER_MODEL}, "predict", "the rate of S_to_I is not the same"),
-        (lambda p: {"start": {"S": 9000, "I": "I0"}}, "predict", "S started at 50000"),
-        (lambda p: {"observe": et.observe.Poisson("I")}, "predict", r"observed Poisson\(I_to_R\)"),
-        (lambda p: {"fixed": p.fixed | {"gamma": 0.3}}, "predict", "gamma was 0.25, and here 0.3"),
+        (lambda p: {"start": {"S": 9000, "I": "I0"}}, "predict", "start of S was 50000"),
+        (lambda p: {"observe": et.observe.Poisson("I")}, "predict", r"was Poisson\(I_to_R\)"),
+        (lambda p: {"fixed": p.fixed | {"gamma": 0.3}}, "predict", "gamma was 0.25.* now 0.3"),
         (lambda p: {"fixed": p.fixed | {"N": 1e5}}, "predict", "has a fixed N"),
         (lambda p: {"covariates": p.covariates.rename({12: 9})}, "predict", "lockdown differs"),
         (lambda p: {"data": p.data.iloc[7:].tolist()}, "predict", "the report on day 1 was"),
-        (lambda p: {"data": p.data.iloc[:20]}, "forecast", "had 5 other reports"),
-        (lambda p: {"data": [*p.data, 50]}, "forecast", "lacked 1 of these reports"),
+        (lambda p: {"data": p.data.iloc[:20]}, "forecast", "day 21 was only in the fit"),
+        (lambda p: {"data": [*p.data, 50]}, "forecast", "day 26 was not in the fit"),
         (
             lambda p: {"priors": p.priors | {"effect": et.priors.Beta(9, 1)}},
             "to_arviz",
@@ -71,7 +71,7 @@ def test_a_problems_fixed_value_wins_over_the_draws(town, town_post):
     wanted = et.predict(town, town_post, 5, rng=1, fixed={"effect": 0})
     pd.testing.assert_frame_equal(et.predict(without, town_post, 5, rng=1), wanted)
     np.testing.assert_allclose(et.predict(without, town_post.sample(5, rng=1)).I, wanted.I)
-    with pytest.warns(UserWarning, match="effect was estimated, and here it is fixed"):
+    with pytest.warns(UserWarning, match="effect was estimated in the fit, but is now fixed"):
         et.forecast(without, town_post, 1, runs=2)
     halved = town.replace(priors=None, fixed=town.fixed | {"beta": 0.125, "effect": 0})
     with_r0 = town_post.derive(R0=lambda beta: 0 * beta + halved.r0(town_post))
@@ -82,14 +82,32 @@ def test_a_derived_quantity_is_never_used_in_place_of_another_value(town, town_p
     wanted = et.predict(town, town_post, 5, rng=1)
     with pytest.warns(UserWarning, match="predictions still use the estimate"):
         post = town_post.derive(beta=lambda beta: 2 * beta)
-    post = post.derive(gamma=lambda effect: effect, N=lambda effect: effect, R0=town.r0)
+    post = post.derive(N=lambda effect: effect, R0=town.r0)
     post.save(tmp_path / "fit.nc")
     for each in (post, et.Posterior.load(tmp_path / "fit.nc")):
         np.testing.assert_allclose(each.draws["beta"], 2 * town_post.draws["beta"])
         np.testing.assert_allclose(each.draws["R0"], 4 * town_post.draws["beta"])
         pd.testing.assert_frame_equal(et.predict(town, each, 5, rng=1), wanted)
-    best = town_post.derive(gamma=lambda effect: effect, R0=town.r0).map()
-    assert town.loglik(best) == town.loglik(town_post.map())
+    assert town.loglik(town_post.derive(R0=town.r0).map()) == town.loglik(town_post.map())
+
+
+def test_other_draws_of_what_is_fixed_are_not_dropped_in_silence(town, town_post):
+    wanted, derived = (
+        et.predict(town, town_post, 5, rng=1),
+        town_post.derive(gamma=lambda beta: beta),
+    )
+    for post in (derived, et.Posterior(derived.draws)):
+        with pytest.warns(UserWarning, match="fixes gamma at 0.25, so the posterior's values"):
+            pd.testing.assert_frame_equal(et.predict(town, post, 5, rng=1), wanted)
+
+
+def test_a_column_that_was_changed_is_no_longer_the_posteriors(town, town_post):
+    without = town.replace(priors={"beta": town.priors["beta"]}, fixed=town.fixed | {"effect": 0})
+    draws = town_post.derive(gamma=lambda beta: beta).sample(3).assign(effect=0.9, gamma=0.1)
+    table = et.predict(without, draws, include=["effect", "gamma"])
+    assert (table.effect == 0.9).all() and (table.gamma == 0.1).all()
+    with pytest.warns(UserWarning, match="column effect is not the posterior's own.*fixed="):
+        et.forecast(town, draws.drop(columns="gamma"), 1)
 
 
 def test_it_is_used_with_a_warning_if_nothing_else_has_that_name(town, town_post):

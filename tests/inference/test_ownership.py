@@ -52,7 +52,7 @@ def test_so_does_an_edit_in_place(town):
     assert list(et.fit(problem, 10, 1, warmup=10, warn=False).draws) == ["beta"]
 
 
-def test_series_keep_their_own_periods_through_an_edit():
+def test_series_keep_their_own_periods_through_an_edit_or_a_slice():
     model, observe = et.Model({"-> X": 1, "X -> Y": 1}), et.observe.Normal
     data = {"daily": pd.Series(1.0, range(1, 15)), "weekly": pd.Series(7.0, [7, 14])}
     flows = {"daily": observe("birth_to_X", 1), "weekly": observe("X_to_Y", 1)}
@@ -60,6 +60,9 @@ def test_series_keep_their_own_periods_through_an_edit():
     before = problem.loglik()
     problem.data.loc[14, "weekly"] = 9
     assert problem.loglik() == problem.replace().loglik() == pytest.approx(before - 2)
+    for last, reports in [(9, 10), (5, 5)]:
+        early = problem.replace(data=problem.data.loc[:last])
+        assert early.loglik() == pytest.approx(reports * before / 16)
 
 
 def test_a_bad_change_is_named(town):

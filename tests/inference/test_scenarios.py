@@ -59,7 +59,12 @@ def test_a_forecast_changes_only_what_follows_the_last_report(town, exact_town):
         assert matches(et.forecast(town, DRAWS, 5, fixed={"I0": 1, "effect": 0}), lifted)
 
 
-def test_so_does_a_forecast_from_a_filter(town, exact_town):
+def test_a_later_change_to_what_only_the_start_uses_is_named(town):
+    with pytest.warns(UserWarning, match="Only the start uses I0, so a change after day 5"):
+        et.predict(town, THETA, 1, covariates=pd.DataFrame({"I0": [9], "beta": [0.3]}, [5]))
+
+
+def test_a_forecast_from_a_filter_changes_only_what_follows_too(town, exact_town):
     result = et.particle_filter(town, THETA, 2, dt=0.002, method="euler", rng=1)
     future = et.forecast(town, result, 5, runs=1, fixed={"effect": 0}).loc[0]
     lifted = exact_town(30, lockdown=lambda day: 12 <= day < 25)

@@ -36,6 +36,11 @@ def test_so_may_a_groups_and_the_fit_finds_the_power():
         assert abs(draws.mean() - 0.6) < draws.std() < 0.01
 
 
+def test_a_named_part_that_is_negative_stays_so():
+    model = et.Model({"-> X": "1", "-> Y": "gap ** p"}, define={"gap": "(X - 5) * X / (X + 1e-9)"})
+    assert model.solve({"p": 2}, {"X": 1}, [3]).Y.item() == pytest.approx((64 - 1) / 3)
+
+
 def test_a_root_of_a_negative_difference_is_still_an_error():
     with pytest.raises(ValueError, match="NaN"):
         et.Model({"-> X": "1", "-> Y": "sqrt(5 - X)"}).solve({}, {}, [9])
@@ -47,6 +52,7 @@ SWITCHES = {  # z is (t - at) / 0.1, which passes the largest exponent by far
     "1 / ((1 + exp(z)) * (1 + exp(2 * z)))": lambda z: (
         stats.logistic.sf(z) * stats.logistic.sf(2 * z)
     ),
+    "(1 + 3 * exp(z)) / (1 + exp(z))": lambda z: 1 + 2 * stats.logistic.cdf(z),
     "log(1 + exp(z)) / 1000": lambda z: np.logaddexp(0, z) / 1000,
     "1 / (1 + exp((X - at) / 0.001))": None,
 }
