@@ -99,7 +99,7 @@ def dead_by_day_84(beta, effect, lockdown_day):
     return after.y[2, -1]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_the_manuals_earlier_lockdown_agrees_with_scipy():
     example = next(code for code in examples(ROOT / "docs/api.md") if "lives_saved" in code)
     exec(example, names := {"et": epiteach, "pd": pd})

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiteach.sampling.priors import RandomWalk
+
 
 def own_copy(value: Any) -> Any:
-    """A copy of a table, an array or a dict. Models, priors and the like never change."""
+    """A copy of a table, an array, a dict or a walk. Models and other priors never change."""
     if isinstance(value, pd.Series | pd.DataFrame):
         return value.copy()
     if isinstance(value, Mapping):
         return {name: own_copy(x) for name, x in value.items()}
-    if isinstance(value, list | np.ndarray):
+    if isinstance(value, list | np.ndarray | RandomWalk):
         return copy.copy(value)
     return value
 

@@ -247,6 +247,12 @@ class RandomWalk:
         self.sd = plain(sd) if isinstance(sd, str) else positive(sd, "sd")
         self.every = positive(every, "every")
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RandomWalk) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(self.first)
+
     def __repr__(self) -> str:
         return f"RandomWalk({self.first!r}, sd={self.sd!r}, every={self.every:g})"
 

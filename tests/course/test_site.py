@@ -1,12 +1,14 @@
 """The website: one real build, read as files and in Chromium, and the guards around it."""
 
 import functools
+import gc
 import http.server
 import importlib.util
 import re
 import shutil
 import threading
 from pathlib import Path
+from types import FunctionType
 from urllib.parse import unquote, urlsplit
 
 import nbformat
@@ -29,6 +31,15 @@ QUIET = ["--disable-background-networking", "--disable-component-update"]
 
 # Sphinx's notices to the makers of its extensions, which are not about the pages.
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def signatures_put_back():
+    """Sphinx changes the signature of each function that it documents, and other tests read it."""
+    yield
+    for found in gc.get_objects():
+        if type(found) is FunctionType and str(found.__module__).startswith("epiteach"):
+            vars(found).pop("__signature__", None)
 
 
 def parse(site):

@@ -153,8 +153,8 @@ def test_a_wave_after_a_deep_trough_comes_on_time(some, every):
 
 
 def test_a_trough_too_deep_for_floats_is_pointed_out():
-    theta, start = {"beta": 2, "gamma": 1, "omega": 1 / 20000}, {"S": 1e6, "I": 1}
+    theta, start = {"beta": 2, "gamma": 1}, {"S": 1e6, "I": 1}
     with pytest.warns(UserWarning, match="died out"):
-        et.models.sirs().solve(theta, start, [1e4, 3e4])
+        et.models.sirs().solve(theta | {"omega": 1 / 20000}, start, [1e4, 3e4])
     with warnings.catch_warnings(action="error"):
         assert et.models.sir().solve(theta, start, [3e4]).I.iloc[0] == 0

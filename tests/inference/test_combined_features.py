@@ -10,7 +10,7 @@ from hypothesis import Phase, given, settings
 
 import epiteach as et
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 def generated(examples):

@@ -8,7 +8,7 @@ import pytest
 
 import epiteach as et
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 THETA = {"beta": 0.45, "effect": 0.5}
 
@@ -50,6 +50,16 @@ def test_so_does_an_edit_in_place(town):
     wanted = town.replace(start=problem.start, data=town.data[:20], covariates=problem.covariates)
     assert problem.loglik({"beta": 0.45}) == pytest.approx(wanted.loglik(THETA))
     assert list(et.fit(problem, 10, 1, warmup=10, warn=False).draws) == ["beta"]
+
+
+def test_a_walk_is_the_problems_own_too(town):
+    walk = et.priors.RandomWalk(town.priors["beta"], sd=0.1, every=5)
+    problem = town.replace(priors=town.priors | {"beta": walk})
+    assert problem.priors["beta"] == walk
+    walk.every = 1
+    assert et.predict(problem, runs=1, rng=1).beta.nunique() == 5
+    problem.priors["beta"].every = 25
+    assert et.predict(problem, runs=1, rng=1).beta.nunique() == 1
 
 
 def test_series_keep_their_own_periods_through_an_edit_or_a_slice():

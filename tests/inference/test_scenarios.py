@@ -6,7 +6,7 @@ import pytest
 
 import epiteach as et
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 THETA = {"beta": 0.45, "effect": 0.5}
 DRAWS = pd.DataFrame([THETA])

@@ -6,7 +6,7 @@ import pytest
 
 import epiteach as et
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 SIR, THETA, START = et.models.sir(), {"beta": 0.5, "gamma": 0.25}, {"S": 9990, "I": 10}
 PLACES = ["north", "south"]

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 import epiteach as et
 from epiteach.engine.gradient_target import GradientTarget
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import threading
 import zipfile
 from pathlib import Path
 
@@ -22,6 +23,8 @@ ANSWERS = {
     1: ("def doubling_time(rate): return 1 / rate", "a"),
     "doubt": ("import not_installed", "b"),
 }
+# A check redirects what is printed. Two at once, on the grader's threads, could leave it so.
+ONE_CHECK_AT_A_TIME = threading.Lock()
 
 
 def mark_here(lesson, cells, *_):
@@ -29,7 +32,8 @@ def mark_here(lesson, cells, *_):
     names, marks, doubts = {}, [], []
     for step in plan(lesson, cells):
         if task := step.task:
-            result = exercises.find(task.id).mark(names, hidden=True)
+            with ONE_CHECK_AT_A_TIME:
+                result = exercises.find(task.id).mark(names, hidden=True)
             score = result.score * task.points / result.points
             answer = "\n".join(cell.source for cell in cells if cell.label in task.answers)
             said = f"**{result.verdict}**. {result.message}"
