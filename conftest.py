@@ -6,17 +6,15 @@ import shutil
 os.environ["EPITEACH_PROGRESS"] = "0"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-SLOWEST = ("09_", "11_", "12_", "14_")
-
 
 def pytest_ignore_collect(collection_path, config):
-    """To keep a whole run short, leave the learner's copy of a slow lesson to the browser test.
+    """To keep a whole run short, leave the learner's copy of each lesson to the browser test.
 
     nbval still runs its master, and runs the copy too if it is asked for or there is no browser.
     """
-    slow = collection_path.parent.name == "lessons" and collection_path.name.startswith(SLOWEST)
+    learners_copy = collection_path.parent == config.rootpath / "lessons"
     whole_run = config.args_source == config.ArgsSource.TESTPATHS
-    return (slow and whole_run and bool(shutil.which("chromium"))) or None
+    return (learners_copy and whole_run and bool(shutil.which("chromium"))) or None
 
 
 def pytest_sessionstart(session):

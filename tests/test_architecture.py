@@ -4,6 +4,7 @@ Each rule is a function of the package's sources, so that it can also be shown a
 """
 
 import ast
+import functools
 import graphlib
 import re
 import subprocess
@@ -29,14 +30,17 @@ SOURCES = {
 }
 
 
+@functools.cache  # nearly every test asks this of every file
 def imported(source):
     """The full name of everything imported, be it in a function or only for annotations."""
+    names = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, "Write imports in full, so that they can be checked."
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return tuple(names)
 
 
 def graph(sources):
