@@ -33,12 +33,19 @@ QUIET = ["--disable-background-networking", "--disable-component-update"]
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 
 
+def has_defaults_from_sphinx(function):
+    """It need not be one of ours: a class is documented with the `__init__` that it inherits."""
+    signature = vars(function).get("__signature__")
+    parameters = getattr(signature, "parameters", {}).values()
+    return any(type(parameter.default).__module__.startswith("sphinx") for parameter in parameters)
+
+
 @pytest.fixture(scope="module", autouse=True)
 def signatures_put_back():
     """Sphinx changes the signature of each function that it documents, and other tests read it."""
     yield
     for found in gc.get_objects():
-        if type(found) is FunctionType and str(found.__module__).startswith("epiteach"):
+        if type(found) is FunctionType and has_defaults_from_sphinx(found):
             vars(found).pop("__signature__", None)
 
 
