@@ -16,7 +16,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType, SimpleNamespace
-from typing import Any
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 import numba
 from llvmlite import ir
@@ -33,6 +33,20 @@ ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 NEWEST_TESTED = (0, 68)  # Numba. With a later one, `_pipeline` is not risked
 IS_TESTED = tuple(map(int, numba.__version__.split(".")[:2])) <= NEWEST_TESTED
 PACKAGE = Path(__file__).parent.parent
+
+P = ParamSpec("P")
+R = TypeVar("R", covariant=True)
+
+
+class Compiled(Protocol[P, R]):
+    """A function that Numba compiles. It takes and returns what the Python function does."""
+
+    @property
+    def py_func(self) -> Callable[P, R]:
+        """The function as it was written."""
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R: ...
+
 
 if IS_TESTED:
     free_optimisers()
@@ -61,7 +75,7 @@ def _if_known(**options: Any) -> dict[str, Any]:
     return {}
 
 
-def kernel(function: Callable, **options: Any) -> Any:
+def kernel(function: Callable[P, R], **options: Any) -> Compiled[P, R]:
     """Compile at first use, and cache. Its caller owns its arrays, so none is reference-counted."""
     function.__qualname__ += f"_{_fingerprint()}"
     settings: dict[str, Any] = {"cache": True, "nogil": True}
@@ -75,45 +89,45 @@ def kernel(function: Callable, **options: Any) -> Any:
     return compiled
 
 
-def allocating_kernel(function: Callable) -> Any:
+def allocating_kernel(function: Callable[P, R]) -> Compiled[P, R]:
     """A kernel that may make arrays, at some cost in speed."""
     return kernel(function, **_if_known(_nrt=True))
 
 
-def piece(function: Callable, **options: Any) -> Any:
+def piece(function: Callable[P, R], **options: Any) -> Compiled[P, R]:
     """A part of a kernel, which Python never calls. It becomes machine code with the kernel."""
     return kernel(function, **_if_known(no_cpython_wrapper=True) | _pipeline(False) | options)
 
 
 @cache
-def for_python(part: Any) -> Any:
+def for_python(part: Compiled[P, R]) -> Compiled[P, R]:
     """A `piece` as a kernel of its own, which Python can call."""
     twin = FunctionType(part.py_func.__code__, part.py_func.__globals__)
     twin.__qualname__ += "_for_python"
     return kernel(twin)
 
 
-def inlined(function: Callable) -> Any:
+def inlined(function: Callable[P, R]) -> Compiled[P, R]:
     """A `piece` to be merged into the loops that use it, so that they vectorise."""
     return piece(function, **_if_known(forceinline=True))
 
 
-def in_any_order(function: Callable) -> Any:
+def in_any_order(function: Callable[P, R]) -> Compiled[P, R]:
     """A `piece` whose sums may be rearranged, so that a loop can add several terms at once."""
     return piece(function, fastmath={"contract", "reassoc", "nsz"})
 
 
-def primitive(function: Callable) -> Any:
+def primitive(function: Callable[P, R]) -> Compiled[P, R]:
     """An `inlined` piece that is cached by itself, because each new model's formulas call it."""
     return kernel(function, **_if_known(forceinline=True, no_cpython_wrapper=True))
 
 
-def pasted(function: Callable) -> Any:
+def pasted(function: Callable[P, R]) -> Compiled[P, R]:
     """A piece that takes functions as arguments, or is given as one to a `compiled_loop`."""
     return kernel(function, inline="always")
 
 
-def compiled_loop(function: Callable) -> Any:
+def compiled_loop(function: Callable[P, R]) -> Compiled[P, R]:
     """A loop that takes other functions as arguments, pasted into the kernel that names them."""
     return numba.njit(function, inline="always")
 
