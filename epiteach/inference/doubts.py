@@ -1,4 +1,7 @@
-"""Warn of whatever is in doubt about the time that a problem's counts cover."""
+"""Warn of whatever is in doubt about the time that a problem's counts cover.
+
+Each private function looks for one kind of doubt, and yields a message for each that it finds.
+"""
 
 from collections.abc import Iterator
 
@@ -11,8 +14,8 @@ from epiteach.inference.schedule import Counted, Schedule
 from epiteach.models.clock import day_number
 from epiteach.sampling.checking import DataWarning, warn_user
 
-_DECLARE = "Give each missing report a row of NaN: for daily dates, cases.asfreq('D')."
-_ZEROS = (
+_MARK_MISSING = "Give each missing report a row of NaN: for daily dates, cases.asfreq('D')."
+_FILL_ZEROS = (
     "If the skipped days had no cases, as after value_counts() of a line list, fill in zeros with "
     "cases.asfreq('D', fill_value=0)."
 )
@@ -20,38 +23,71 @@ _ZEROS = (
 
 def warn_of_doubts(problem: Prepared) -> None:
     """Give a `DataWarning` for each doubt that could change the likelihood."""
-    schedule, t0 = problem.schedule, problem.arguments.t0
-    counted, origin = [x for x in schedule.series if x], day_number(schedule.origin)
-    covariates_change = bool(np.diff(problem.line.covariates, axis=0).any())
-    on_calendar = covariates_change or not (t0 is None or (isinstance(t0, str) and t0 == "first"))
-    doubts = [*_split_periods(problem), *problem.reporting.formulas.doubts.values()]
-    doubts += [NOT_DAYS] if schedule.lead.not_days else []
-    for x in counted:
-        doubts += [*_spacing(x), *_first_count(x, origin)]
-        doubts += [*_weeks(x.periods), *_months(x.periods)] if on_calendar else []
-    if t0 is None and not isinstance(schedule.origin, pd.Timestamp):
-        doubts += _late_start(schedule)
-    for doubt in dict.fromkeys(doubts):
+    schedule = problem.schedule
+    origin = day_number(schedule.origin)
+    dates_matter = _dates_matter(problem)
+
+    doubts = list(_changes_within_counts(problem))
+    doubts.extend(problem.reporting.formulas.doubts.values())
+    if schedule.lead.not_days:
+        doubts.append(NOT_DAYS)
+    for series in _counted_series(schedule):
+        doubts.extend(_uneven_rows(series))
+        doubts.extend(_mostly_missing_rows(series))
+        doubts.extend(_first_count(series, origin))
+        if dates_matter:
+            doubts.extend(_dates_of_weeks(series.periods))
+            doubts.extend(_dates_of_months(series.periods))
+    has_dates = isinstance(schedule.origin, pd.Timestamp)
+    if problem.arguments.t0 is None and not has_dates:
+        doubts.extend(_late_first_report(schedule))
+
+    for doubt in dict.fromkeys(doubts):  # several series may raise the same doubt
         warn_user(doubt, DataWarning)
 
 
-def _split_periods(problem: Prepared) -> Iterator[str]:
-    """An observation model uses one value of a walk, and of t, for a whole period."""
+def _counted_series(schedule: Schedule) -> list[Counted]:
+    """The series that count flows over periods. The others observe a state at an instant."""
+    return [series for series in schedule.series if series is not None]
+
+
+def _dates_matter(problem: Prepared) -> bool:
+    """Whether the likelihood would change if all the reports were moved by some days.
+
+    It would if a covariate changes, or if the model starts at a stated time. Otherwise the start
+    moves with the reports.
+    """
+    t0 = problem.arguments.t0
+    starts_with_reports = t0 is None or (isinstance(t0, str) and t0 == "first")
+    covariates_change = bool(np.diff(problem.line.covariates, axis=0).any())
+    return covariates_change or not starts_with_reports
+
+
+def _changes_within_counts(problem: Prepared) -> Iterator[str]:
+    """An observation model uses one value of a walk, and of t, for a count's whole period."""
     schedule = problem.schedule
-    for observation, x in zip(problem.observations, schedule.series, strict=True):
-        if not x:
+    for observation, series in zip(problem.observations, schedule.series, strict=True):
+        if series is None:
             continue
-        opens, ends = (times - schedule.first_t for times in schedule.spans(x))
-        reported = ~np.isnan(x.counts)
+        open_times, end_times = schedule.spans(series)
+        opens = open_times - schedule.first_t  # in days since the start, as a walk counts them
+        ends = end_times - schedule.first_t
+        is_reported = ~np.isnan(series.counts)
+
         for name, every in problem.walks.every.items():
-            split = reported & ((ends - CLOSE) // every > (opens + CLOSE) // every)
-            if name in observation.names and split.any():
+            step_at_opening = (opens + CLOSE) // every
+            step_at_end = (ends - CLOSE) // every
+            is_split = is_reported & (step_at_end > step_at_opening)
+            if name in observation.names and is_split.any():
+                split_counts = labels(series.periods.index[is_split])
                 yield (
-                    f"{name} takes a step within the count of {labels(x.periods.index[split])}, "
+                    f"{name} takes a step within the count of {split_counts}, "
                     "and its last value is used for all of that. Choose every= and t0= so that "
                     "the steps fall between counts."
                 )
-        if "t" in observation.expected.names and (reported & (ends - opens > 1 + CLOSE)).any():
+
+        covers_several_days = is_reported & (ends - opens > 1 + CLOSE)
+        if "t" in observation.expected.names and covers_several_days.any():
             yield (
                 f"{observation.expected.error('uses t')}, and the last day's t is used for the "
                 "whole of each count. To have it applied day by day, use a covariate with a row "
@@ -59,31 +95,50 @@ def _split_periods(problem: Prepared) -> Iterator[str]:
             )
 
 
-def _spacing(x: Counted) -> Iterator[str]:
-    """Is a skipped day lost, or in the next count?"""
-    p, given = x.periods, ~np.isnan(x.counts)
-    later, longer = p.index[1:], (p.unusual & given)[1:]
-    if p.regrouped:
+def _has_unusual_count(series: Counted) -> np.ndarray:
+    """For each row after the first, whether it has a count that does not cover the usual time."""
+    is_reported = ~np.isnan(series.counts)
+    return (series.periods.unusual & is_reported)[1:]
+
+
+def _uneven_rows(series: Counted) -> Iterator[str]:
+    """The cases of a skipped day may be lost, or they may be in the next count."""
+    periods = series.periods
+    later_rows = periods.index[1:]
+    is_reported = ~np.isnan(series.counts[1:])
+    follows_gap = is_reported & (periods.start[1:] > periods.end[:-1] + CLOSE)
+    is_unusual = _has_unusual_count(series)
+    has_times_of_day = np.any(periods.end % 1)
+
+    if periods.regrouped:
         yield (
-            f"These counts were of shorter periods than their rows now are ({p.step}). Each is "
-            "taken as the total since the row before, as et.weekly_totals gives it. If rows were "
-            f"only dropped, that is wrong. {_DECLARE}"
+            f"These counts were of shorter periods than their rows now are ({periods.step}). Each "
+            "is taken as the total since the row before, as et.weekly_totals gives it. If rows "
+            f"were only dropped, that is wrong. {_MARK_MISSING}"
         )
-    elif (skipped := given[1:] & (p.start[1:] > p.end[:-1] + CLOSE)).any():
+    elif follows_gap.any():
         yield (
-            f"Skipped dates are taken as missing reports, as before {labels(later[skipped])}. "
-            f"{_DECLARE} If they are in the next count, read the running totals with "
-            "cumulative=True, or use et.weekly_totals(cases, interpolate=True). "
-            f"{_ZEROS}"
+            "Skipped dates are taken as missing reports, as before "
+            f"{labels(later_rows[follows_gap])}. {_MARK_MISSING} If they are in the next count, "
+            "read the running totals with cumulative=True, or use "
+            f"et.weekly_totals(cases, interpolate=True). {_FILL_ZEROS}"
         )
-    elif longer.any() and not (p.noted or np.any(p.end % 1)):
+    elif is_unusual.any() and not periods.noted and not has_times_of_day:
         yield (
-            f"The rows are unevenly spaced, as at {labels(later[longer])}. Each count is taken to "
-            "cover all the time since the row before. If rows were dropped, as weekends often "
-            f"are, that is wrong. {_DECLARE} {_ZEROS}"
+            f"The rows are unevenly spaced, as at {labels(later_rows[is_unusual])}. Each count is "
+            "taken to cover all the time since the row before. If rows were dropped, as weekends "
+            f"often are, that is wrong. {_MARK_MISSING} {_FILL_ZEROS}"
         )
-    gaps = np.diff(np.flatnonzero(given))
-    if len(gaps) > 1 and 1 < gaps.min() >= 0.85 * gaps.max() and not longer.any():
+
+
+def _mostly_missing_rows(series: Counted) -> Iterator[str]:
+    """Counts at regular gaps with NaN between may be weekly totals in a daily table."""
+    reported_rows = np.flatnonzero(~np.isnan(series.counts))
+    gaps = np.diff(reported_rows)
+    if len(gaps) < 2 or gaps.min() == 1:
+        return
+    are_regular = gaps.min() >= 0.85 * gaps.max()  # months of 28 to 31 days count as regular
+    if are_regular and not _has_unusual_count(series).any():
         yield (
             f"Only one row in {gaps[0]} has a count, and each is taken to cover that row alone. If "
             "each is the total since the count before, use cases.dropna(). Several series can "
@@ -91,55 +146,76 @@ def _spacing(x: Counted) -> Iterator[str]:
         )
 
 
-def _first_count(x: Counted, origin: float) -> Iterator[str]:
-    """How far back does the first count reach?"""
-    p, first = x.periods, label(x.periods.index[0])
-    if np.isnan(x.counts[0]):
+def _first_count(series: Counted, origin: float) -> Iterator[str]:
+    """The first count may reach further back than we take it to. The model starts at `origin`."""
+    if np.isnan(series.counts[0]):
         return
-    unbounded, room = p.start[0] == -np.inf, origin < p.opening - CLOSE
-    if p.first_day and abs(origin - p.start[0] - 1) < CLOSE:
+    periods = series.periods
+    first = label(periods.index[0])
+
+    starts_a_day_late = abs(origin - periods.start[0] - 1) < CLOSE
+    if periods.first_day and starts_a_day_late:
         yield (
             f"The model starts at the end of {first}, so it misses the first day of the first "
             "count. To start as that period opens, leave t0 out."
         )
-    elif unbounded and p.noted and not room and has_backlog(x.counts, p):
-        yield (
-            f"The first running total, on {first}, seems to hold cases from before the model "
-            "starts. Give an earlier t0, or leave it out with cases.iloc[1:]."
-        )
-    elif unbounded and not p.noted and p.end[0] - origin > max(np.diff(p.end), default=np.inf):
-        yield (
-            f"Nothing shows what period the first count, on {first}, covers. It is taken to hold "
-            "everything since the model started. If it does not, put a row of NaN on the day "
-            "before its period begins."
-        )
-    elif room and not (unbounded or p.noted) and has_backlog(x.counts, p):
+        return
+
+    holds_everything_so_far = periods.start[0] == -np.inf
+    model_starts_earlier = origin < periods.opening - CLOSE
+    if holds_everything_so_far and periods.noted:  # it is the first of some running totals
+        if not model_starts_earlier and has_backlog(series.counts, periods):
+            yield (
+                f"The first running total, on {first}, seems to hold cases from before the model "
+                "starts. Give an earlier t0, or leave it out with cases.iloc[1:]."
+            )
+    elif holds_everything_so_far:
+        longest_later_period = max(np.diff(periods.end), default=np.inf)
+        if periods.end[0] - origin > longest_later_period:
+            yield (
+                f"Nothing shows what period the first count, on {first}, covers. It is taken to "
+                "hold everything since the model started. If it does not, put a row of NaN on the "
+                "day before its period begins."
+            )
+    elif not periods.noted and model_starts_earlier and has_backlog(series.counts, periods):
         yield (
             f"The first count, on {first}, is taken to cover no longer than the others, but it is "
             "much larger. If it holds everything so far, leave it out with cases.iloc[1:]."
         )
 
 
-def _weeks(p: Periods) -> Iterator[str]:
-    """Does a date open its week or close it? Weeks open on a Monday or a Sunday."""
-    index, weekly = p.index, p.step.days and p.step.days % 7 == 0
-    if p.first_day is not None or not (weekly and isinstance(index, pd.DatetimeIndex)):
+def _dates_of_weeks(periods: Periods) -> Iterator[str]:
+    """We take a date to close its week, but a Monday or a Sunday may well open it."""
+    index = periods.index
+    days = periods.step.days
+    is_weekly = days > 0 and days % 7 == 0
+    is_stated = periods.first_day is not None
+    if is_stated or not is_weekly or not isinstance(index, pd.DatetimeIndex):
         return
+
+    # pandas names a week by its last day. Its own weeks close on Sunday, so a Sunday is in doubt
+    # only if the dates came from a file.
     day = index[0].day_name()
-    from_file = index.name == "date" and index.freq is None  # pandas' own weeks close on Sunday
-    if day == "Monday" or (day == "Sunday" and from_file):
-        opens, closes = ("SUN", "MON") if day == "Monday" else ("SAT", "SUN")
-        yield (
-            f"Each count is taken to cover the {p.step.days:g} days up to its {day}, but such "
-            f"dates often open their week. Say which, with cases.to_period('W-{opens}') if they "
-            f"open it or cases.to_period('W-{closes}') if they close it. Numbered weeks from "
-            "et.read_cases remember this in a dict of series, but not in a new DataFrame."
-        )
+    is_from_file = index.name == "date" and index.freq is None
+    if day == "Monday":
+        if_opening, if_closing = "W-SUN", "W-MON"
+    elif day == "Sunday" and is_from_file:
+        if_opening, if_closing = "W-SAT", "W-SUN"
+    else:
+        return
+    yield (
+        f"Each count is taken to cover the {days:g} days up to its {day}, but such "
+        f"dates often open their week. Say which, with cases.to_period('{if_opening}') if they "
+        f"open it or cases.to_period('{if_closing}') if they close it. Numbered weeks from "
+        "et.read_cases remember this in a dict of series, but not in a new DataFrame."
+    )
 
 
-def _months(p: Periods) -> Iterator[str]:
-    """Does the first of a month name that month, or close the one before? pandas' own name it."""
-    if p.first_day and p.step.months and not p.noted and getattr(p.index, "freq", None) is None:
+def _dates_of_months(periods: Periods) -> Iterator[str]:
+    """We take the first of a month to open that month, but it may close the month before."""
+    opens_months = periods.first_day and periods.step.months > 0
+    made_by_pandas = getattr(periods.index, "freq", None) is not None  # which means it as we do
+    if opens_months and not periods.noted and not made_by_pandas:
         yield (
             "Each count is taken to cover the month that its date opens. If so, say it with "
             "cases.to_period('M'). If it covers the month up to that date, as a difference of "
@@ -147,13 +223,15 @@ def _months(p: Periods) -> Iterator[str]:
         )
 
 
-def _late_start(schedule: Schedule) -> Iterator[str]:
-    """Does week 40 come 39 weeks into the outbreak, or is it only October?"""
-    counted, lead = [x.periods for x in schedule.series if x], schedule.lead
-    opening = min(periods.opening for periods in counted or [lead])
-    stated = any(np.isfinite(periods.start[0]) for periods in counted)
-    late = CLOSE < opening < schedule.ends[0]
-    if late and (stated or (lead.noted and lead.step.length >= 7)):
+def _late_first_report(schedule: Schedule) -> Iterator[str]:
+    """Week 40 may be 39 weeks into the outbreak, or it may only be the first week of October."""
+    lead = schedule.lead
+    counted_periods = [series.periods for series in _counted_series(schedule)]
+    opening = min(periods.opening for periods in counted_periods or [lead])
+    opens_late = CLOSE < opening < schedule.ends[0]
+    opening_is_known = any(np.isfinite(periods.start[0]) for periods in counted_periods)
+    is_by_week_or_longer = lead.noted and lead.step.length >= 7
+    if opens_late and (opening_is_known or is_by_week_or_longer):
         yield (
             f"The model starts on day 0, but the first report's period opens only on day "
             f"{opening:.6g}. If `start` is the state on that day, pass t0='first'. If it is the "

@@ -1,11 +1,11 @@
 """The particle filter's loop of lesson 10: resample, propagate, weight.
 
-The lesson resamples at the end of a day. We do it at the start of the next, which comes to the
-same, and leaves the weighted particles to be looked at in between.
+The lesson resamples at the end of a day. We do it at the start of the next day. The result is the
+same, and between two days the user can look at the weighted particles.
 
 `sweep` is the only such loop in the package. It runs as it stands on a learner's own functions,
 and compiled on a `Problem`. `@kernel` means "compile this", so read such a function as plain
-Python. It works in the arrays that it is given, since it can make none.
+Python. Compiled code cannot make arrays, so it writes its results in the arrays that it is given.
 
 This folder's `__init__.py` lists the files that lead here from `particle_filter`.
 """
@@ -21,11 +21,15 @@ from epiteach.engine.draws import uniform
 from epiteach.engine.particles import exponentials, highest
 from epiteach.inference.resampling import choose_ancestors
 
+# Equal weights have an effective sample size (ESS) of n, but rounding can make it a little less.
+ESS_ROUNDING = 1e-9
+
 
 class Cloud(NamedTuple):
-    """The particles. Generation g is kept in layer g % depth, and generation 0 is the start.
+    """The particles, their weights, and the results so far.
 
-    Two layers are enough to filter. To trace paths back, there must be one for each generation.
+    Generation 0 is the start, and each report makes a new generation. Generation g is kept in layer
+    g % layers. Two layers are enough to filter. To trace paths back, each generation needs its own.
     """
 
     states: np.ndarray  # (layer, state, particle)
@@ -40,69 +44,105 @@ class Cloud(NamedTuple):
     generators: np.ndarray  # the source of random numbers, in compiled code
 
 
-def sweep(move: Callable, model: Any, cloud: Cloud, first: int, last: int) -> int:
-    """Filter reports `first` to `last` - 1. Return the next, which is earlier after a failure.
+# move(model, report, states_before, ancestors, states_after, log_weights)
+Move = Callable[[Any, int, np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]
+
+
+def sweep(move: Move, model: Any, cloud: Cloud, first: int, stop: int) -> int:
+    """Filter the reports in ``range(first, stop)``, and return how many have been seen in all.
+
+    That is `stop`, unless the filter ends early at a report whose likelihood is zero or NaN.
 
     `move` is all that the loop knows of the `model`. For one in plain Python, see
-    `OwnMover.move` in `movers.py`.
+    `StateSpaceMover.move` in `movers.py`.
     """
-    depth, n = cloud.ancestors.shape
-    for report in range(first, last):
-        before, after = report % depth, (report + 1) % depth  # two layers of the cloud
+    layers, particles = cloud.ancestors.shape
 
-        # Resample by the last report's weights: choose each new particle's parent. The default
-        # threshold is 1, which skips only weights that are equal (to within rounding).
+    # The default threshold is 1, which means: resample unless the weights are already equal.
+    least_ess = cloud.threshold * particles * (1 - ESS_ROUNDING)
+
+    for report in range(first, stop):
+        before = report % layers
+        after = (report + 1) % layers
         ancestors = cloud.ancestors[after]
-        resampled = report > 0 and cloud.ess[report - 1] < cloud.threshold * n * (1 - 1e-9)
-        if resampled:
-            choose_ancestors(cloud.scheme, cloud.weights, ancestors, cloud.points, cloud.generators)
-        _inherit(cloud.log_weights, ancestors, resampled, report == 0)
 
-        # Propagate each from its parent. Then weight it: add the report's log density, log w.
+        # Resample: choose each new particle's parent, by the weights from the last report.
+        resample = report > 0 and cloud.ess[report - 1] < least_ess
+        if resample:
+            choose_ancestors(cloud.scheme, cloud.weights, ancestors, cloud.points, cloud.generators)
+        else:
+            _keep_every_particle(ancestors)
+
+        # New and resampled particles have equal weights W. Others keep the weights that they had.
+        if report == 0 or resample:
+            _make_equal(cloud.log_weights)
+
+        # Propagate each particle from its parent. Then weight it: add log w, the report's log
+        # density given that particle.
         move(model, report, cloud.states[before], ancestors, cloud.states[after], cloud.log_weights)
 
         # The weights W summed to 1, so the sum of W w is an average: this report's likelihood.
-        cloud.logliks[report], cloud.ess[report] = _normalise(cloud.log_weights, cloud.weights)
-        if not cloud.logliks[report] > -math.inf:
+        loglik, ess = _normalise(cloud.log_weights, cloud.weights)
+        cloud.logliks[report] = loglik
+        cloud.ess[report] = ess
+        if loglik == -math.inf or math.isnan(loglik):
             return report + 1
-    return last
+    return stop
 
 
 @kernel
-def _inherit(log_weights: np.ndarray, ancestors: np.ndarray, resampled: bool, new: bool) -> None:
-    """Resampled particles start with equal weights. Others keep theirs, as their own parents."""
-    if resampled or new:
-        for i in range(len(log_weights)):
-            log_weights[i] = -math.log(len(log_weights))
-    if not resampled:
-        for i in range(len(ancestors)):
-            ancestors[i] = i
+def _keep_every_particle(ancestors: np.ndarray) -> None:
+    """Make each particle the parent of the one that takes its place."""
+    for i in range(len(ancestors)):
+        ancestors[i] = i
+
+
+@kernel
+def _make_equal(log_weights: np.ndarray) -> None:
+    """Give each of the n particles the weight 1 / n."""
+    log_weight = -math.log(len(log_weights))
+    for i in range(len(log_weights)):
+        log_weights[i] = log_weight
 
 
 @kernel
 def _normalise(log_weights: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """Make the weights sum to 1. Return the log of their old sum, and the ESS."""
-    top = highest(log_weights)
-    if not -math.inf < top < math.inf:
+    """Make the weights sum to 1. Return the log of their old sum, and the ESS.
+
+    The log of the sum is minus infinity if every weight is zero, and NaN if any is NaN or infinite.
+    """
+    largest = highest(log_weights)
+    if not math.isfinite(largest):
         for i in range(len(weights)):
             weights[i] = 0.0
-        return top if top == -math.inf else math.nan, 0.0
-    total, squares = exponentials(log_weights, top, weights)  # so that the largest weight is 1
-    log_total = top + math.log(total)
+        if largest == -math.inf:
+            return -math.inf, 0.0
+        return math.nan, 0.0
+
+    # This sets weights = exp(log_weights - largest). One is then 1, so they cannot all underflow.
+    total, sum_of_squares = exponentials(log_weights, largest, weights)
+    log_total = largest + math.log(total)
     for i in range(len(weights)):
         weights[i] *= 1 / total
         log_weights[i] -= log_total
-    return log_total, total * total / squares
+    ess = total * total / sum_of_squares
+    return log_total, ess
 
 
 @kernel
 def trace_path(cloud: Cloud, path: np.ndarray) -> None:
     """Pick a particle by its weight, and write its line of ancestors in `path` (report, state)."""
-    left, particle = uniform(cloud.generators, 0), 0
+    # Subtract the weights from a uniform number, and pick the particle that uses it up.
+    remaining = uniform(cloud.generators, 0)
+    particle = 0
     for i, weight in enumerate(cloud.weights):
-        if weight > 0.0 and left > 0.0:
-            left, particle = left - weight, i
-    for report in range(len(path) - 1, -1, -1):
-        for row in range(path.shape[1]):
-            path[report, row] = cloud.states[report + 1, row, particle]
-        particle = cloud.ancestors[report + 1, particle]
+        if weight > 0.0 and remaining > 0.0:
+            remaining -= weight
+            particle = i
+
+    reports, states = path.shape
+    for report in range(reports - 1, -1, -1):
+        generation = report + 1
+        for state in range(states):
+            path[report, state] = cloud.states[generation, state, particle]
+        particle = cloud.ancestors[generation, particle]

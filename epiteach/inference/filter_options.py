@@ -1,4 +1,4 @@
-"""A particle filter's options, and the room that they call for."""
+"""A particle filter's options, and the arrays that it needs."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,12 @@ from epiteach.inference.filter_loop import Cloud
 from epiteach.inference.resampling import SCHEMES
 from epiteach.sampling.checking import finite, fits_in_memory, most_unusual, one_of, whole
 
+FEWEST_LAYERS = 2  # of a `Cloud`: the particles before a report, and those after it
+
 
 @dataclass(frozen=True)
-class Options:
-    """A filter's settings, checked."""
+class FilterOptions:
+    """A filter's settings, checked. `particle_filter` describes them."""
 
     particles: int
     dt: float
@@ -20,6 +22,7 @@ class Options:
     threshold: float = 1.0
 
     def __post_init__(self) -> None:
+        # A frozen dataclass does not allow ordinary assignment.
         object.__setattr__(self, "particles", whole(self.particles, "particles"))
         one_of(self.resampling, SCHEMES, "method of resampling")
         if not 0 <= finite(self.threshold, "threshold") <= 1:
@@ -29,27 +32,35 @@ class Options:
             )
 
     def check_memory(self, states: int, layers: int, filters: int = 1) -> None:
-        """Refuse clouds with this many layers each, if they cannot be held."""
-        size = 8.0 * filters * self.particles * (layers * (states + 1) + 6)
-        what = f"{self.particles:,} particles{' with their paths' if layers > 2 else ''}"
+        """Raise a MemoryError unless memory can hold a `Cloud` for each of the `filters`."""
+        # A layer holds a particle's states and its parent. The 6 is for weights and working space.
+        numbers_per_particle = layers * (states + 1) + 6
+        size = 8.0 * filters * self.particles * numbers_per_particle
+        what = f"{self.particles:,} particles"
+        if layers > FEWEST_LAYERS:
+            what += " with their paths"
         advice = most_unusual(
-            (self.particles, 1000, "Use fewer particles."), (filters, 5, "Ask for fewer chains.")
+            (self.particles, 1000, "Use fewer particles."),
+            (filters, 5, "Ask for fewer chains."),
         )
         fits_in_memory(size, what, advice)
 
-    def cloud(self, states: int, reports: int, paths: bool, generators: np.ndarray) -> Cloud:
-        """Room for the particles."""
-        depth, n = reports + 1 if paths else 2, self.particles
-        self.check_memory(states, depth)
+    def empty_cloud(
+        self, states: int, reports: int, generators: np.ndarray, *, keep_paths: bool
+    ) -> Cloud:
+        """Make the arrays for the particles. With `keep_paths`, they hold every generation."""
+        layers = reports + 1 if keep_paths else FEWEST_LAYERS
+        self.check_memory(states, layers)
+        particles = self.particles
         return Cloud(
-            np.zeros((depth, states, n)),
-            np.zeros((depth, n), dtype=np.intp),
-            np.zeros(n),
-            np.full(n, 1 / n),
-            np.zeros(n),
-            np.zeros(reports),
-            np.zeros(reports),
-            SCHEMES.index(self.resampling),
-            float(self.threshold),
-            generators,
+            states=np.zeros((layers, states, particles)),
+            ancestors=np.zeros((layers, particles), dtype=np.intp),
+            log_weights=np.zeros(particles),
+            weights=np.full(particles, 1 / particles),
+            points=np.zeros(particles),
+            logliks=np.zeros(reports),
+            ess=np.zeros(reports),
+            scheme=SCHEMES.index(self.resampling),
+            threshold=float(self.threshold),
+            generators=generators,
         )

@@ -1,7 +1,7 @@
 """The particle filter, as the user sees it: run it whole, or a report at a time.
 
-`run` and `step` both come to `_advance`, which has a mover (`movers.py`) run the loop itself:
-`sweep`, in `filter_loop.py`. The rest of this file reads the results.
+`run` and `step` both call `_advance`. That asks a mover (`movers.py`) to run the loop itself, which
+is `sweep` in `filter_loop.py`. The rest of this file reads the results.
 """
 
 import copy
@@ -9,17 +9,19 @@ import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from epiteach.data.periods import label
 from epiteach.engine.draws import generators
 from epiteach.inference.filter_loop import trace_path
-from epiteach.inference.filter_options import Options
+from epiteach.inference.filter_options import FEWEST_LAYERS, FilterOptions
+from epiteach.inference.filter_update import has_same_past, with_later_reports
 from epiteach.inference.fit_checks import record_of
-from epiteach.inference.movers import OwnMover, ProblemMover
+from epiteach.inference.movers import ProblemMover, StateSpaceMover
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem
 from epiteach.inference.reports import appended
@@ -29,6 +31,8 @@ from epiteach.models.simulating import by_run
 from epiteach.sampling.checking import Seed, how_many, warn_user
 from epiteach.sampling.fit_record import FitRecord
 from epiteach.sampling.progress import progress_bar
+
+SECONDS_BEFORE_BAR = 0.2  # a quicker run saves the cost of making a progress bar
 
 
 def particle_filter(
@@ -64,8 +68,18 @@ def particle_filter(
     ParticleFilter
         With `loglik`, `logliks` and `ess` by report, `quantiles()` and `path()`.
     """
-    options: dict[str, Any] = {"resampling": resampling, "threshold": threshold, "warn": warn}
-    return ParticleFilter(problem, theta, particles, dt, method, rng, **options).run()
+    new_filter = ParticleFilter(
+        problem,
+        theta,
+        particles,
+        dt,
+        method,
+        rng,
+        resampling=resampling,
+        threshold=threshold,
+        warn=warn,
+    )
+    return new_filter.run()
 
 
 class ParticleFilter:
@@ -97,51 +111,94 @@ class ParticleFilter:
         threshold: float | None = None,
         warn: bool = True,
     ) -> None:
-        self.problem, self.dt, self.method, self._warn = problem, dt, method, warn
+        self.problem = problem
         self.theta: dict[str, float] = {}
-        share = 1.0 if threshold is None else threshold
-        self._options = Options(particles, dt, method, resampling, share)
-        self._model: Prepared | StateSpace  # as it is now, whatever later becomes of `problem`
+        self.dt = dt
+        self.method = method
+        self._warn = warn
+        if threshold is None:
+            threshold = 1.0
+        self._options = FilterOptions(particles, dt, method, resampling, threshold)
+
+        # We filter a copy, so that a later change to `problem` cannot alter the results.
+        self._model: Prepared | StateSpace
         if isinstance(problem, Problem):
             self._model = problem.prepare()
             self._values = self._model.values(theta, method)
             self.theta = self._model.by_name(self._values)
         elif isinstance(problem, StateSpace):
             self._model = problem.replace()
-            if theta is not None and len(theta):
+            if theta is not None and len(theta) > 0:
                 warn_user("theta is not used: a StateSpace's functions hold their own parameters.")
         else:
             raise TypeError("The first argument must be an et.Problem or an et.StateSpace.")
-        self._seed = np.random.default_rng(rng).integers(2**63, size=2).tolist()
-        self._restart(paths=False)
 
-    def _restart(self, paths: bool) -> None:
-        """Make the mover and the particles, and put those at the start."""
+        # With a seed of its own, the filter can repeat its run exactly.
+        self._seed = np.random.default_rng(rng).integers(2**63, size=2).tolist()
+        self._restart(keep_paths=False)
+
+    def _restart(self, *, keep_paths: bool) -> None:
+        """Make the mover and the particles, and put the particles at the start."""
         rng = np.random.default_rng(self._seed)
-        state, options, model = generators(rng), self._options, self._model
-        self._mover: ProblemMover | OwnMover
+        compiled_rng = generators(rng)
+        model = self._model
+        options = self._options
+
+        self._mover: ProblemMover | StateSpaceMover
         if isinstance(model, Prepared):
-            self._mover = ProblemMover(model.engine, self._values.copy(), options, state)
-            self._columns, self._index = model.model.states, model.times
-            states = len(model.description.model.states)  # with any tallies
+            self._mover = ProblemMover(model.engine, self._values.copy(), options, compiled_rng)
+            self._state_names = model.model.states
+            self._times = model.times
+            states = len(model.description.model.states)  # with any tallies, which are not shown
         else:
-            options.check_memory(1, 2)
-            self._mover = OwnMover(model, options.particles, rng)
-            self._columns, self._index = self._mover.names, model.data.index
-            states = len(self._columns)
-        self._cloud = options.cloud(states, len(self._index), paths, state)
+            # The mover makes the first particles, so memory must be checked before that.
+            options.check_memory(states=1, layers=FEWEST_LAYERS)
+            self._mover = StateSpaceMover(model, options.particles, rng)
+            self._state_names = self._mover.state_names
+            self._times = model.data.index
+            states = len(self._state_names)
+
+        reports = len(self._times)
+        self._cloud = options.empty_cloud(states, reports, compiled_rng, keep_paths=keep_paths)
         self.seen = 0
         self.failure: str | None = None
-        self._mover.run(self._cloud, 0, 0)  # no reports yet: this only sets the particles out
+        self._mover.run(self._cloud, first=0, stop=0)  # with no reports, this only sets the start
 
-    def _advance(self, last: int) -> None:
-        """Run the loop up to the report `last`, and explain any failure."""
-        self.seen = self._mover.run(self._cloud, self.seen, last)
-        if (latest := self._cloud.logliks[self.seen - 1]) > -math.inf:
+    # Filtering
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has seen every report, or has failed."""
+        return self.seen == len(self._times) or self.failure is not None
+
+    def step(self) -> "ParticleFilter":
+        """Take in the next report: resample, propagate and weight."""
+        if self.failure is not None:
+            raise ValueError(self.failure)
+        if self.finished:
+            raise ValueError("There are no more reports. Add some with update().")
+        self._advance(self.seen + 1)
+        return self
+
+    def __iter__(self) -> Iterator["ParticleFilter"]:
+        while not self.finished:
+            yield self.step()
+
+    def run(self) -> "ParticleFilter":
+        """Take in all the reports that are left."""
+        self._advance_with_progress(len(self._times))
+        return self
+
+    def _advance(self, stop: int) -> None:
+        """Run the loop until it has seen `stop` reports, and explain any failure."""
+        self.seen = self._mover.run(self._cloud, self.seen, stop)
+        latest_loglik = self._cloud.logliks[self.seen - 1]
+        if latest_loglik > -math.inf:
             return
-        where = f"report {self.seen} ({label(self._index[self.seen - 1])})"
-        if math.isnan(latest):
-            self.failure = f"At {where}, {self._mover.broken}"
+
+        where = f"report {self.seen} ({label(self._times[self.seen - 1])})"
+        if math.isnan(latest_loglik):
+            self.failure = f"At {where}, {self._mover.why_nan}"
             raise ValueError(self.failure)
         self.failure = (
             f"Every particle had zero weight at {where}, so the log-likelihood is -inf. Check "
@@ -152,65 +209,77 @@ class ParticleFilter:
         if self._warn:
             warn_user(self.failure, RuntimeWarning)
 
-    @property
-    def finished(self) -> bool:
-        """Has it seen every report, or failed?"""
-        return self.seen == len(self._index) or self.failure is not None
+    def _advance_with_progress(self, stop: int) -> None:
+        """Advance some reports at a time, so that a progress bar can follow."""
+        began = time.perf_counter()
+        stride = 1
+        bar = None
+        while self.seen < stop and self.failure is None:
+            self._advance(min(self.seen + stride, stop))
 
-    def step(self) -> "ParticleFilter":
-        """Take in the next report: resample, propagate and weight."""
-        if self.finished:
-            raise ValueError(self.failure or "There are no more reports. Add some with update().")
-        self._advance(self.seen + 1)
-        return self
-
-    def __iter__(self) -> Iterator["ParticleFilter"]:
-        while not self.finished:
-            yield self.step()
-
-    def run(self) -> "ParticleFilter":
-        """Take in all the reports that are left."""
-        return self._run_to(len(self._index))
-
-    def _run_to(self, last: int) -> "ParticleFilter":
-        """Advance in strides of about a tenth of a second, so that a progress bar can follow."""
-        stride, bar, began = 1, None, time.perf_counter()
-        while self.seen < last and self.failure is None:
-            self._advance(min(self.seen + stride, last))
+            # Aim at a tenth of a second for each stride, once the speed can be measured.
             elapsed = time.perf_counter() - began
-            stride = 8 * stride if elapsed < 0.03 else max(int(0.1 * self.seen / elapsed), 1)
-            if elapsed > 0.2:
-                bar = progress_bar(last, "Filtering") if bar is None else bar
+            if elapsed < 0.03:
+                stride *= 8
+            else:
+                reports_per_second = self.seen / elapsed
+                stride = max(int(0.1 * reports_per_second), 1)
+
+            if elapsed > SECONDS_BEFORE_BAR:
+                if bar is None:
+                    bar = progress_bar(stop, "Filtering")
                 bar.update(self.seen - bar.n)
         if bar is not None:
             bar.close()
-        return self
 
-    def update(self, data: Any, covariates: pd.DataFrame | None = None) -> "ParticleFilter":
+    def update(
+        self,
+        data: ArrayLike | pd.DataFrame | Mapping[Any, object],
+        covariates: pd.DataFrame | None = None,
+    ) -> "ParticleFilter":
         """Append later reports, and filter them without going over the earlier ones again.
 
         `data` is like the problem's, or one number for the next report. `covariates`, if given,
         replaces the problem's table and must cover the old reports too.
         """
-        cloud, before = self._cloud, self._model
+        before = self._model
         if isinstance(before, Prepared):
-            self.problem = _updated(before, data, covariates)
-            self._model = after = self.problem.prepare()
-            self._values = numbers(after.names, self.theta)
-            if not _has_same_past(before, after):
-                self._restart(paths=False)
-                return self.run()
-            self._mover = ProblemMover(
-                after.engine, self._values.copy(), self._options, cloud.generators
-            )
-            self._index = after.times
-        elif isinstance(self._mover, OwnMover):
-            self.problem = before.replace(data=appended(before.data, data))
-            self._mover.model = self._model = self.problem.replace()
-            self._index = self.problem.data.index
-        more = np.zeros(len(self._index) - len(cloud.logliks))
-        self._cloud = cloud._replace(logliks=np.r_[cloud.logliks, more], ess=np.r_[cloud.ess, more])
+            self._switch_problem(before, with_later_reports(before, data, covariates))
+        else:
+            self._switch_state_space(before.replace(data=appended(before.data, data)))
+
+        cloud = self._cloud
+        zeros = np.zeros(len(self._times) - len(cloud.logliks))  # one for each new report
+        self._cloud = cloud._replace(
+            logliks=np.concatenate([cloud.logliks, zeros]),
+            ess=np.concatenate([cloud.ess, zeros]),
+        )
         return self.run()
+
+    def _switch_problem(self, before: Prepared, longer: Problem) -> None:
+        """Go on with the `longer` problem. If its past is not the same, go back to the start."""
+        after = longer.prepare()
+        self.problem = longer
+        self._model = after
+        self._values = numbers(after.names, self.theta)
+        if has_same_past(before, after):
+            compiled_rng = self._cloud.generators
+            self._mover = ProblemMover(
+                after.engine, self._values.copy(), self._options, compiled_rng
+            )
+            self._times = after.times
+        else:
+            self._restart(keep_paths=False)
+
+    def _switch_state_space(self, longer: StateSpace) -> None:
+        """Go on with the `longer` model. The mover stays, since it holds the random generator."""
+        assert isinstance(self._mover, StateSpaceMover)
+        self.problem = longer
+        self._model = longer.replace()
+        self._mover.model = self._model
+        self._times = longer.data.index
+
+    # The results so far
 
     @property
     def loglik(self) -> float:
@@ -220,34 +289,20 @@ class ParticleFilter:
     @property
     def logliks(self) -> pd.Series:
         """Each report's share of `loglik`."""
-        return pd.Series(self._cloud.logliks[: self.seen].copy(), self._times, name="loglik")
+        logliks = self._cloud.logliks[: self.seen].copy()
+        return pd.Series(logliks, index=self._times_seen, name="loglik")
 
     @property
     def ess(self) -> pd.Series:
         """The effective number of particles after weighting by each report."""
-        return pd.Series(self._cloud.ess[: self.seen].copy(), self._times, name="ess")
+        ess = self._cloud.ess[: self.seen].copy()
+        return pd.Series(ess, index=self._times_seen, name="ess")
 
     @property
     def particles(self) -> pd.DataFrame:
         """The particles at the latest report, weighted but not yet resampled: a row for each."""
-        table = pd.DataFrame(self._as_given(self._latest), columns=self._columns)
+        table = pd.DataFrame(self._for_user(self._latest_states), columns=self._state_names)
         return table.rename_axis("particle")
-
-    @property
-    def _latest(self) -> np.ndarray:
-        """The states by (particle, state)."""
-        return self._cloud.states[self.seen % len(self._cloud.states)].T
-
-    def _as_given(self, states: np.ndarray) -> np.ndarray:
-        """A copy of the model's own states, as integers if its functions give those."""
-        return states[..., : len(self._columns)].astype(int if self._mover.is_whole else float)
-
-    def for_forecast(self) -> tuple[FitRecord, dict[str, np.ndarray]]:
-        """What `forecast` needs besides `particles`: what was filtered, and the tallies."""
-        assert isinstance(self._model, Prepared)
-        record = record_of(self._model, self.method, self.dt)
-        estimated = [name for name in self.theta if name not in record.fixed]
-        return replace(record, estimated=estimated), self._model.reporting.tallies_in(self._latest)
 
     @property
     def weights(self) -> np.ndarray:
@@ -257,90 +312,101 @@ class ParticleFilter:
     @property
     def ancestors(self) -> np.ndarray:
         """For each of `particles`, the position of its parent at the report before."""
-        return self._cloud.ancestors[self.seen % len(self._cloud.states)].copy()
+        return self._cloud.ancestors[self._latest_layer].copy()
+
+    def for_forecast(self) -> tuple[FitRecord, dict[str, np.ndarray]]:
+        """What `forecast` needs besides `particles`: what was filtered, and the tallies."""
+        assert isinstance(self._model, Prepared)
+        record = record_of(self._model, self.method, self.dt)
+        estimated = [name for name in self.theta if name not in record.fixed]
+        tallies = self._model.reporting.tallies_in(self._latest_states)
+        return replace(record, estimated=estimated), tallies
 
     @property
-    def _times(self) -> pd.Index:
-        return self._index[: self.seen].rename("time")
+    def _latest_layer(self) -> int:
+        return self.seen % len(self._cloud.states)
 
     @property
-    def _notes(self) -> dict[str, Any]:
-        return self._model.notes(self._values) if isinstance(self._model, Prepared) else {}
+    def _latest_states(self) -> np.ndarray:
+        """The states by (particle, state), with any tallies."""
+        return self._cloud.states[self._latest_layer].T
 
-    def _again(self, paths: bool) -> tuple["ParticleFilter", int]:
-        """The same filter from its start, and the number of reports that had any weight."""
-        good = self.seen - (self.failure is not None)
-        if not good:
-            raise ValueError(self.failure or "The filter has seen no report. Call step() or run().")
-        twin = copy.copy(self)
-        twin._restart(paths)
-        return twin, good
+    def _for_user(self, states: np.ndarray) -> np.ndarray:
+        """A copy without the tallies, and as integers if the model's functions give those."""
+        kind = int if self._mover.has_integer_states else float
+        return states[..., : len(self._state_names)].astype(kind)
+
+    @property
+    def _times_seen(self) -> pd.Index:
+        return self._times[: self.seen].rename("time")
+
+    @property
+    def _table_attrs(self) -> dict[Any, Any]:
+        if isinstance(self._model, Prepared):
+            return self._model.notes(self._values)
+        return {}
+
+    # The results that need another run
 
     def quantiles(self, q: Sequence[float] = (0.025, 0.5, 0.975)) -> pd.DataFrame:
         """Each state's quantiles at each time, given the reports up to that time.
 
         The columns are (state, quantile), so ``quantiles()["I"]`` is a table for I.
         """
-        (twin, good), levels, rows = self._again(paths=False), np.atleast_1d(q), []
-        for _ in range(good):
-            x, weights = twin.step().particles.to_numpy(), twin.weights
-            rows.append(np.quantile(x, levels, 0, weights=weights, method="inverted_cdf").T.ravel())
-        columns = pd.MultiIndex.from_product([self._columns, levels])
-        table = pd.DataFrame(rows, twin._times, columns)
-        table.attrs = self._notes
+        reports = self._successful_reports()
+        replay = self._restarted_copy(keep_paths=False)
+        levels = np.atleast_1d(q)
+        rows = []
+        for _ in range(reports):
+            replay.step()
+            states = replay.particles.to_numpy()
+            by_level_and_state = np.quantile(
+                states, levels, axis=0, weights=replay.weights, method="inverted_cdf"
+            )
+            rows.append(by_level_and_state.T.ravel())
+
+        columns = pd.MultiIndex.from_product([self._state_names, levels])
+        table = pd.DataFrame(rows, index=replay._times_seen, columns=columns)
+        table.attrs = self._table_attrs
         return table
 
     def paths(self, n: int, rng: Seed = None) -> pd.DataFrame:
         """Pick `n` particles by weight and trace their ancestors back. Indexed by (run, time)."""
-        states = self._latest.shape[1]
+        states = self._latest_states.shape[1]
         n = how_many(n, "n", bytes_each=24 * self.seen * states)
-        twin, good = self._again(paths=True)
-        twin._run_to(good)
-        picks = generators(self._seed[::-1] if rng is None else rng)
-        out = np.empty((n, good, states))
-        for path in out:
-            trace_path(twin._cloud._replace(generators=picks), path)
-        return by_run(twin._as_given(out), twin._times, self._columns, self._notes)
+        reports = self._successful_reports()
+        replay = self._restarted_copy(keep_paths=True)
+        replay._advance_with_progress(reports)
+
+        # By default the picks follow from the filter's seed. It is reversed, so that they do not
+        # use the same random numbers as the filter did.
+        compiled_rng = generators(self._seed[::-1] if rng is None else rng)
+        cloud = replay._cloud._replace(generators=compiled_rng)
+        paths = np.empty((n, reports, states))
+        for path in paths:
+            trace_path(cloud, path)
+        shown = replay._for_user(paths)
+        return by_run(shown, replay._times_seen, self._state_names, self._table_attrs)
 
     def path(self, rng: Seed = None) -> pd.DataFrame:
         """One of `paths`: a history of the hidden states that fits all the reports seen."""
-        return self.paths(1, rng).loc[0]
+        return cast(pd.DataFrame, self.paths(1, rng).loc[0])  # the stubs allow a Series too
+
+    def _successful_reports(self) -> int:
+        """The number of reports seen, apart from one that failed. There must be at least one."""
+        reports = self.seen if self.failure is None else self.seen - 1
+        if reports == 0:
+            raise ValueError(self.failure or "The filter has seen no report. Call step() or run().")
+        return reports
+
+    def _restarted_copy(self, *, keep_paths: bool) -> "ParticleFilter":
+        """The same filter at its start. It has the same seed, so it will make the same run."""
+        replay = copy.copy(self)
+        replay._restart(keep_paths=keep_paths)
+        return replay
 
     def __repr__(self) -> str:
         return (
             f"<ParticleFilter: {self._options.particles:,} particles, {self.seen} of "
-            f"{len(self._index)} reports, log-likelihood {self.loglik:.2f}>"
+            f"{len(self._times)} reports, log-likelihood {self.loglik:.2f}>"
         )
-
-
-def _updated(before: Prepared, data: Any, covariates: pd.DataFrame | None) -> Problem:
-    """The problem with later reports after its last, and the same start."""
-    arguments, origin = before.arguments, before.schedule.origin
-    arguments = arguments._replace(data=appended(arguments.data, data))
-    if covariates is not None:
-        arguments = arguments._replace(covariates=covariates)
-    longer = Problem(*arguments)
-    if longer.prepare().schedule.origin != origin:
-        longer = longer.replace(t0=origin)
-    after = longer.prepare()
-    if more_steps := [name for name in after.walks.names if name not in before.names]:
-        raise ValueError(
-            f"These reports need {more_steps[0]}, a step of a RandomWalk that this filter has no "
-            "value for. Start a new filter on all the data, with that in theta."
-        )
-    if lost := [name for name in before.covariates if name not in after.covariates]:
-        raise ValueError(f"The new covariates replace the old, so they need a column {lost[0]!r}.")
-    return longer
-
-
-def _has_same_past(before: Prepared, after: Prepared) -> bool:
-    """Whether the particles so far are what the longer problem would have given."""
-    rows, edges = len(before.times), len(before.line.edges)
-    same_layout = before.description.model.states == after.description.model.states
-    return (
-        same_layout
-        and before.names == after.names
-        and np.array_equal(before.y, after.y[:rows], equal_nan=True)
-        and np.array_equal(before.line.edges, after.line.edges[:edges])
-        and np.array_equal(before.line.covariates, after.line.covariates[:edges])
-    )

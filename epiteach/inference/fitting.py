@@ -1,36 +1,37 @@
-"""Fit a deterministic model, by Metropolis-Hastings or NUTS."""
+"""Fit a deterministic model, by Metropolis-Hastings or NUTS.
 
-import math
+`chain_starts.py` finds where the chains start, and `problem_chains.py` has the steps that `pmcmc`
+uses too. The chains themselves are those of `metropolis` and `nuts`.
+"""
+
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiteach.engine.posterior_target import PosteriorTarget
-from epiteach.inference import chain_starts, nuts_fitting
-from epiteach.inference.fit_checks import record_of
+from epiteach.inference import chain_starts, nuts_fitting, problem_chains
+from epiteach.inference.chain_starts import ChainStart
 from epiteach.inference.idle_parameters import warn_of_idle_parameters
-from epiteach.inference.impossible import why_impossible
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem, prepare_to_fit
-from epiteach.inference.smoothness import obstacle
-from epiteach.models.parameters import respelt
+from epiteach.inference.problem_chains import StepSize
+from epiteach.inference.smoothness import why_no_gradient
 from epiteach.sampling import multichain
-from epiteach.sampling.adaptation import AdaptiveProposal
-from epiteach.sampling.chain import Chain
+from epiteach.sampling.chain import Chain, MarkovChain
 from epiteach.sampling.checking import Default, Seed, one_of
-from epiteach.sampling.curvature import widths
 from epiteach.sampling.diagnostics import ConvergenceWarning
-from epiteach.sampling.multichain import streams
+from epiteach.sampling.multichain import RunLengths
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
-from epiteach.sampling.proposals import Proposal, step_covariance
 
-DRAWS, NUTS_DRAWS, NUTS_WARMUP = Default(5000), 1000, 400
+DRAWS = Default(5000)  # for Metropolis. NUTS has its own default, so we must know if it was given
+NUTS_DRAWS = 1000
+NUTS_WARMUP = 400
 
 
 def fit(
@@ -42,7 +43,7 @@ def fit(
     sampler: str = "metropolis",
     warmup: int | None = None,
     start: Mapping[str, float] | None = None,
-    step: ArrayLike | Mapping[str, float] | None = None,
+    step: StepSize | None = None,
     target_accept: float | None = None,
     max_depth: int | None = None,
     executor: Executor | None = None,
@@ -50,7 +51,7 @@ def fit(
 ) -> Posterior:
     """Draw from the posterior of a problem's ODE model.
 
-    Left to itself, it climbs to the posterior's peaks, scatters the chains around them, and moves
+    By default it climbs to the posterior's peaks, scatters the chains around them, and moves
     bounded parameters on a log or logit scale. For Metropolis, warm-up tunes a mixture of
     random-walk steps and independent proposals, so an acceptance rate far above 0.44 is a good
     sign here.
@@ -60,8 +61,8 @@ def fit(
     problem : Problem
     draws, chains, warmup : int
         Each chain makes `warmup` iterations that are set aside, then `draws` that are kept.
-        The default warm-up is 500 iterations for each parameter. For NUTS, whose draws are worth
-        more, the defaults are 400 and 1,000.
+        The default warm-up is 500 iterations for each parameter. The draws of NUTS are less
+        correlated, so its defaults are 400 iterations of warm-up and 1,000 draws.
     sampler : {"metropolis", "nuts"}
         NUTS follows the posterior's exact gradient. Use it for more than a few parameters, a
         `RandomWalk`, or a thin ridge on which Metropolis does not converge.
@@ -82,143 +83,103 @@ def fit(
         proposals rejected because the solver gave up on them.
     """
     prepared = prepare_to_fit(problem)
-    nuts = one_of(sampler, ("metropolis", "nuts"), "sampler") == "nuts"
-    if nuts:
-        settings = nuts_fitting.settings(prepared, step, target_accept, max_depth)
-        draws = NUTS_DRAWS if draws is DRAWS else draws
-        warmup = NUTS_WARMUP if warmup is None else warmup
+    one_of(sampler, ("metropolis", "nuts"), "sampler")
+    use_nuts = sampler == "nuts"
+    if use_nuts:
+        settings = nuts_fitting.checked_settings(prepared, step, target_accept, max_depth)
+        if draws is DRAWS:
+            draws = NUTS_DRAWS
+        if warmup is None:
+            warmup = NUTS_WARMUP
     elif target_accept is not None or max_depth is not None:
         raise ValueError('target_accept and max_depth are settings of NUTS. Add sampler="nuts".')
-    draws, warmup, chains = lengths(prepared, draws, warmup, chains)
-    search, *seeds = streams(rng, chains + 1)
+    lengths = problem_chains.check_lengths(prepared, draws, warmup, chains)
+    search_rng, *chain_rngs = multichain.streams(rng, lengths.chains + 1)
 
     # A target's logp(x) is the log prior plus the log-likelihood, which takes one solution of the
     # ODE. This one serves to find where the chains should start.
-    guide = chain_starts.guide(prepared, nuts)
-    sites, peaks = _sites(prepared, guide, start, warn and step is None, search)
-    homes = [sites[i % len(sites)] for i in range(chains)]
-    points = [
-        chain_starts.scatter(guide, site, seed) if start is None else site.point
-        for site, seed in zip(homes, seeds, strict=True)
-    ]
-
-    natural = [guide.to_natural(point)[0] for point in points]
-    warn_of_idle_parameters(prepared, natural, "ode")
+    guide = chain_starts.guide(prepared, gradients=use_nuts)
+    if start is None:
+        peaks = chain_starts.insist_on_peaks(prepared, guide, search_rng)
+        sites = peaks
+    else:
+        sites = [chain_starts.site_at_start(prepared, guide, start)]
+        # The peaks are then needed only to warn of one that the chains miss.
+        peaks = chain_starts.peaks(guide, search_rng) if warn and step is None else []
+    starts = chain_starts.share_out(guide, sites, chain_rngs, scattered=start is None)
+    natural_points = [chain_starts.natural_point(guide, each.point) for each in starts]
+    warn_of_idle_parameters(prepared, natural_points, "ode")
 
     # From here on it is `metropolis` or `nuts`. Each chain's own target runs the loop compiled.
-    runs: list[Any] = []
-    if nuts:
-        near = chain_starts.around(guide, list(dict.fromkeys(homes)), search)
-        candidates = prepared.engine.smooth_targets(prepared.unknowns, near)
-        starts = list(zip(points, homes, seeds, strict=True))
-        runs = nuts_fitting.run(guide, candidates, starts, settings, warmup, draws, executor)
+    runs: Sequence[MarkovChain]
+    if use_nuts:
+        runs = nuts_fitting.run(prepared, guide, starts, settings, lengths, search_rng, executor)
     else:
-        near = chain_starts.around(guide, sites, search) if start is None else []
-        quick = prepared.engine.target(prepared.unknowns, transform=step is None, near=near)
-        for point, own, site, seed in zip(points, natural, homes, seeds, strict=True):
-            target, x = quick.twin(), point if step is None else own
-            jump = proposal(prepared, step, site.covariance, warmup, noisy=False)
-            runs.append(Chain(target, x, target.logp(x), jump, warmup, draws, seed))
-        multichain.run(runs, executor, "Fitting")
-    post = gather(runs, warn, "the solver gave up on them. Should a rate be divided by N?")
-    note_fit(post, prepared)
-    if warn and prepared.engine.advice and guide.failures + post.info["failures"]:
-        warnings.warn(
-            "Some parameter values could not be solved for, so the fit took them as impossible, "
-            f"and it may be far wrong. {prepared.engine.advice}",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
-    chain_starts.warn_of_peaks(guide, peaks if warn else [], post)
+        # The engine may choose a quicker solver, if that is accurate enough at these points.
+        test_points = chain_starts.around(guide, sites, search_rng) if start is None else []
+        runs = _run_metropolis(prepared, guide, starts, step, lengths, test_points, executor)
+
+    post = problem_chains.gather(runs)
+    problem_chains.record_fit(post, prepared)
+    if warn:
+        if not use_nuts:
+            why = "the solver gave up on them. Should a rate be divided by N?"
+            problem_chains.warn_of_failures(post, runs, why)
+        _warn_of_unsolved_values(prepared, guide.failures + post.info["failures"])
+        chain_starts.warn_of_unvisited_peaks(guide, peaks, post)
+
     advice = "If that does not help, the data may not pin every parameter down."
-    if not nuts and step is None and not obstacle(prepared):
+    if not use_nuts and step is None and why_no_gradient(prepared) is None:
         advice = f'On a thin ridge or with many parameters, try sampler="nuts". {advice}'
     multichain.review(post, warn, advice)
     return post
 
 
-def _sites(
-    problem: Prepared, guide: PosteriorTarget, start: Any, search: bool, rng: np.random.Generator
-) -> tuple[list[chain_starts.Site], list[chain_starts.Site]]:
-    """Where to start the chains, and the peaks. With a `start`, those are found if `search`."""
-    if start is None:
-        if peaks := chain_starts.peaks(guide, rng):
-            return peaks, peaks
-        tried = chain_starts.prior_draws(guide.unknowns, 50, rng)
-        raise why_impossible(problem, tried, "at any of 2,000 draws from the priors")
-    point = guide.from_natural(own := chain_starts.given(problem, start, "euler"))
-    if guide.logp(point) == -math.inf:
-        raise why_impossible(problem, own[None], "at the start that you gave")
-    site = chain_starts.Site(point, np.diag(widths(guide.logp, point) ** 2))
-    return [site], chain_starts.peaks(guide, rng) if search else []
+def _run_metropolis(
+    problem: Prepared,
+    guide: PosteriorTarget,
+    starts: list[ChainStart],
+    step: StepSize | None,
+    lengths: RunLengths,
+    test_points: list[np.ndarray],
+    executor: Executor | None,
+) -> list[Chain]:
+    """Run a Metropolis-Hastings chain from each start."""
+    transform = step is None  # a given step applies to the parameters as they stand
+    shared_target = problem.engine.target(problem.unknowns, transform=transform, near=test_points)
+    draws, warmup, _ = lengths
+    runs = []
+    for point, site, rng in starts:
+        target = shared_target.twin()
+        x = point if transform else chain_starts.natural_point(guide, point)
+        proposal = problem_chains.proposal(problem, step, site.covariance, warmup, noisy=False)
+        runs.append(Chain(target, x, target.logp(x), proposal, warmup, draws, rng))
+    multichain.run(runs, executor, "Fitting")
+    return runs
 
 
-def lengths(problem: Prepared, draws: int, warmup: int | None, chains: int) -> tuple[int, int, int]:
-    """Check the size of a run, and fill in the default warm-up."""
-    dim = len(problem.priors)
-    if warmup is not None:
-        return multichain.check_lengths(draws, warmup, chains, dim)
-    about_default = (
-        f"By default it is 500 iterations for each of the {dim:,} parameters. For so many, use "
-        'et.fit with sampler="nuts".'
-    )
-    return multichain.check_lengths(draws, 500 * dim, chains, dim, about_default)
-
-
-def note_fit(
-    post: Posterior, problem: Prepared, method: str = "ode", dt: float | None = None
-) -> None:
-    """Leave on a posterior the record of how it was made."""
-    post.fit_record = record_of(problem, method, dt)
-    if problem.walks.every:
-        post.info["walks"] = problem.walks.every
-
-
-def proposal(
-    problem: Prepared, step: Any, covariance: np.ndarray, warmup: int, noisy: bool
-) -> Proposal:
-    """The user's fixed step, or else one that learns from this first guess at the covariance."""
-    if step is None:
-        return AdaptiveProposal(covariance, warmup, leaps=True, noisy=noisy)
-    if isinstance(step, Mapping):
-        step = respelt(step, problem.priors)
-        if set(step) != set(problem.priors):
-            raise ValueError(f"step names {list(step)}, but the priors {list(problem.priors)}.")
-        step = [step[name] for name in problem.priors]
-    return Proposal(step_covariance(step, len(problem.priors)))
-
-
-def gather(runs: list[Any], warn: bool, why_failed: str) -> Posterior:
-    """The chains' draws and densities on the parameters' own scale, and a count of failures."""
-    target = cast(PosteriorTarget, runs[0].target)
-    names = list(target.priors)
-    post = multichain.gather(runs, names)
-    for group in (post.warmup, post.draws):
-        points, log_jacobian = target.to_natural(np.stack(list(group.values()), axis=-1))
-        group.update({name: points[..., j].copy() for j, name in enumerate(names)})
-    post.logp = post.logp - log_jacobian
-    failures = sum(cast(PosteriorTarget, run.target).failures for run in runs)
-    post.info["failures"] = failures
-    if warn and not post.sample_stats and failures > 0.02 * sum(run.done for run in runs):
+def _warn_of_unsolved_values(problem: Prepared, failures: int) -> None:
+    """Warn of even one failure, if the engine knows what in the model may have caused it."""
+    if failures > 0 and problem.engine.advice:
         warnings.warn(
-            f"{failures:,} proposals were rejected because {why_failed} Part of the posterior may "
-            "be missing. Priors that rule out absurd values will help.",
+            "Some parameter values could not be solved for, so the fit took them as impossible, "
+            f"and it may be far wrong. {problem.engine.advice}",
             ConvergenceWarning,
-            stacklevel=3,
+            stacklevel=3,  # the line that called `fit`
         )
-    return post
 
 
-class Batch(dict[Any, Posterior]):
+class Batch(dict[Hashable, Posterior]):
     """Posteriors by label."""
 
     def summary(self, prob: float = 0.95, quantiles: ArrayLike = ()) -> pd.DataFrame:
         """All their summaries in one table, indexed by label and parameter."""
         table = pd.concat({label: post.summary(prob, quantiles) for label, post in self.items()})
-        levels = table.index.nlevels
-        return table.rename_axis(
-            [*(["fit"] if levels == 2 else [None] * (levels - 1)), "parameter"]
-        )
+        label_levels = table.index.nlevels - 1  # several, if the labels are tuples
+        if label_levels == 1:
+            return table.rename_axis(["fit", "parameter"])
+        unnamed = [None] * label_levels
+        return table.rename_axis([*unnamed, "parameter"])
 
 
 def fit_batch(problems: Mapping[Any, Problem], rng: Seed = None, **options: Any) -> Batch:
@@ -233,22 +194,22 @@ def fit_batch(problems: Mapping[Any, Problem], rng: Seed = None, **options: Any)
     if not isinstance(problems, Mapping) or not problems:
         raise TypeError('Give the problems in a dict by label, such as {"Poisson": problem}.')
     for problem in problems.values():
-        prepare_to_fit(problem)
+        prepare_to_fit(problem)  # so that a mistake in the last shows before the first is fitted
+
     batch = Batch()
     try:
         with progress_bar(len(problems), "Fitting a batch") as bar:
-            for label, seed in zip(problems, streams(rng, len(problems)), strict=True):
-                problem = problems[label]
+            rngs = multichain.streams(rng, len(problems))
+            for (label, problem), fit_rng in zip(problems.items(), rngs, strict=True):
+                # We catch each fit's warnings, and give them again with its label in front.
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always", ConvergenceWarning)
-                    post = batch[label] = fit(problem, rng=seed, **options)
+                    post = fit(problem, rng=fit_rng, **options)
+                    batch[label] = post
                 for warning in caught:
                     warnings.warn(f"{label}: {warning.message}", warning.category, stacklevel=2)
-                if problem.model.definition.structure.new and "R0" not in post.draws:
-                    try:
-                        batch[label] = post.derive(R0=problem.r0)
-                    except ValueError as error:  # which must not cost the fits
-                        warnings.warn(f"{label}: R0 is left out. {error}", stacklevel=2)
+
+                batch[label] = _with_r0(post, problem, label)
                 if post.info["interrupted"]:
                     break
                 bar.update()
@@ -257,3 +218,14 @@ def fit_batch(problems: Mapping[Any, Problem], rng: Seed = None, **options: Any)
             raise
         warnings.warn(f"Interrupted after {len(batch)} fits.", ConvergenceWarning, stacklevel=2)
     return batch
+
+
+def _with_r0(post: Posterior, problem: Problem, label: Hashable) -> Posterior:
+    """Add R0 to the draws, if the model has new infections and R0 is not there already."""
+    if not problem.model.definition.structure.new or "R0" in post.draws:
+        return post
+    try:
+        return post.derive(R0=problem.r0)
+    except ValueError as error:  # to raise it would lose the fits so far
+        warnings.warn(f"{label}: R0 is left out. {error}", stacklevel=3)
+        return post

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from epiteach.inference.chain_starts import prior_draws
+from epiteach.inference.peak_search import prior_draws
 from epiteach.inference.preparation import Prepared
 from epiteach.models.parameters import respelt
 from epiteach.sampling.checking import warn_user
@@ -16,54 +16,69 @@ TRIALS = 20  # values from each prior
 def warn_of_idle_parameters(problem: Prepared, points: Sequence[np.ndarray], method: str) -> None:
     """Try each parameter across its prior, with the others held at each of these `points`.
 
-    Trying finds every cause: noise that the ODE leaves out, a switch after the last report, a
-    covariate that is always zero, or a flow that leads to nothing that is observed.
+    Unlike a reading of the formulas, this finds every cause: noise that the ODE leaves out, a
+    switch after the last report, a covariate that is always zero, or a flow that leads to nothing
+    that is observed. The points are on the parameters' own scale.
     """
-    unknowns, loglik = problem.unknowns, problem.engine.likelihood()
+    unknowns = problem.unknowns
+    loglik_of_values = problem.engine.likelihood()
     trials = prior_draws(unknowns, TRIALS, np.random.default_rng(0))
-    idle = _candidates(problem, method)
 
-    def loglik_at(point: np.ndarray) -> float:
-        return loglik(unknowns.with_point(point))
+    def loglik(point: np.ndarray) -> float:
+        return loglik_of_values(unknowns.with_point(point))
 
+    # A parameter is dropped as soon as it shows an effect at any point.
+    idle = _parameters_to_try(problem, method)
     for point in points:
-        if idle:
-            level = loglik_at(point)
-            idle = {k: x for k, x in idle.items() if _is_flat(loglik_at, point, level, trials, x)}
+        if not idle:
+            break
+        loglik_here = loglik(point)
+        for name, positions in list(idle.items()):
+            if _has_effect(loglik, point, loglik_here, trials, positions):
+                del idle[name]
     if idle:
         warn_user(_message(problem, list(idle), method))
 
 
-def _candidates(problem: Prepared, method: str) -> dict[str, list[int]]:
+def _parameters_to_try(problem: Prepared, method: str) -> dict[str, list[int]]:
     """The positions of each parameter among the priors. A walk is tried as a whole."""
-    position = {name: k for k, name in enumerate(respelt(problem.priors))}
-    # These act through the walk's prior, or through noise, and the ODE would show neither.
-    indirect = {*problem.walks.sds, *(problem.model.noise_inputs if method != "ode" else ())}
-    return {
-        name: [position[step] for step in problem.walks.steps.get(name, [name])]
-        for name in respelt(problem.arguments.priors)
-        if name not in indirect
-    }
+    # These act through a walk's prior, or through noise, and the ODE would show neither.
+    indirect = set(problem.walks.sds)
+    if method != "ode":
+        indirect.update(problem.model.noise_inputs)
+
+    position_of = {name: k for k, name in enumerate(respelt(problem.priors))}
+    positions = {}
+    for name in respelt(problem.arguments.priors):
+        if name not in indirect:
+            parts = problem.walks.steps.get(name, [name])
+            positions[name] = [position_of[part] for part in parts]
+    return positions
 
 
-def _is_flat(
-    loglik_at: Callable[[np.ndarray], float],
+def _has_effect(
+    loglik: Callable[[np.ndarray], float],
     point: np.ndarray,
-    level: float,
+    loglik_here: float,
     trials: np.ndarray,
     positions: list[int],
 ) -> bool:
+    """Whether the log-likelihood changes when these `positions` of `point` take trial values."""
     # A very narrow prior hardly moves the likelihood, though the parameter has an effect.
     tried = trials[:, positions]
-    least_effect = NO_EFFECT * min(np.ptp(tried) / np.abs(tried).max(), 1)
-    # A small move comes first. It nearly always tells, and a wild one can be slow to solve.
+    relative_width = np.ptp(tried) / np.abs(tried).max()
+    tolerance = NO_EFFECT * min(relative_width, 1)
+
+    # A small move comes first. It nearly always shows the effect, and a large one can be slow to
+    # solve.
     nearby = point + 0.02 * (trials[0] - point)
     for trial in (nearby, *trials):
         moved = point.copy()
         moved[positions] = trial[positions]
-        if not abs(loglik_at(moved) - level) <= least_effect:
-            return False
-    return True
+        change = abs(loglik(moved) - loglik_here)
+        if not change <= tolerance:  # written so that NaN counts as a change
+            return True
+    return False
 
 
 def _message(problem: Prepared, names: list[str], method: str) -> str:

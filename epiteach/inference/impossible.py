@@ -7,29 +7,40 @@ from epiteach.inference.observe import Binomial
 from epiteach.inference.pointwise import log_densities
 from epiteach.inference.preparation import Prepared
 
+ENOUGH_ERRORS = 3  # a solver can take a second to give up, so we do not wait for many
+
 _BINOMIAL = 'A Binomial needs a chance below 1, such as "R / N", and no more positives than trials.'
+_TOO_FAST = "The solution changes too fast to follow. Should a rate be divided by N?"
 
 
 def why_impossible(problem: Prepared, points: np.ndarray, where: str) -> ValueError:
-    """An error that names the report that the model cannot produce, or else what goes wrong."""
-    culprits: list[int] = []
-    causes: list[str] = []
+    """An error that names the report that the model cannot produce, or else what goes wrong.
+
+    `points` are examples at which the likelihood is zero, and `where` describes them in words.
+    """
+    impossible_reports: list[int] = []  # the first at each point, if the model can be solved there
+    errors: list[str] = []
     for values in problem.unknowns.with_point(points):
         try:
             problem.check_values(values, "ode")
-            terms = log_densities(problem, values[None])[0].sum(axis=1)
+            by_report_and_series = log_densities(problem, values[np.newaxis])[0]
         except ValueError as error:
-            causes.append(str(error))
-            if len(causes) >= 3 and not culprits:
-                break  # a solver can take a second to give up
-        else:
-            culprits += np.flatnonzero(~np.isfinite(terms))[:1].tolist()
-    if not culprits:
-        too_fast = "The solution changes too fast to follow. Should a rate be divided by N?"
-        return ValueError(f"The model cannot be solved {where}. {(causes or [too_fast])[0]}")
-    report = problem.times[np.bincount(culprits).argmax()]
+            errors.append(str(error))
+            if len(errors) >= ENOUGH_ERRORS and not impossible_reports:
+                break
+            continue
+        is_impossible = ~np.isfinite(by_report_and_series.sum(axis=1))
+        if is_impossible.any():
+            impossible_reports.append(int(is_impossible.argmax()))
+
+    if not impossible_reports:
+        cause = errors[0] if errors else _TOO_FAST
+        return ValueError(f"The model cannot be solved {where}. {cause}")
+
+    commonest = int(np.bincount(impossible_reports).argmax())
+    time = problem.times[commonest]
     message = (
-        f"The likelihood is zero {where}: the model cannot produce the report on {label(report)}. "
+        f"The likelihood is zero {where}: the model cannot produce the report on {label(time)}. "
         "Usually it expects nobody where somebody was reported. Check that the start has infected "
         "people in it, what is observed, and that the priors keep every setting positive and "
         "every rate per day."

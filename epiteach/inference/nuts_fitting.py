@@ -1,18 +1,21 @@
 """The chains of `fit` when its sampler is NUTS."""
 
 import math
-from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 
 from epiteach.engine.posterior_target import ERROR, PosteriorTarget, SmoothTarget
-from epiteach.inference.chain_starts import Site
+from epiteach.inference import chain_starts
+from epiteach.inference.chain_starts import ChainStart
 from epiteach.inference.preparation import Prepared
-from epiteach.inference.smoothness import obstacle
+from epiteach.inference.problem_chains import StepSize
+from epiteach.inference.smoothness import why_no_gradient
 from epiteach.sampling import multichain
-from epiteach.sampling.nuts_chain import MAX_DEPTH, NutsChain, Settings, check_settings
+from epiteach.sampling.multichain import RunLengths
+from epiteach.sampling.nuts_chain import MAX_DEPTH, NutsChain, NutsSettings, check_settings
+
+DRAWS_TO_CHECK = 50  # of each chain, at which a quick solver is compared with the careful one
 
 NO_GRADIENT = (
     "The likelihood has no finite derivative where the chains would start. The usual cause is a "
@@ -21,51 +24,74 @@ NO_GRADIENT = (
 )
 
 
-def settings(
-    problem: Prepared, step: Any, target_accept: float | None, max_depth: int | None
-) -> Settings:
-    """The two settings, if NUTS can fit this problem."""
-    if why_not := obstacle(problem):
-        raise ValueError(why_not)
+def checked_settings(
+    problem: Prepared, step: StepSize | None, target_accept: float | None, max_depth: int | None
+) -> NutsSettings:
+    """Return the sampler's settings, if NUTS can fit this problem with them."""
+    reason = why_no_gradient(problem)
+    if reason is not None:
+        raise ValueError(reason)
     if step is not None:
         raise ValueError(
             "step is the jump of a random walk, and NUTS tunes its own. Leave it out. For shorter "
             "steps, use target_accept=0.95."
         )
-    return check_settings(target_accept, MAX_DEPTH if max_depth is None else max_depth)
+    if max_depth is None:
+        max_depth = MAX_DEPTH
+    return check_settings(target_accept, max_depth)
 
 
 def run(
+    problem: Prepared,
     guide: PosteriorTarget,
-    candidates: Iterable[SmoothTarget],
-    starts: list[tuple[np.ndarray, Site, np.random.Generator]],
-    settings: Settings,
-    warmup: int,
-    draws: int,
+    starts: list[ChainStart],
+    settings: NutsSettings,
+    lengths: RunLengths,
+    rng: np.random.Generator,
     executor: Executor | None,
 ) -> list[NutsChain]:
-    """Run a chain from each start, on the first of the `candidates`, which is the quickest.
+    """Run a chain from each start, with the quickest solver that proves accurate enough.
 
-    If the draws then show that it is too far from the `guide`, run them again on the next.
+    The engine offers several targets, from the quickest solver to the most careful. If the draws
+    show that one is too far from the `guide`, the chains are run again on the next.
     """
-    for candidate in candidates:
-        runs = []
-        for x, site, seed in starts:
-            target = candidate.twin()
-            runs.append(NutsChain(target, x, site.covariance, True, settings, warmup, draws, seed))
-            if runs[-1].here.logp == -math.inf:
-                raise ValueError(NO_GRADIENT)
+    distinct_sites = list(dict.fromkeys(start.site for start in starts))
+    test_points = chain_starts.around(guide, distinct_sites, rng)
+    for target in problem.engine.smooth_targets(problem.unknowns, test_points):
+        runs = [_new_chain(target.twin(), start, settings, lengths) for start in starts]
         multichain.run(runs, executor, "Fitting")
-        if any(run.done < run.length for run in runs) or _accurate(guide, runs):
+        interrupted = not all(chain.finished for chain in runs)
+        if interrupted or _is_accurate(guide, runs):
             break
     return runs
 
 
-def _accurate(guide: PosteriorTarget, runs: list[NutsChain]) -> bool:
+def _new_chain(
+    target: SmoothTarget, start: ChainStart, settings: NutsSettings, lengths: RunLengths
+) -> NutsChain:
+    chain = NutsChain(
+        target,
+        start.point,
+        start.site.covariance,
+        adapts=True,
+        settings=settings,
+        warmup=lengths.warmup,
+        draws=lengths.draws,
+        rng=start.rng,
+    )
+    # The guide's density is positive here, so only a failed gradient can have made it zero.
+    if chain.current.logp == -math.inf:
+        raise ValueError(NO_GRADIENT)
+    return chain
+
+
+def _is_accurate(guide: PosteriorTarget, runs: list[NutsChain]) -> bool:
     """Whether the careful solver gives the same density, to `ERROR`, all along the chains."""
-    errors = [
-        guide.logp(run.trace.point[i]) - run.trace.logp[i]
-        for run in runs
-        for i in np.unique(np.linspace(run.warmup, run.length - 1, 50, dtype=int))
-    ]
+    errors = []
+    for chain in runs:
+        iterations = np.linspace(chain.warmup, chain.length - 1, DRAWS_TO_CHECK, dtype=int)
+        for i in np.unique(iterations):
+            careful_logp = guide.logp(chain.trace.point[i])
+            errors.append(careful_logp - chain.trace.logp[i])
+    # A constant error in the log density does not change the posterior, so only the sd matters.
     return bool(np.std(errors) < ERROR)

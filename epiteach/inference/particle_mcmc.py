@@ -1,65 +1,43 @@
-"""Particle marginal Metropolis-Hastings: the usual loop, with a filter's estimate as likelihood."""
+"""Particle marginal Metropolis-Hastings: the usual loop, with a filter's estimate as likelihood.
+
+`pmcmc` sets up the chains. The density that they sample is in `filter_target.py`.
+"""
 
 import math
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from epiteach.engine.draws import generators
-from epiteach.engine.posterior_target import PosteriorTarget
 from epiteach.engine.simulator import BAD_RATE
-from epiteach.inference import chain_starts, fitting
-from epiteach.inference.filter_loop import Cloud, trace_path
-from epiteach.inference.filter_options import Options
+from epiteach.inference import chain_starts, peak_search, problem_chains
+from epiteach.inference.filter_options import FilterOptions
+from epiteach.inference.filter_target import FilterTarget
 from epiteach.inference.filtering import particle_filter
 from epiteach.inference.idle_parameters import warn_of_idle_parameters
-from epiteach.inference.movers import ProblemMover
+from epiteach.inference.peak_search import Site
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem, prepare_to_fit
+from epiteach.inference.problem_chains import StepSize
 from epiteach.inference.state_space import StateSpace
 from epiteach.sampling import multichain
 from epiteach.sampling.chain import Chain
 from epiteach.sampling.checking import Seed, fits_in_memory, most_unusual, positive, whole
-from epiteach.sampling.multichain import streams
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
 
+# A filter can estimate a likelihood as zero by bad luck, so we try several times.
+TRIES_AT_A_PEAK = 5
+TRIES_AT_A_START = 100
+PRIOR_DRAWS = 500  # to try, if the filter finds all the ODE's peaks impossible
 
-class _FilterTarget(PosteriorTarget):
-    """The prior times an estimated likelihood. A path is accepted along with its parameters."""
-
-    parallel = True
-
-    def __init__(
-        self, problem: Prepared, options: Options, rng: Seed, transform: bool, wanted: range
-    ) -> None:
-        super().__init__(problem.description, problem.unknowns, transform)
-        self.engine, self.options, self.generators = problem.engine, options, generators(rng)
-        self.wanted, self.iteration = wanted, -1  # iteration -1 is the start
-        self.path = np.zeros((len(problem.y), len(self.problem.model.states)))
-        self.paths = np.zeros((len(wanted), *self.path.shape))
-
-    @cached_property
-    def compiled(self) -> tuple[ProblemMover, Cloud]:
-        """The filter, which every iteration uses again."""
-        mover = ProblemMover(self.engine, self.space.values, self.options, self.generators)
-        return mover, self.options.cloud(*self.path.shape[::-1], True, self.generators)
-
-    def loglik(self) -> float:
-        mover, cloud = self.compiled
-        return sum(cloud.logliks[: mover.run(cloud, 0, len(self.path))].tolist())
-
-    def keep(self, accepted: bool) -> None:
-        if accepted:
-            trace_path(self.compiled[1], self.path)
-        if self.iteration in self.wanted:
-            self.paths[self.wanted.index(self.iteration)] = self.path
-        self.iteration += 1
+# For `choose_particles`.
+FEWEST_PARTICLES = 10
+MOST_PARTICLES = 50_000
+FILTERS_IN_A_BATCH = 100
 
 
 def pmcmc(
@@ -73,7 +51,7 @@ def pmcmc(
     method: str = "binomial",
     warmup: int | None = None,
     start: Mapping[str, float] | None = None,
-    step: ArrayLike | Mapping[str, float] | None = None,
+    step: StepSize | None = None,
     paths: int = 250,
     executor: Executor | None = None,
     warn: bool = True,
@@ -95,102 +73,168 @@ def pmcmc(
     Posterior
         Its `paths` is a table of hidden states indexed by (chain, draw, time).
     """
-    prepared, options = prepare_to_fit(problem), Options(particles, dt, method)
-    draws, warmup, chains = fitting.lengths(prepared, draws, warmup, chains)
-    paths, reports = whole(paths, "paths"), len(prepared.times)
-    states = len(prepared.description.model.states)
-    wanted = range(warmup, warmup + draws, math.ceil(draws / paths))
-    options.check_memory(states, reports + 1, filters=chains + 1)
-    fits_in_memory(
-        24.0 * chains * len(wanted) * reports * states,
-        f"{len(wanted):,} paths from each of {chains:,} chains",
-        most_unusual((len(wanted), 250, "Keep fewer paths."), (chains, 4, "Ask for fewer chains.")),
-    )
-    search, *seeds = streams(rng, chains + 1)
-    guide = _FilterTarget(prepared, options, search, True, range(0))
-    sites = _sites(problem, guide, start, search)
-    peaks = [site for site in sites if site.height]  # and not mere prior draws
-    warn_of_idle_parameters(prepared, [guide.to_natural(x.point)[0] for x in sites], method)
-    walkers = []
-    for i, seed in enumerate(seeds):
+    prepared = prepare_to_fit(problem)
+    options = FilterOptions(particles, dt, method)
+    draws, warmup, chains = problem_chains.check_lengths(prepared, draws, warmup, chains)
+    thinning = math.ceil(draws / whole(paths, "paths"))
+    save_at = range(warmup, warmup + draws, thinning)
+    _check_memory(prepared, options, chains, paths=len(save_at))
+    search_rng, *chain_rngs = multichain.streams(rng, chains + 1)
+
+    # This target serves only to find where the chains should start.
+    guide = FilterTarget(prepared, options, search_rng)
+    sites = _start_sites(problem, guide, start, search_rng)
+    natural_points = [chain_starts.natural_point(guide, site.point) for site in sites]
+    warn_of_idle_parameters(prepared, natural_points, method)
+
+    # From here on it is `metropolis`, and each chain has a filter of its own.
+    runs = []
+    for i, chain_rng in enumerate(chain_rngs):
         site = sites[i % len(sites)]
-        target = _FilterTarget(prepared, options, seed, step is None, wanted)
-        for _ in range(100):  # an estimate of zero may be mere bad luck
-            point = chain_starts.scatter(guide, site, seed) if start is None else site.point
-            x = target.from_natural(guide.to_natural(point)[0]) if step is not None else point
-            if (logp_x := target.logp(x)) > -math.inf:
-                break
-        else:
-            raise _hopeless(problem, guide, point, "at the start")
-        target.keep(True)
-        jump = fitting.proposal(prepared, step, site.covariance, warmup, noisy=True)
-        walkers.append(Chain(target, x, logp_x, jump, warmup, draws, seed))
-    multichain.run(walkers, executor, "Particle MCMC")
-    post = fitting.gather(walkers, warn, BAD_RATE)
+        # A given step applies to the parameters as they stand, and not to their logs.
+        target = FilterTarget(prepared, options, chain_rng, transform=step is None, save_at=save_at)
+        x, logp_x = _first_point(
+            problem, guide, target, site, chain_rng, scatter=start is None, transform=step is None
+        )
+        target.keep(accepted=True)  # which draws the first path
+        proposal = problem_chains.proposal(prepared, step, site.covariance, warmup, noisy=True)
+        runs.append(Chain(target, x, logp_x, proposal, warmup, draws, chain_rng))
+    multichain.run(runs, executor, "Particle MCMC")
+
+    post = problem_chains.gather(runs)
+    if warn:
+        problem_chains.warn_of_failures(post, runs, why=BAD_RATE)
     post.info |= {"method": method, "dt": float(dt), "particles": options.particles}
-    fitting.note_fit(post, prepared, method, float(dt))
-    _keep_paths(walkers, post, prepared)
-    chain_starts.warn_of_peaks(guide, peaks if warn else [], post)
+    problem_chains.record_fit(post, prepared, method, float(dt))
+    _add_paths(post, runs, prepared)
+    if warn:
+        peaks = [site for site in sites if site.is_peak]
+        chain_starts.warn_of_unvisited_peaks(guide, peaks, post)
     multichain.review(post, warn, "If the chains stick for long spells, use more particles.")
     return post
 
 
-def _sites(
+def _check_memory(problem: Prepared, options: FilterOptions, chains: int, paths: int) -> None:
+    """Raise a MemoryError unless memory can hold the filters, and `paths` from each chain."""
+    reports = len(problem.times)
+    states = len(problem.description.model.states)
+    options.check_memory(states, layers=reports + 1, filters=chains + 1)  # one is the guide's
+    advice = most_unusual(
+        (paths, 250, "Keep fewer paths."),
+        (chains, 4, "Ask for fewer chains."),
+    )
+    size = 24.0 * chains * paths * reports * states
+    fits_in_memory(size, f"{paths:,} paths from each of {chains:,} chains", advice)
+
+
+def _start_sites(
     problem: Problem,
-    guide: _FilterTarget,
+    guide: FilterTarget,
     start: Mapping[str, float] | None,
     rng: np.random.Generator,
-) -> list[chain_starts.Site]:
-    """Where to start. The ODE's peaks are quick to find, and its steps are on the cautious side."""
-    prepared, method = problem.prepare(), guide.options.method
-    # Refuse a fractional start at once.
-    for point in chain_starts.prior_draws(guide.unknowns, 5, rng):
-        values = prepared.at_start(guide.unknowns.with_point(point))
-        state = {name: x.evaluate(values) for name, x in prepared.start.formulas.items()}
-        prepared.start.insist_on_counts(state, method)
-    cautious = np.diag((chain_starts.prior_spread(guide, rng) / 10) ** 2)
+) -> list[Site]:
+    """Where to start: at the user's `start`, else at the ODE's peaks, else at prior draws."""
+    prepared = problem.prepare()
+    method = guide.options.method
+    _refuse_fractional_start(prepared, guide, rng)
+
+    # Away from a peak we know nothing of the posterior's width, so the first steps are short.
+    small_covariance = np.diag((peak_search.prior_spread(guide, rng) / 10) ** 2)
     if start is not None:
-        point = guide.from_natural(chain_starts.given(prepared, start, method))
-        return [chain_starts.Site(point, cautious)]
-    peaks = chain_starts.peaks(chain_starts.guide(prepared), rng)
-    sites = [site for site in peaks if any(guide.logp(site.point) > -math.inf for _ in range(5))]
-    if not sites:
-        points = chain_starts.best_of_prior(guide, 500, rng)
-        sites = [chain_starts.Site(point, cautious) for point in points]
-    if not sites:
-        point = guide.from_natural(chain_starts.prior_draws(guide.unknowns, 1, rng)[0])
-        raise _hopeless(
-            problem, guide, peaks[0].point if peaks else point, "at 500 draws from the priors"
-        )
-    return sites
+        point = guide.from_natural(chain_starts.checked_start(prepared, start, method))
+        return [Site(point, small_covariance)]
+
+    # The ODE's peaks are quick to find. Its posterior is usually narrower than that of the
+    # stochastic model, so its covariance gives cautious first steps.
+    ode_peaks = peak_search.peaks(chain_starts.guide(prepared), rng)
+    possible_peaks = [peak for peak in ode_peaks if _is_possible(guide, peak.point)]
+    if possible_peaks:
+        return possible_peaks
+
+    points = peak_search.best_of_prior(guide, PRIOR_DRAWS, rng)
+    if len(points) > 0:
+        return [Site(point, small_covariance) for point in points]
+
+    if ode_peaks:
+        example = ode_peaks[0].point
+    else:
+        example = guide.from_natural(peak_search.prior_draws(guide.unknowns, 1, rng)[0])
+    raise _zero_likelihood_error(problem, guide, example, f"at {PRIOR_DRAWS} draws from the priors")
 
 
-def _hopeless(problem: Problem, guide: _FilterTarget, point: np.ndarray, where: str) -> ValueError:
-    theta = dict(zip(guide.priors, guide.to_natural(point)[0], strict=True))
-    o = guide.options
-    result = particle_filter(problem, theta, o.particles, o.dt, o.method, rng=0, warn=False)
-    return ValueError(f"The likelihood is zero {where}. {result.failure or 'Use more particles.'}")
+def _refuse_fractional_start(
+    problem: Prepared, guide: FilterTarget, rng: np.random.Generator
+) -> None:
+    """Raise an error if the method needs whole people, and a few prior draws start with parts."""
+    for point in peak_search.prior_draws(guide.unknowns, 5, rng):
+        values = problem.at_start(guide.unknowns.with_point(point))
+        state = {name: formula.evaluate(values) for name, formula in problem.start.formulas.items()}
+        problem.start.insist_on_counts(state, guide.options.method)
 
 
-def _keep_paths(walkers: list[Chain], post: Posterior, problem: Prepared) -> None:
+def _is_possible(guide: FilterTarget, point: np.ndarray) -> bool:
+    return any(guide.logp(point) > -math.inf for _ in range(TRIES_AT_A_PEAK))
+
+
+def _first_point(
+    problem: Problem,
+    guide: FilterTarget,
+    target: FilterTarget,
+    site: Site,
+    rng: np.random.Generator,
+    *,
+    scatter: bool,
+    transform: bool,
+) -> tuple[np.ndarray, float]:
+    """A chain's first point on the scale of its `target`, and a log density that is finite."""
+    for _ in range(TRIES_AT_A_START):
+        point = chain_starts.scatter(guide, site, rng) if scatter else site.point
+        x = point if transform else chain_starts.natural_point(guide, point)
+        logp_x = target.logp(x)
+        if logp_x > -math.inf:
+            return x, logp_x
+    raise _zero_likelihood_error(problem, guide, point, "at the start")
+
+
+def _zero_likelihood_error(
+    problem: Problem, guide: FilterTarget, point: np.ndarray, where: str
+) -> ValueError:
+    """Run an ordinary filter at the `point`, since that says at which report it fails."""
+    theta = dict(zip(guide.priors, chain_starts.natural_point(guide, point), strict=True))
+    options = guide.options
+    result = particle_filter(
+        problem, theta, options.particles, options.dt, options.method, rng=0, warn=False
+    )
+    explanation = result.failure or "Use more particles."
+    return ValueError(f"The likelihood is zero {where}. {explanation}")
+
+
+def _add_paths(post: Posterior, runs: list[Chain], problem: Prepared) -> None:
     """Give `post` the paths of the draws that it holds: none, if it was interrupted in warm-up."""
-    targets = [
-        w.target for w in walkers if w.done > w.warmup and isinstance(w.target, _FilterTarget)
-    ]
-    if not targets or post.info["warmup"] != walkers[0].warmup:
+    targets = [cast(FilterTarget, run.target) for run in runs if run.done > run.warmup]
+    if not targets or post.info["warmup"] != runs[0].warmup:
         return
+
+    # After an interrupt, `post` may hold fewer chains and draws than were asked for.
     chains, draws = next(iter(post.draws.values())).shape
-    kept = range(0, draws, targets[0].wanted.step)
-    states = np.stack([target.paths[: len(kept)] for target in targets[:chains]])
-    levels = [range(chains), kept, problem.times]
-    index = pd.MultiIndex.from_product(levels, names=["chain", "draw", "time"])
+    draws_with_paths = range(0, draws, targets[0].save_at.step)
+    paths = np.stack([target.paths[: len(draws_with_paths)] for target in targets[:chains]])
+
+    index = pd.MultiIndex.from_product(
+        [range(chains), draws_with_paths, problem.times], names=["chain", "draw", "time"]
+    )
     columns = problem.model.states
-    post.paths = pd.DataFrame(states[..., : len(columns)].reshape(len(index), -1), index, columns)
-    points = np.stack([x.ravel() for x in post.draws.values()], axis=1)
-    post.paths.attrs = problem.notes(problem.unknowns.with_point(points))
-    for name, at_end in problem.reporting.tallies_in(states[:, :, -1]).items():
+    without_tallies = paths[..., : len(columns)]
+    post.paths = pd.DataFrame(without_tallies.reshape(len(index), -1), index, columns)
+    points = np.stack([values.ravel() for values in post.draws.values()], axis=1)
+    attrs: dict[Any, Any] = problem.notes(problem.unknowns.with_point(points))
+    post.paths.attrs = attrs
+
+    # A forecast goes on from the end of a path, so it needs the tallies there.
+    last_states = paths[:, :, -1]
+    for name, tally in problem.reporting.tallies_in(last_states).items():
         post.tallies[name] = np.full((chains, draws), np.nan)
-        post.tallies[name][:, kept] = at_end
+        post.tallies[name][:, draws_with_paths] = tally
 
 
 def choose_particles(
@@ -206,29 +250,45 @@ def choose_particles(
 
     It runs batches of 100 filters, each with more particles, until the sd is small enough. Once
     there are enough particles the variance falls as one over their number, which gives the answer.
+
+    Parameters
+    ----------
+    problem, theta, dt, method, rng
+        As in `particle_filter`.
+    sd : float
+        The standard deviation to aim at. About 1 suits `pmcmc`.
     """
-    sd, rng, particles, most = positive(sd, "sd"), np.random.default_rng(rng), 10, 50_000
+    sd = positive(sd, "sd")
+    rng = np.random.default_rng(rng)
+    particles = FEWEST_PARTICLES
     with progress_bar(None, "Choosing the number of particles") as bar:
         while True:
-            logliks: list[float] = []
-            while len(logliks) < 100:
-                last = particle_filter(problem, theta, particles, dt, method, rng, warn=False)
-                logliks.append(last.loglik)
+            logliks = []
+            for _ in range(FILTERS_IN_A_BATCH):
+                result = particle_filter(problem, theta, particles, dt, method, rng, warn=False)
+                logliks.append(result.loglik)
                 bar.update()
-                found = math.inf if last.failure else float(np.std(logliks))
-                if found == math.inf or (len(logliks) >= 10 and found > 2.5 * sd):
-                    break  # plainly too few
-            if found < 1.15 * sd:
-                return max(math.ceil(particles * (found / sd) ** 2), particles // 2, 10)
-            if particles == most:
+                measured_sd = math.inf if result.failure else float(np.std(logliks))
+                far_too_noisy = len(logliks) >= 10 and measured_sd > 2.5 * sd
+                if measured_sd == math.inf or far_too_noisy:
+                    break
+
+            # The rule for the variance is only rough, so one batch cannot change the number much.
+            variance_ratio = (measured_sd / sd) ** 2
+            if measured_sd < 1.15 * sd:
+                needed = math.ceil(particles * variance_ratio)
+                return max(needed, particles // 2, FEWEST_PARTICLES)
+            if particles == MOST_PARTICLES:
                 break
-            particles = min(math.ceil(particles * min(max((found / sd) ** 2, 1.5), 4)), most)
-    if last.failure:
-        raise ValueError(f"Even {most:,} particles are too few. {last.failure}")
+            growth = min(max(variance_ratio, 1.5), 4)
+            particles = min(math.ceil(particles * growth), MOST_PARTICLES)
+
+    if result.failure:
+        raise ValueError(f"Even {MOST_PARTICLES:,} particles are too few. {result.failure}")
     warnings.warn(
-        f"Even {most:,} particles leave an sd of {found:.1f}. The model probably fits badly at "
-        "this theta: try values nearer the posterior's peak.",
+        f"Even {MOST_PARTICLES:,} particles leave an sd of {measured_sd:.1f}. The model probably "
+        "fits badly at this theta: try values nearer the posterior's peak.",
         RuntimeWarning,
         stacklevel=2,
     )
-    return most
+    return MOST_PARTICLES

@@ -7,7 +7,7 @@ from epiteach.models.parameters import respelt
 OTHERWISE = 'or else use sampler="metropolis".'
 
 
-def obstacle(problem: Prepared) -> str | None:
+def why_no_gradient(problem: Prepared) -> str | None:
     """Why NUTS cannot fit this problem and what to do about it, or None if it can."""
     for name, prior in problem.priors.items():
         if prior.foreign:
@@ -15,32 +15,58 @@ def obstacle(problem: Prepared) -> str | None:
                 f"NUTS needs the derivative of each prior, and SciPy's {prior!r}, the prior for "
                 f"{name}, has none. Choose one from et.priors, {OTHERWISE}"
             )
+
     estimated = {*respelt(problem.priors), *problem.walks.steps}
-    moving = problem.model.moving | ({"N"} - {*problem.fixed, *problem.covariates, *estimated})
-    formulas = [*problem.model.formulas, *problem.start.formulas.values()]
-    formulas += [x for o in problem.observations for x in (o.expected, *o.settings.values())]
-    for formula in formulas:
-        for jump in formula.jumps("roundings"):
-            if used := _among(jump, estimated | moving):
-                return (
-                    f"{_quoted(jump)} rounds something that depends on {used}, so it moves in "
-                    f"steps and has no derivative for NUTS. Leave out floor or round, {OTHERWISE}"
-                )
-        for jump in formula.jumps("conditions"):
-            if used := _among(jump, estimated | moving):
-                what = f"{used}, which is estimated" if used in estimated else f"the state {used}"
-                return (
-                    f"{_quoted(jump)} has a condition on {what}, and NUTS has no derivative where "
-                    "that switches. Smooth it: in place of (b1 if t < t1 else b2), write b2 + "
-                    "(b1 - b2) / (1 + exp((t - t1) / 2)), which changes over about a week. Use min "
-                    f"or max for a mere kink, {OTHERWISE}"
-                )
+    states = set(problem.model.moving)
+    if "N" not in {*problem.fixed, *problem.covariates, *estimated}:
+        states.add("N")  # it is then the sum of the compartments
+
+    for formula in _all_formulas(problem):
+        reason = _why_not_smooth(formula, estimated, states)
+        if reason is not None:
+            return reason
     return None
 
 
-def _among(formula: Expression, names: set[str]) -> str | None:
-    return next((name for name in formula.names if name in names), None)
+def _all_formulas(problem: Prepared) -> list[Expression]:
+    formulas = [*problem.model.formulas, *problem.start.formulas.values()]
+    for observation in problem.observations:
+        formulas.append(observation.expected)
+        formulas.extend(observation.settings.values())
+    return formulas
+
+
+def _why_not_smooth(formula: Expression, estimated: set[str], states: set[str]) -> str | None:
+    """A jump matters only if it depends on an estimate, directly or through the states."""
+    varying = estimated | states
+    for rounding in formula.jumps("roundings"):
+        name = _first_used(rounding, varying)
+        if name is not None:
+            return (
+                f"{_quoted(rounding)} rounds something that depends on {name}, so it moves in "
+                f"steps and has no derivative for NUTS. Leave out floor or round, {OTHERWISE}"
+            )
+    for condition in formula.jumps("conditions"):
+        name = _first_used(condition, varying)
+        if name is not None:
+            what = f"{name}, which is estimated" if name in estimated else f"the state {name}"
+            return (
+                f"{_quoted(condition)} has a condition on {what}, and NUTS has no derivative where "
+                "that switches. Smooth it: in place of (b1 if t < t1 else b2), write b2 + "
+                "(b1 - b2) / (1 + exp((t - t1) / 2)), which changes over about a week. Use min "
+                f"or max for a mere kink, {OTHERWISE}"
+            )
+    return None
+
+
+def _first_used(formula: Expression, names: set[str]) -> str | None:
+    """The first of the formula's names that is among `names`."""
+    for name in formula.names:
+        if name in names:
+            return name
+    return None
 
 
 def _quoted(formula: Expression) -> str:
+    """The formula's role and its text, in the words with which its errors begin."""
     return str(formula.error("")).rstrip()

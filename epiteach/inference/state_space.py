@@ -30,9 +30,10 @@ class StateSpace:
     start: Callable[[int, np.random.Generator], np.ndarray]
     propagate: Callable[[np.ndarray, Any, np.random.Generator], np.ndarray]
     weight: Callable[[np.ndarray, Any], np.ndarray]
-    data: Any
+    data: Any  # any of the forms above, which becomes a Series or a DataFrame
 
     def __post_init__(self) -> None:
+        # A frozen dataclass does not allow ordinary assignment.
         object.__setattr__(self, "data", as_data(self.data))
 
     def replace(self, **changes: Any) -> "StateSpace":

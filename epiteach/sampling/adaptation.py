@@ -1,10 +1,24 @@
-"""How warm-up tunes a proposal. After warm-up nothing changes, so the chain is a Markov chain."""
+"""How warm-up tunes a proposal. After warm-up nothing changes, so the chain is a Markov chain.
+
+`proposals.py` explains steps, leaps and the straightening of a ridge.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from epiteach.sampling.proposals import Proposal
+
+REFIT_GROWTH = 1.3  # the shape is fitted again whenever the run has grown by this factor
+ALMOST_NONE_ACCEPTED = 0.005
+
+# Leaps need a well fitted shape. So they begin a third of the way through a long enough warm-up.
+SHORTEST_WARMUP_FOR_LEAPS = 200
+TRIAL_LEAP_SHARE = 0.5
+LEAST_LEAP_SHARE = 0.1
+MOST_LEAP_SHARE = 0.95
+MOST_LEAP_SHARE_ON_A_RIDGE = 0.7  # only steps reach the far ends of a curved ridge
 
 
 class AdaptiveProposal(Proposal):
@@ -23,94 +37,157 @@ class AdaptiveProposal(Proposal):
         rate must not shrink the step without end.
     """
 
-    adapts = True
-
     def __init__(
-        self, covariance: np.ndarray, warmup: int, leaps: bool = False, noisy: bool = False
+        self, covariance: np.ndarray, warmup: int, *, leaps: bool = False, noisy: bool = False
     ) -> None:
         super().__init__(covariance)
-        self.warmup, self.leaps, self.noisy = warmup, leaps, noisy
-        self.scale = self.ideal = 2.38 / math.sqrt(self.dim)  # best for a normal target
-        self.aim = 0.234 + 0.206 / self.dim  # 0.44 in one dimension
-        self.batches, self.next_fit = 0, 0.0
+        self.warmup = warmup
+        self.leaps = leaps
+        self.noisy = noisy
+
+        # These two are the best for a normal target. The rate is 0.44 in one dimension, and falls
+        # to 0.234 in many.
+        self.normal_scale = 2.38 / math.sqrt(self.dim)
+        self.target_acceptance = 0.234 + 0.206 / self.dim
+
+        self.scale = self.normal_scale
+        self.scale_updates = 0
+        self.next_fit = 0.0  # the number of iterations at which the shape is next fitted
         self.was_leap = np.zeros(warmup, dtype=bool)
 
     def learn(self, points: np.ndarray, log_ratios: np.ndarray, is_leap: np.ndarray) -> None:
-        """Learn from all the `points` so far, and from how the last batch of moves fared."""
+        """Learn from all the `points` so far, and from the last batch's Metropolis ratios."""
         n = len(points)
+        is_last_batch = n == self.warmup
         self.was_leap[n - len(is_leap) : n] = is_leap
-        if len(steps := log_ratios[~is_leap]):
-            self._tune_scale(float(np.exp(np.minimum(steps, 0)).sum()) / len(steps))
-        if n >= self.next_fit or n == self.warmup:
-            self._fit(points[n // 3 :])  # the first third may be the journey from the start
-            self.next_fit = 1.3 * n
-            if self.leaps and self.warmup >= 200 and n >= self.warmup / 3:
-                self.leap_share = 0.5
-        if n == self.warmup and self.leap_share:
-            self._choose_share(points)
+
+        log_ratios_of_steps = log_ratios[~is_leap]
+        if len(log_ratios_of_steps) > 0:
+            chances = np.exp(np.minimum(log_ratios_of_steps, 0))
+            self._tune_scale(acceptance=float(chances.sum()) / len(chances))
+
+        if n >= self.next_fit or is_last_batch:
+            self._fit_shape(points[n // 3 :])  # the first third may be the journey from the start
+            self.next_fit = REFIT_GROWTH * n
+            may_leap = self.leaps and self.warmup >= SHORTEST_WARMUP_FOR_LEAPS
+            if may_leap and n >= self.warmup / 3:
+                self.leap_share = TRIAL_LEAP_SHARE
+
+        if is_last_batch and self.leap_share > 0:
+            self._choose_leap_share(points)
 
     def _tune_scale(self, acceptance: float) -> None:
-        self.batches += 1
-        aim = 0.4 * self.aim if self.noisy and self.scale < self.ideal else self.aim
-        if acceptance < 0.005 and not self.noisy:
-            self.scale /= 3
+        """Lengthen the steps if too many were accepted, and shorten them if too few were."""
+        self.scale_updates += 1
+        target = self.target_acceptance
+        if self.noisy and self.scale < self.normal_scale:
+            target *= 0.4  # with noise, the usual rate may be out of reach
+
+        if acceptance < ALMOST_NONE_ACCEPTED and not self.noisy:
+            self.scale /= 3  # the steps may be far too long, which small changes would not mend
         else:
-            self.scale *= math.exp(3 * (acceptance - aim) / math.sqrt(self.batches))
+            # The changes get smaller as warm-up goes on, so that the scale settles.
+            self.scale *= math.exp(3 * (acceptance - target) / math.sqrt(self.scale_updates))
+
         if self.noisy:
-            self.scale = max(self.scale, 0.2 * self.ideal)
+            self.scale = max(self.scale, 0.2 * self.normal_scale)
 
-    def _fit(self, points: np.ndarray) -> None:
-        """Blend the points' covariance with the old one, by how many distinct points there are."""
+    def _fit_shape(self, points: np.ndarray) -> None:
+        """Blend the points' covariance with the old one, and look for a curved ridge."""
         columns = np.ascontiguousarray(points.T)  # NumPy is slow on narrow rows
-        distinct = int(np.count_nonzero(columns[0, 1:] != columns[0, :-1]))
-        centre, spread, covariance = _moments(columns)
-        along, bend = np.zeros(self.dim), np.zeros((0, self.dim))
-        ridge = self.leaps and self.dim > 1 and distinct > 8 * self.dim
-        if found := ridge and _ridge(spread, covariance, distinct):
-            along, bend, shift, covariance = found
-            centre = centre + shift
-        weight = distinct / (distinct + 4 * self.dim**2 + 6) if distinct > self.dim else 0.0
-        blend = weight * covariance + (1 - weight) * self.covariance
-        if math.isfinite(blend.sum()):
-            blend.flat[:: self.dim + 1] *= 1 + 1e-12
-            self._set(blend, centre, along, bend)
+        # A rejected proposal repeats a point, and says little about the shape.
+        accepted = int(np.count_nonzero(columns[0, 1:] != columns[0, :-1]))
+        moments = _moments(columns)
 
-    def _choose_share(self, points: np.ndarray) -> None:
+        ridge = None
+        if self.leaps and self.dim > 1 and accepted > 8 * self.dim:
+            ridge = _fit_ridge(moments, accepted)
+        measured = moments.covariance if ridge is None else ridge.straightened.covariance
+
+        # A covariance has about dim² entries, so it takes about that many points to trust it. With
+        # no more points than dimensions, it is singular.
+        weight = 0.0
+        if accepted > self.dim:
+            weight = accepted / (accepted + 4 * self.dim**2 + 6)
+        covariance = weight * measured + (1 - weight) * self.covariance
+        if not math.isfinite(covariance.sum()):
+            return
+        # Raise the diagonal a little, so that rounding cannot spoil the Cholesky factorisation.
+        np.fill_diagonal(covariance, covariance.diagonal() * (1 + 1e-12))
+
+        if ridge is None:
+            self.set_shape(covariance, moments.mean)
+        else:
+            centre = moments.mean + ridge.straightened.mean
+            self.set_shape(covariance, centre, ridge.along, ridge.bend)
+
+    def _choose_leap_share(self, points: np.ndarray) -> None:
         """Give each kind of move a share that rises steeply with the distance that it covered."""
-        first = int(self.was_leap.argmax())
-        is_leap = self.was_leap[first:]
-        if is_leap.any() and not is_leap.all():
-            moved = np.diff(points[first - 1 :], axis=0) @ self.shape.whiten.T
-            covered = (moved**2).sum(axis=1)
-            leap, step = covered[is_leap].mean(), covered[~is_leap].mean()
-            most = 0.7 if len(self.shape.bend) else 0.95  # only steps reach a ridge's far ends
-            self.leap_share = min(max(leap**2 / (leap**2 + step**2 + 1e-300), 0.1), most)
+        first_leap = int(self.was_leap.argmax())
+        is_leap = self.was_leap[first_leap:]
+        if is_leap.all() or not is_leap.any():
+            return  # there is nothing to compare
+
+        jumps_in_sds = np.diff(points[first_leap - 1 :], axis=0) @ self.shape.whiten.T
+        squared_jumps = (jumps_in_sds**2).sum(axis=1)
+        by_leaps = squared_jumps[is_leap].mean()
+        by_steps = squared_jumps[~is_leap].mean()
+        share = by_leaps**2 / (by_leaps**2 + by_steps**2 + 1e-300)  # both may be zero
+
+        is_curved = len(self.shape.bend) > 0
+        most = MOST_LEAP_SHARE_ON_A_RIDGE if is_curved else MOST_LEAP_SHARE
+        self.leap_share = min(max(share, LEAST_LEAP_SHARE), most)
 
 
-def _moments(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mean of points that are a column each, the points less that, and their covariance."""
+class _Moments(NamedTuple):
+    mean: np.ndarray
+    deviations: np.ndarray  # (dimension, point): the points minus their mean
+    covariance: np.ndarray
+
+
+class _Ridge(NamedTuple):
+    along: np.ndarray  # as in a `Shape`
+    bend: np.ndarray
+    straightened: _Moments  # of the deviations, with the bend taken out
+
+
+def _moments(columns: np.ndarray) -> _Moments:
+    """The mean and covariance of some points, given as a column each."""
     n = columns.shape[1]
-    centre = columns.sum(axis=1) / n
-    spread = columns - centre[:, None]
-    return centre, spread, spread @ spread.T / n
+    mean = columns.sum(axis=1) / n
+    deviations = columns - mean[:, np.newaxis]
+    return _Moments(mean, deviations, covariance=deviations @ deviations.T / n)
 
 
-def _ridge(spread: np.ndarray, covariance: np.ndarray, distinct: int) -> tuple | None:
-    """Fit a cubic along the longest axis of the points, given as by `_moments`.
+def _fit_ridge(moments: _Moments, accepted: int) -> _Ridge | None:
+    """Fit a cubic curve along the longest axis of some points.
 
-    Returns the `along` and `bend` of a `Shape`, and the straightened points' mean and covariance.
-    Returns None if straightening makes the cloud no thinner than chance alone would.
+    Returns None if straightening them makes them no thinner than it would by chance alone.
     """
-    (dim, n), sd = spread.shape, np.sqrt(covariance.diagonal())
-    if not all(0 < x < math.inf for x in sd.tolist()):
+    _, deviations, covariance = moments
+    dim, n = deviations.shape
+    sds = np.sqrt(covariance.diagonal())
+    if not all(0 < sd < math.inf for sd in sds.tolist()):
         return None
-    variances, axes = np.linalg.eigh(covariance / sd / sd[:, None])
-    along = axes[:, -1] / (math.sqrt(variances[-1]) * sd)
-    s = along @ spread
+
+    # The longest axis is the first principal component, scaled so that s has an sd of 1. We find
+    # it from the correlations, so that the parameters' units do not matter.
+    correlation = covariance / sds / sds[:, np.newaxis]
+    variances, axes = np.linalg.eigh(correlation)  # in increasing order of variance
+    along = axes[:, -1] / (math.sqrt(variances[-1]) * sds)
+    s = along @ deviations
+
+    # Regress each parameter on 1, s, s² and s³, by least squares. The last two terms are the bend.
+    # The part of a point that lies along the axis is a multiple of s, so it adds nothing to them.
     powers = np.array([np.ones(n), s, s * s, s * s * s])
-    # What lies along the axis is a multiple of s, so it adds nothing to the higher powers.
-    bend = np.linalg.solve(powers @ powers.T, powers @ spread.T)[2:]
-    shift, _, straight = _moments(spread - bend.T @ powers[2:])
-    before, after = np.linalg.slogdet([covariance, straight * (n / (n - 1))])[1].tolist()
-    thinner = 0.1 + 10 * dim / distinct < before - after < math.inf
-    return (along, bend, shift, straight) if thinner else None
+    coefficients = np.linalg.solve(powers @ powers.T, powers @ deviations.T)
+    bend = coefficients[2:]
+    straightened = _moments(deviations - bend.T @ powers[2:])
+
+    # The log determinant of a covariance measures the volume that the points fill.
+    _, log_determinants = np.linalg.slogdet([covariance, straightened.covariance * (n / (n - 1))])
+    before, after = log_determinants.tolist()
+    by_chance = 0.1 + 10 * dim / accepted
+    if by_chance < before - after < math.inf:
+        return _Ridge(along, bend, straightened)
+    return None

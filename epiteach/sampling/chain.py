@@ -1,47 +1,73 @@
 """A Markov chain that can be run a little at a time, so that it can be watched and interrupted."""
 
 import time
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from epiteach.sampling.adaptation import AdaptiveProposal
 from epiteach.sampling.metropolis_loop import Target, Trace
+from epiteach.sampling.nuts_loop import NutsTrace, Smooth
 from epiteach.sampling.proposals import Proposal
 
+# A *stride* is the iterations of one call to the loop. Compiled code cannot be interrupted, so a
+# stride should be short. But each call has a cost, so it should not be very short.
+STRIDE_SECONDS = 0.02
+LONGEST_STRIDE = 4096
 
-class Paced:
-    """One Markov chain. Its draws depend on its seed alone, however its run is cut into pieces."""
+# A *batch* is the moves that are drawn together. While a proposal adapts, it learns after each.
+BATCH_SIZE = 4096
+SMALLEST_WARMUP_BATCH = 20
 
-    target: Any
-    trace: Any  # arrays by iteration, among them `point` and `logp`
+
+class MarkovChain:
+    """What the chains of every sampler share.
+
+    The draws depend on the seed alone, however the run is cut into pieces.
+    """
+
+    target: Target | Smooth
+    trace: Trace | NutsTrace
 
     def __init__(self, warmup: int, draws: int) -> None:
-        self.warmup, self.length, self.done, self._stride = warmup, warmup + draws, 0, 1
+        self.warmup = warmup
+        self.length = warmup + draws
+        self.done = 0  # how many iterations it has made
+        self._stride = 1
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has made all its iterations."""
+        return self.done == self.length
 
     def run_for(self, seconds: float) -> Self:
-        """Go on for about this long, or to the end. The stride only sets the pace."""
+        """Go on for about this long, or to the end."""
         deadline = time.perf_counter() + seconds
-        while self.done < self.length and (began := time.perf_counter()) < deadline:
-            before = self.done
+        while not self.finished:
+            began = time.perf_counter()
+            if began >= deadline:
+                break
+            done_before = self.done
             self.advance(self._stride)
-            made = self.done - before  # less than the stride where a batch of moves ends
-            quick = time.perf_counter() - began < 0.02
-            self._stride = min(4 * made, 4096) if quick else max(made // 2, 1)
+
+            # `advance` may stop early, so the next stride follows from what it really made.
+            made = self.done - done_before
+            if time.perf_counter() - began < STRIDE_SECONDS:
+                self._stride = min(4 * made, LONGEST_STRIDE)
+            else:
+                self._stride = max(made // 2, 1)
         return self
 
     def advance(self, most: int) -> None:
-        """Make some iterations, and at most this many."""
+        """Make at least one iteration, and at most this many."""
         raise NotImplementedError
 
-    @property
-    def sample_stats(self) -> dict[str, np.ndarray]:
-        """Whatever else a sampler has to tell ArviZ of each iteration."""
-        return {}
 
-
-class Chain(Paced):
+class Chain(MarkovChain):
     """A Metropolis-Hastings chain."""
+
+    target: Target
+    trace: Trace
 
     def __init__(
         self,
@@ -54,34 +80,54 @@ class Chain(Paced):
         rng: np.random.Generator,
     ) -> None:
         super().__init__(warmup, draws)
-        self.target, self.proposal, self.rng = target, proposal, rng
-        self.start, self.logp_start = np.array(start, dtype=float), float(logp_start)
-        n, dim = self.length, len(start)
+        self.target = target
+        self.start = np.array(start, dtype=float)
+        self.logp_start = float(logp_start)
+        self.proposal = proposal
+        self.rng = rng
         self.trace = Trace(
-            np.empty((n, dim)), np.empty(n), np.empty(n), np.empty((n, dim)), np.empty(n)
+            proposed=np.empty((self.length, len(start))),
+            log_ratio=np.empty(self.length),
+            log_uniform=np.empty(self.length),
+            point=np.empty((self.length, len(start))),
+            logp=np.empty(self.length),
         )
-        self._first = self._last = 0  # the iterations for which moves have been drawn
+        self._batch = slice(0, 0)  # the iterations for which `_moves` has been drawn
 
     def advance(self, most: int) -> None:
-        """Draw a batch of moves if the last is spent, make `most` of them, and learn in warm-up."""
-        learning = self.proposal.adapts and self.done < self.warmup
-        if self.done == self._last:
-            size = max(20, self.done // 6) if learning else 4096
-            self._first = self.done
-            self._last = min(self.done + size, self.warmup if learning else self.length)
-            n = self._last - self._first
-            self._moves = self.proposal.draw(n, self.rng)
-            # Minus an exponential draw is the log of a uniform one.
-            self.trace.log_uniform[self._first : self._last] = -self.rng.standard_exponential(n)
-        i, stop = self.done, min(self.done + most, self._last)
-        self.target.walk(  # the loop, in metropolis_loop.py
-            self._moves.after(i - self._first),
-            (self.trace.point[i - 1] if i else self.start).copy(),
-            float(self.trace.logp[i - 1]) if i else self.logp_start,
-            Trace(*(column[i:stop] for column in self.trace)),
-        )
+        """Make at most this many iterations. Stop sooner if the batch of moves is used up."""
+        adapting = isinstance(self.proposal, AdaptiveProposal) and self.done < self.warmup
+        if self.done == self._batch.stop:
+            self._draw_batch(adapting)
+
+        first = self.done
+        stop = min(first + most, self._batch.stop)
+        moves = self._moves.after(first - self._batch.start)
+        x, logp_x = self._current_state()
+        rows = Trace(*(column[first:stop] for column in self.trace))
+        self.target.walk(moves, x, logp_x, rows)  # the loop, in metropolis_loop.py
         self.done = stop
-        if learning and stop == self._last:
+
+        if adapting and stop == self._batch.stop:
             assert isinstance(self.proposal, AdaptiveProposal)
-            log_ratios = self.trace.log_ratio[self._first : stop]
+            log_ratios = self.trace.log_ratio[self._batch]
             self.proposal.learn(self.trace.point[:stop], log_ratios, self._moves.is_leap)
+
+    def _draw_batch(self, adapting: bool) -> None:
+        """Draw all the random numbers that the next iterations need: their moves, and log u."""
+        if adapting:
+            # Batches grow with the run, since a proposal learns most from its first iterations.
+            size = min(max(SMALLEST_WARMUP_BATCH, self.done // 6), self.warmup - self.done)
+        else:
+            size = min(BATCH_SIZE, self.length - self.done)
+        self._batch = slice(self.done, self.done + size)
+        self._moves = self.proposal.draw(size, self.rng)
+        # Minus an exponential draw is the log of a uniform one.
+        self.trace.log_uniform[self._batch] = -self.rng.standard_exponential(size)
+
+    def _current_state(self) -> tuple[np.ndarray, float]:
+        """A copy of the point that the chain is at, and the log density there."""
+        if self.done == 0:
+            return self.start.copy(), self.logp_start
+        last = self.done - 1
+        return self.trace.point[last].copy(), float(self.trace.logp[last])

@@ -1,17 +1,24 @@
-"""Checks of arguments that the whole package shares, with errors that name the way out."""
+"""Checks of arguments that the whole package shares, with errors that say what to do."""
 
 import difflib
+import math
 import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 Seed = int | np.random.Generator | None
+Name = TypeVar("Name")
+
+SURELY_FITS = 1e8  # bytes. For a smaller request we save the time of asking how much is free
+
+# Where a Linux container states its limit of memory, under cgroups version 2 and version 1.
+CONTAINER_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class DataWarning(UserWarning):
@@ -24,19 +31,27 @@ class Default(int):
 
 def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
     """Give a warning that points at the user's own line, however deep in the package it arises."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    stacklevel = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("epiteach."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, category, stacklevel=stacklevel)
 
 
-def plain(name: Any) -> Any:
-    """A name as Python reads it in code, where ϵ, ϕ and the micro sign become ε, φ and μ."""
-    return unicodedata.normalize("NFKC", name) if isinstance(name, str) else name
+def plain(name: Name) -> Name:
+    """A name as Python reads it in code, where ϵ, ϕ and the micro sign become ε, φ and μ.
+
+    A name that is not text, such as a column's number, is returned as it is.
+    """
+    if isinstance(name, str):
+        return cast(Name, unicodedata.normalize("NFKC", name))
+    return name
 
 
-def whole(value: Any, name: str, least: int = 1) -> int:
+def whole(value: object, name: str, least: int = 1) -> int:
     """Return `value` as an int, if it is a whole number that is at least `least`."""
+    # To Python a bool is a number too, but True is never meant as a count.
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, but it is {value!r}.")
     return int(float(value))
@@ -47,35 +62,39 @@ def finite(value: Any, name: str) -> float:
     try:
         number = float(value)
     except (TypeError, ValueError):
-        number = np.nan
-    if not np.isfinite(number):
+        number = math.nan
+    if not math.isfinite(number):
         raise ValueError(f"{name} must be one finite number, but it is {value!r}.")
     return number
 
 
-def positive(value: Any, name: str) -> float:
+def positive(value: object, name: str) -> float:
     """Return `value` as a float, if it is finite and above zero."""
-    if finite(value, name) <= 0:
+    number = finite(value, name)
+    if number <= 0:
         raise ValueError(f"{name} must be positive, but it is {value!r}.")
-    return float(value)
+    return number
 
 
-def nearest(name: Any, known: Iterable[str]) -> str | None:
-    """The known name that is most like this one, if any is like it."""
-    by_lower = {option.lower(): option for option in known}
-    near = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
-    return by_lower[near[0]] if near else None
+def nearest(name: object, known: Iterable[str]) -> str | None:
+    """The known name that is most like this one, ignoring case, if any is like it."""
+    by_lower_case = {option.lower(): option for option in known}
+    matches = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    return by_lower_case[matches[0]] if matches else None
 
 
-def suggest(name: Any, known: Iterable[str]) -> str:
+def suggest(name: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them all."""
     options = list(dict.fromkeys(known))
-    if near := nearest(name, options):
-        return f"Did you mean {near!r}?"
-    return f"The choices are {', '.join(options)}." if options else ""
+    if not options:
+        return ""
+    match = nearest(name, options)
+    if match:
+        return f"Did you mean {match!r}?"
+    return f"The choices are {', '.join(options)}."
 
 
-def one_of(value: Any, options: Iterable[str], name: str) -> str:
+def one_of(value: str, options: Iterable[str], name: str) -> str:
     """Return `value`, if it is among `options`."""
     options = list(options)
     if value not in options:
@@ -85,21 +104,19 @@ def one_of(value: Any, options: Iterable[str], name: str) -> str:
 
 def most_unusual(*settings: tuple[float, float, str]) -> str:
     """Of several (size, usual size, advice), the advice for the one furthest above its usual."""
-    _, _, advice = max(settings, key=lambda setting: setting[0] / setting[1])
+    ratios = [size / usual_size for size, usual_size, _ in settings]
+    _, _, advice = settings[ratios.index(max(ratios))]
     return advice
 
 
 def fits_in_memory(size: float, what: str, way_out: str) -> None:
-    """Refuse at once a request for `size` bytes that this computer or container cannot meet."""
-    if size < 1e8:
-        return
-    import psutil
+    """Refuse at once a request for `size` bytes that this computer or container cannot meet.
 
-    free = psutil.virtual_memory().available
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        limit = Path(path).read_text().strip() if Path(path).exists() else ""
-        if limit.isdigit():  # a container, such as Binder's, sees its host's memory
-            free = min(free, int(limit) - psutil.Process().memory_info().rss)
+    In the error, `what` names the request and `way_out` says what to do instead.
+    """
+    if size < SURELY_FITS:
+        return
+    free = _free_memory()
     if size > free:
         raise MemoryError(
             f"{what} would need {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
@@ -107,7 +124,21 @@ def fits_in_memory(size: float, what: str, way_out: str) -> None:
         )
 
 
-def how_many(value: Any, name: str, bytes_each: float) -> int:
+def _free_memory() -> int:
+    """How many more bytes this process can use."""
+    import psutil
+
+    free = psutil.virtual_memory().available
+    # In a container, such as Binder's, that is the host's memory. The container has its own limit.
+    for file in map(Path, CONTAINER_LIMIT_FILES):
+        limit = file.read_text().strip() if file.exists() else ""
+        if limit.isdigit():  # it is "max" if there is no limit
+            in_use = psutil.Process().memory_info().rss
+            free = min(free, int(limit) - in_use)
+    return free
+
+
+def how_many(value: object, name: str, bytes_each: float) -> int:
     """Return `value` as an int, if it is a whole number of things that memory can hold."""
     count = whole(value, name)
     fits_in_memory(bytes_each * count, f"{name}={count:,}", f"Give a smaller number for {name}.")

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-# The keys of the note that a posterior leaves in the `attrs` of its tables and of its `map()`. The
-# first two hold each such quantity's lowest and highest draw. All three are JSON, since pandas
-# copies attrs at every step, and text costs nothing to copy.
-ESTIMATED, DERIVED, FIT = "estimated", "derived", "fit"
+# The keys of the note that a posterior leaves in the `attrs` of its tables and of its `map()`. Each
+# value is JSON, since pandas copies attrs at every step, and text costs nothing to copy.
+ESTIMATED = "estimated"  # the lowest and highest draw of each estimated quantity
+DERIVED = "derived"  # the same for each derived quantity
+FIT = "fit"  # the `FitRecord`
 
 
 @dataclass(frozen=True, repr=False)
 class FitRecord:
     """A method, and the problem that it was used on. It holds only what JSON can hold.
 
-    Times are the model's t. A problem with one series calls it "".
+    Times are the model's t. If a problem has only one series, the name of that series is "".
     """
 
     method: str  # "ode", or the method by which a filter moved its particles
@@ -42,5 +43,5 @@ class FitRecord:
         return cls(**json.loads(text))
 
     def __repr__(self) -> str:
-        reports = sum(map(len, self.data.values()))
+        reports = sum(len(series) for series in self.data.values())
         return f"<FitRecord: {self.method}, {reports} reports, starting on {self.start_time}>"

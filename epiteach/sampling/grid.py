@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MOST_POINTS = 10_000_000
 
 
-def grid_posterior(logp: Callable[..., Any], /, **axes: ArrayLike) -> GridPosterior:
+def grid_posterior(logp: Callable[..., ArrayLike], /, **axes: ArrayLike) -> GridPosterior:
     """Evaluate a posterior at every point of a grid.
 
     Parameters
@@ -49,7 +49,8 @@ def grid_posterior(logp: Callable[..., Any], /, **axes: ArrayLike) -> GridPoster
             "fewer values for each parameter, or et.metropolis, which needs no grid."
         )
     mesh = np.meshgrid(*points.values(), indexing="ij")
-    logs = log_density(logp, {name: m.ravel() for name, m in zip(points, mesh, strict=True)})
+    columns = {name: values.ravel() for name, values in zip(points, mesh, strict=True)}
+    logs = log_density(logp, columns)
     peak = logs.max()
     if peak == -np.inf:
         raise ValueError(
@@ -59,7 +60,8 @@ def grid_posterior(logp: Callable[..., Any], /, **axes: ArrayLike) -> GridPoster
         )
     heights = np.exp(logs - peak).reshape(shape)  # the largest is 1, so they cannot all underflow
     area = np.sum(heights * _cell_sizes(points))
-    return GridPosterior(points, heights / area, float(peak + np.log(area)))
+    log_evidence = float(peak + np.log(area))
+    return GridPosterior(points, heights / area, log_evidence)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,26 +89,30 @@ class GridPosterior:
 
     @property
     def probability(self) -> np.ndarray:
-        """The probability that each point stands for: its density times the room around it.
+        """The probability that each point stands for: its density times the size of its cell.
 
         On an even grid this is the grid approximation p(θi|y) / Σ p(θj|y), except that a point
-        on the edge has half the room.
+        on the edge has only half a cell.
         """
         return self.density * _cell_sizes(self.axes)
 
     def marginal(self, name: str) -> Trapezoid:
         """The posterior of one parameter, with any others integrated out."""
         one_of(name, self.axes, "parameter")
-        others = tuple(i for i, other in enumerate(self.axes) if other != name)
+        other_dimensions = tuple(i for i, other in enumerate(self.axes) if other != name)
+        probability = self.probability.sum(axis=other_dimensions)
         axis = self.axes[name]
-        return Trapezoid(axis, self.probability.sum(axis=others) / _room(axis))
+        return Trapezoid(axis, probability / _trapezoid_weights(axis))
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Each parameter's mean and sd, and the ends of its central interval of `prob`."""
         import pandas as pd
 
-        marginals = [self.marginal(name) for name in self.axes]
-        rows = [(m.mean(), m.sd(), *m.interval(prob)) for m in marginals]
+        rows = []
+        for name in self.axes:
+            marginal = self.marginal(name)
+            low, high = marginal.interval(prob)
+            rows.append((marginal.mean(), marginal.sd(), low, high))
         return pd.DataFrame(rows, index=list(self.axes), columns=["mean", "sd", "low", "high"])
 
     def sample(self, n: int, rng: Seed = None) -> pd.DataFrame:
@@ -123,25 +129,26 @@ class GridPosterior:
         indices = np.unravel_index(picked, self.density.shape)
         draws = {}
         for (name, axis), i in zip(self.axes.items(), indices, strict=True):
-            padded = np.pad(axis, 1, mode="edge")
-            draws[name] = rng.triangular(padded[i], axis[i], padded[i + 2])
+            # A point at the end of an axis has a neighbour on one side only.
+            left = axis[np.maximum(i - 1, 0)]
+            right = axis[np.minimum(i + 1, len(axis) - 1)]
+            draws[name] = rng.triangular(left, axis[i], right)
         return pd.DataFrame(draws)
 
 
-def log_density(logp: Callable[..., Any], columns: dict[str, np.ndarray]) -> np.ndarray:
+def log_density(logp: Callable[..., ArrayLike], columns: dict[str, np.ndarray]) -> np.ndarray:
     """Evaluate `logp` at the points whose coordinates are `columns`, refusing NaN and +inf."""
     size = len(next(iter(columns.values())))
     with np.errstate(divide="ignore", invalid="ignore"):  # log(0) is fine; NaN is reported below
-        try:
-            logs = np.asarray(logp(*(column.copy() for column in columns.values())), dtype=float)
-        except (TypeError, ValueError):  # written for single numbers; a real fault recurs below
-            logs = np.empty(0)
-        if logs.shape != (size,):
+        logs = _all_at_once(logp, columns, size)
+        if logs is None:
             logs = _point_by_point(logp, columns, size)
-    bad = np.flatnonzero(np.isnan(logs) | (logs == np.inf))
-    if bad.size:
-        where = ", ".join(f"{name} = {column[bad[0]]:g}" for name, column in columns.items())
-        if np.isnan(logs[bad[0]]):
+
+    is_bad = np.isnan(logs) | (logs == np.inf)
+    if is_bad.any():
+        first = is_bad.argmax()
+        where = ", ".join(f"{name} = {column[first]:g}" for name, column in columns.items())
+        if np.isnan(logs[first]):
             raise ValueError(
                 f"logp gave NaN at {where}. Look for the log of a negative number, or 0 * log(0), "
                 "and return -np.inf for a value that is impossible."
@@ -150,8 +157,20 @@ def log_density(logp: Callable[..., Any], columns: dict[str, np.ndarray]) -> np.
     return logs
 
 
+def _all_at_once(
+    logp: Callable[..., ArrayLike], columns: dict[str, np.ndarray], size: int
+) -> np.ndarray | None:
+    """Call `logp` on whole arrays. Return None if it seems to be written for single numbers."""
+    copies = [column.copy() for column in columns.values()]  # in case it changes its arguments
+    try:
+        logs = np.asarray(logp(*copies), dtype=float)
+    except (TypeError, ValueError):
+        return None  # a real fault will happen again when it is called point by point
+    return logs if logs.shape == (size,) else None
+
+
 def _point_by_point(
-    logp: Callable[..., Any], columns: dict[str, np.ndarray], size: int
+    logp: Callable[..., ArrayLike], columns: dict[str, np.ndarray], size: int
 ) -> np.ndarray:
     logs = np.empty(size)
     with progress_bar(size, "Evaluating") as bar:
@@ -167,11 +186,13 @@ def _point_by_point(
     return logs
 
 
-def _room(axis: np.ndarray) -> np.ndarray:
+def _trapezoid_weights(axis: np.ndarray) -> np.ndarray:
     """The trapezoid rule's weights: each point owns half the gap on either side of it."""
     gaps = np.pad(np.diff(axis), 1)
     return (gaps[:-1] + gaps[1:]) / 2
 
 
 def _cell_sizes(axes: dict[str, np.ndarray]) -> np.ndarray:
-    return reduce(np.multiply.outer, map(_room, axes.values()))
+    """For each point of the grid, the product of its weights along each axis."""
+    weights = [_trapezoid_weights(axis) for axis in axes.values()]
+    return reduce(np.multiply.outer, weights)

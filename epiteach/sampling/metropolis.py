@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +11,15 @@ from epiteach.sampling import multichain
 from epiteach.sampling.adaptation import AdaptiveProposal
 from epiteach.sampling.chain import Chain
 from epiteach.sampling.checking import Seed
-from epiteach.sampling.curvature import widths
+from epiteach.sampling.curvature import LogDensity, widths
 from epiteach.sampling.metropolis_loop import Target, Trace, walk
-from epiteach.sampling.multichain import streams
-from epiteach.sampling.own_density import check_start_count, checked, possible_start, read_starts
+from epiteach.sampling.own_density import (
+    check_start_count,
+    check_start_is_possible,
+    checked_logp,
+    read_starts,
+    releases_gil,
+)
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.proposals import Moves, Proposal, step_covariance
 
@@ -70,56 +74,81 @@ def metropolis(
         If the run is interrupted, it holds the draws so far.
     """
     starts, names = read_starts(start, names)
-    draws, warmup, chains = multichain.check_lengths(draws, warmup, chains, len(names))
+    dim = len(names)
+    draws, warmup, chains = multichain.check_lengths(draws, warmup, chains, dim)
     check_start_count(starts, chains)
     if step is not None and proposal is not None:
         raise ValueError("Give either step or proposal: your proposal decides its own step.")
+    adapts = step is None and proposal is None
+
     runs = []
-    for i, stream in enumerate(streams(rng, chains)):
-        x, target = starts[i % len(starts)], _Function(logp, proposal, stream)
-        logp_x = possible_start(target.logp(x), x)
-        if step is None and proposal is None:
-            jump: Proposal = AdaptiveProposal(np.diag(target.widths(x) ** 2), warmup)
+    for i, chain_rng in enumerate(multichain.streams(rng, chains)):
+        x = starts[i % len(starts)]  # a single start serves every chain
+        target = _UserFunctions(logp, proposal, chain_rng)
+        logp_x = target.logp(x)
+        check_start_is_possible(x, logp_x)
+
+        jump: Proposal
+        if adapts:
+            first_covariance = np.diag(widths(target.logp, x) ** 2)
+            jump = AdaptiveProposal(first_covariance, warmup)
+        elif step is not None:
+            jump = Proposal(step_covariance(step, dim))
         else:
-            jump = Proposal(step_covariance(1.0 if step is None else step, len(x)))
-        runs.append(Chain(target, x, logp_x, jump, warmup, draws, stream))
+            jump = Proposal(np.eye(dim))  # a chain needs one, but the user's takes its place
+        runs.append(Chain(target, x, logp_x, jump, warmup, draws, chain_rng))
+
     multichain.run(runs, executor, "Sampling")  # each chain's `run_for`, until all are done
-    post = multichain.gather(runs, names, record)
+    post = multichain.gather(runs, names, record=record)
     advice = "With many parameters or a thin ridge, NUTS does better: see et.nuts."
-    multichain.review(post, warn, advice if step is None and proposal is None else "")
+    multichain.review(post, warn, advice if adapts else "")
     return post
 
 
-class _Function(Target):
-    """The user's own log density, perhaps with their own proposal."""
+class _UserFunctions(Target):
+    """The user's own log density, perhaps with their own proposal.
+
+    Each function is given a copy of the point, in case it changes its argument.
+    """
 
     def __init__(
-        self, function: Callable, proposal: OwnProposal | None, rng: np.random.Generator
+        self, logp: LogDensity, proposal: OwnProposal | None, rng: np.random.Generator
     ) -> None:
-        self.function, self.proposal, self.rng = function, proposal, rng
-        # Threads help only a function that lets go of the interpreter: numba.njit(nogil=True).
-        self.parallel = bool(getattr(function, "targetoptions", {}).get("nogil"))
+        self.user_logp = logp
+        self.user_proposal = proposal
+        self.rng = rng
+        self.parallel = releases_gil(logp)
 
     def logp(self, x: np.ndarray) -> float:
-        return checked(self.function(x.copy()), x)
-
-    def widths(self, x: np.ndarray) -> np.ndarray:
-        return widths(self.logp, x)
+        return checked_logp(self.user_logp(x.copy()), x)
 
     def walk(self, moves: Moves, x: np.ndarray, logp_x: float, trace: Trace) -> None:
-        if self.proposal is None:
+        if self.user_proposal is None:
             super().walk(moves, x, logp_x, trace)
-        else:
-            walk(_Function.logp, self._own, Target.keep, self, self.proposal, x, logp_x, trace)
+            return
+        walk(
+            logp=_UserFunctions.logp,
+            propose=self._propose,
+            keep=Target.keep,
+            target=self,
+            moves=self.user_proposal,  # which the loop only passes on to `_propose`
+            x=x,
+            logp_x=logp_x,
+            trace=trace,
+        )
 
-    def _own(self, x: np.ndarray, proposal: Any, i: int, y: np.ndarray) -> float:
+    def _propose(self, x: np.ndarray, proposal: OwnProposal, i: int, y: np.ndarray) -> float:
+        """Write the user's proposal in `y`, and return its log Hastings ratio."""
         answer = proposal(x.copy(), self.rng)
-        if not (isinstance(answer, tuple) and len(answer) == 2 and np.size(answer[0]) == len(x)):
+        is_pair = isinstance(answer, tuple) and len(answer) == 2
+        if not is_pair or np.size(answer[0]) != len(x):
             raise TypeError(
                 f"proposal must return a pair: a point of {len(x)} numbers, and its log Hastings "
                 f"ratio (0 if the jump is symmetric). It returned {answer!r}."
             )
-        y[:], log_hastings = np.ravel(answer[0]), np.asarray(answer[1]).item()
+        point, log_ratio = answer
+        log_hastings = np.asarray(log_ratio).item()  # it may be an array of one number
+        y[:] = np.ravel(point)
         if math.isnan(log_hastings):
             raise ValueError(f"The proposal's log Hastings ratio is NaN, going from {x} to {y}.")
         return log_hastings

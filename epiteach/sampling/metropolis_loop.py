@@ -54,7 +54,8 @@ def walk(
         keep(target, accepted)  # does nothing, except in pMCMC
 
         # Record x, whether it moved or not.
-        trace.log_ratio[i], trace.logp[i] = log_ratio, logp_x
+        trace.log_ratio[i] = log_ratio
+        trace.logp[i] = logp_x
         for j in range(len(x)):
             trace.point[i, j] = x[j]
 

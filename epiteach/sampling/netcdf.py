@@ -24,62 +24,32 @@ from epiteach.sampling.fit_record import FitRecord
 
 FORMAT_VERSION = 1
 OPTIONAL_GROUPS = ("replaced", "tallies")
+RESERVED_NAMES = ("chain", "draw", "sample", "time")  # those of the dimensions
+
+Attributes = dict[str, Any]  # of a Posterior, by name, as ``vars(post)`` gives them
 
 
 def stored(name: str) -> str:
-    """A name that NetCDF allows, and that is not one of the dimensions."""
-    name = name.replace("%", "%25").replace("/", "%2F")
-    return f"%{name}" if name in ("chain", "draw", "sample", "time") else name
+    """A quantity's name in the file, where it may hold no "/" and may not be a dimension's name."""
+    escaped = name.replace("%", "%25").replace("/", "%2F")
+    return f"%{escaped}" if escaped in RESERVED_NAMES else escaped
 
 
-def by_draw(arrays: dict[str, np.ndarray]) -> xr.Dataset:
-    """Arrays by (chain, draw) as a group of a file."""
-    chains, draws = next(iter(arrays.values())).shape[:2]
-    return xr.Dataset(
-        {stored(k): (("chain", "draw", "parameter")[: x.ndim], x) for k, x in arrays.items()},
-        coords={"chain": np.arange(chains), "draw": np.arange(draws)},
-    )
+# Writing
 
 
-def _paths_dataset(paths: pd.DataFrame) -> xr.Dataset:
-    times = paths.index.unique("time")
-    labels = paths.index[:: len(times)]
-    return xr.Dataset(
-        {
-            stored(name): (("sample", "time"), paths[name].to_numpy().reshape(-1, len(times)))
-            for name in paths
-        },
-        coords={
-            "time": times.to_numpy(),
-            "chain": ("sample", labels.get_level_values("chain")),
-            "draw": ("sample", labels.get_level_values("draw")),
-        },
-    )
-
-
-def arviz_groups(parts: dict[str, Any]) -> dict[str, xr.Dataset]:
-    """Those of a Posterior's attributes that ArviZ has a group for."""
-    stats = parts["sample_stats"] | ({} if parts["logp"] is None else {"lp": parts["logp"]})
-    groups = {
-        "posterior": parts["draws"],
-        "warmup_posterior": parts["warmup"],
-        "sample_stats": stats,
-    }
-    return {name: by_draw(arrays) for name, arrays in groups.items() if arrays}
-
-
-def write(path: str | os.PathLike, parts: dict[str, Any]) -> None:
+def write(path: str | os.PathLike[str], attributes: Attributes) -> None:
     """Write a Posterior's attributes beside `path`, then move the finished file into place."""
     path = Path(path)
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {path.parent} to save {path.name} in.")
-    content = _as_bytes(_as_tree(parts))
+    content = _as_bytes(_as_tree(attributes))
     unfinished = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
     try:
         with unfinished.open("wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            os.fsync(file.fileno())  # it must be on the disk before it replaces an older file
         unfinished.replace(path)
     except OSError as error:
         raise OSError(
@@ -91,97 +61,178 @@ def write(path: str | os.PathLike, parts: dict[str, Any]) -> None:
         unfinished.unlink(missing_ok=True)
 
 
-def _as_tree(parts: dict[str, Any]) -> xr.DataTree:
-    about = {key: parts[key] for key in ("acceptance_rate", "info")}
-    about["names"] = list(parts["draws"])
-    groups = arviz_groups(parts)
-    if parts["record"] is not None:
-        groups["record"] = by_draw(parts["record"]._asdict())
-    if (paths := parts["paths"]) is not None:
+def by_draw(arrays: dict[str, np.ndarray]) -> xr.Dataset:
+    """Arrays by (chain, draw), or by (chain, draw, parameter), as a group of a file."""
+    chains, draws = next(iter(arrays.values())).shape[:2]
+    variables = {}
+    for name, array in arrays.items():
+        dimensions = ("chain", "draw", "parameter")[: array.ndim]
+        variables[stored(name)] = (dimensions, array)
+    return xr.Dataset(variables, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
+
+
+def arviz_groups(attributes: Attributes) -> dict[str, xr.Dataset]:
+    """Those of a Posterior's attributes that ArviZ has a group for."""
+    sample_stats = dict(attributes["sample_stats"])
+    if attributes["logp"] is not None:
+        sample_stats["lp"] = attributes["logp"]
+    groups = {
+        "posterior": attributes["draws"],
+        "warmup_posterior": attributes["warmup"],
+        "sample_stats": sample_stats,
+    }
+    return {name: by_draw(arrays) for name, arrays in groups.items() if arrays}
+
+
+def _as_tree(attributes: Attributes) -> xr.DataTree:
+    """Put the arrays in groups, and everything else in a header of JSON."""
+    groups = arviz_groups(attributes)
+    header = {
+        "acceptance_rate": attributes["acceptance_rate"],
+        "info": attributes["info"],
+        "names": list(attributes["draws"]),
+    }
+
+    if attributes["record"] is not None:
+        groups["record"] = by_draw(attributes["record"]._asdict())
+
+    paths = attributes["paths"]
+    if paths is not None:
         groups["paths"] = _paths_dataset(paths)
-        about["states"], about["time_type"] = list(paths), str(paths.index.levels[2].dtype)
-        about["paths_attrs"] = paths.attrs
+        _, _, times = paths.index.levels
+        header["states"] = list(paths.columns)
+        header["time_type"] = str(times.dtype)
+        header["paths_attrs"] = paths.attrs
+
     for group in OPTIONAL_GROUPS:
-        if parts[group]:
-            groups[group] = by_draw(parts[group])
-            about[group] = list(parts[group])
+        if attributes[group]:
+            groups[group] = by_draw(attributes[group])
+            header[group] = list(attributes[group])
+
     tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {"epiteach_format_version": FORMAT_VERSION, "epiteach": json.dumps(about)}
-    if parts["fit_record"] is not None:
-        tree.attrs["epiteach_fit"] = parts["fit_record"].as_json
+    tree.attrs = {"epiteach_format_version": FORMAT_VERSION, "epiteach": json.dumps(header)}
+    if attributes["fit_record"] is not None:
+        tree.attrs["epiteach_fit"] = attributes["fit_record"].as_json
     return tree
+
+
+def _paths_dataset(paths: pd.DataFrame) -> xr.Dataset:
+    """A table by (chain, draw, time) as arrays by (sample, time). Each path is one sample."""
+    times = paths.index.unique("time")
+    first_row_of_each_path = paths.index[:: len(times)]
+    variables = {}
+    for name in paths.columns:
+        by_sample_and_time = paths[name].to_numpy().reshape(-1, len(times))
+        variables[stored(name)] = (("sample", "time"), by_sample_and_time)
+    coords = {
+        "time": times.to_numpy(),
+        "chain": ("sample", first_row_of_each_path.get_level_values("chain")),
+        "draw": ("sample", first_row_of_each_path.get_level_values("draw")),
+    }
+    return xr.Dataset(variables, coords)
 
 
 def _as_bytes(tree: xr.DataTree) -> bytes:
     """The file, made in memory: if the HDF5 library meets a full disk, it crashes Python."""
     # With checksums, numbers that are damaged later cannot be loaded as if they were draws.
-    checksums = {
-        node.path: {name: {"fletcher32": True} for name, x in node.data_vars.items() if x.size}
-        for node in tree.children.values()
-    }
+    encoding = {}
+    for group in tree.children.values():
+        not_empty = [name for name, variable in group.data_vars.items() if variable.size > 0]
+        encoding[group.path] = {name: {"fletcher32": True} for name in not_empty}
     file = io.BytesIO()
-    tree.to_netcdf(file, engine="h5netcdf", encoding=checksums)
+    tree.to_netcdf(file, engine="h5netcdf", encoding=encoding)
     return file.getvalue()
 
 
-def read(path: str | os.PathLike) -> dict[str, Any]:
-    """Read a Posterior's attributes."""
+# Reading
+
+
+def read(path: str | os.PathLike[str]) -> Attributes:
+    """Read a Posterior's attributes. Its record, if any, is a dict of arrays."""
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file {path}. This program's folder is {Path.cwd()}.")
     content = Path(path).read_bytes()
-    # What a damaged file raises depends on where the damage is.
+
+    # A damaged file can raise any kind of error, depending on where the damage is.
     try:
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
             tree.load()
     except Exception as error:
-        raise _damaged(path) from error
+        raise _damage_error(path) from error
+
     if "epiteach_format_version" not in tree.attrs:
         raise ValueError(f"{path} was not written by Posterior.save. Try arviz.from_netcdf.")
-    if (version := tree.attrs["epiteach_format_version"]) > FORMAT_VERSION:
+    version = tree.attrs["epiteach_format_version"]
+    if version > FORMAT_VERSION:
         raise ValueError(
             f"{path} has format version {version}, and this epiteach reads up to "
             f"{FORMAT_VERSION}. Upgrade epiteach to open it."
         )
+
     try:
-        return _parts_of(tree)
+        return _attributes_in(tree)
     except Exception as error:
-        raise _damaged(path) from error
+        raise _damage_error(path) from error
 
 
-def _damaged(path: str | os.PathLike) -> ValueError:
+def _damage_error(path: str | os.PathLike[str]) -> ValueError:
     return ValueError(
         f"{path} is not a NetCDF file, or it is damaged. Load another copy that Posterior.save "
         "wrote, or fit again and save over this one."
     )
 
 
-def _parts_of(tree: xr.DataTree) -> dict[str, Any]:
-    parts = json.loads(tree.attrs["epiteach"])
-    names = parts.pop("names")
-    parts["draws"] = {name: tree["posterior"][stored(name)].values for name in names}
+def _attributes_in(tree: xr.DataTree) -> Attributes:
+    """Undo `_as_tree`."""
+    # Some of the header's entries are attributes as they stand. We take the others out of it.
+    attributes = json.loads(tree.attrs["epiteach"])
+    names = attributes.pop("names")
+    attributes["draws"] = _named_arrays(tree, "posterior", names)
+
     if "warmup_posterior" in tree:
-        held = tree["warmup_posterior"]
-        parts["warmup"] = {k: held[stored(k)].values for k in names if stored(k) in held}
+        # A derived quantity has no warm-up draws.
+        sampled = [name for name in names if stored(name) in tree["warmup_posterior"]]
+        attributes["warmup"] = _named_arrays(tree, "warmup_posterior", sampled)
+
     if "sample_stats" in tree:
-        stats = {name: x.values for name, x in tree["sample_stats"].data_vars.items()}
-        parts["logp"], parts["sample_stats"] = stats.pop("lp", None), stats
+        sample_stats = _all_arrays(tree, "sample_stats")
+        attributes["logp"] = sample_stats.pop("lp", None)
+        attributes["sample_stats"] = sample_stats
+
     if "record" in tree:
-        parts["record"] = {name: x.values for name, x in tree["record"].data_vars.items()}
-    if "states" in parts:
-        parts["paths"] = _paths_table(tree["paths"], parts.pop("states"), parts.pop("time_type"))
-        parts["paths"].attrs = parts.pop("paths_attrs", {})
+        attributes["record"] = _all_arrays(tree, "record")
+
+    if "states" in attributes:
+        states = attributes.pop("states")
+        time_type = attributes.pop("time_type")
+        attributes["paths"] = _paths_table(tree.children["paths"], states, time_type)
+        attributes["paths"].attrs = attributes.pop("paths_attrs", {})
+
     for group in OPTIONAL_GROUPS:
-        parts[group] = {name: tree[group][stored(name)].values for name in parts.get(group, ())}
+        attributes[group] = _named_arrays(tree, group, names=attributes.get(group, []))
+
     if "epiteach_fit" in tree.attrs:
-        parts["fit_record"] = FitRecord.from_json(tree.attrs["epiteach_fit"])
-    return parts
+        attributes["fit_record"] = FitRecord.from_json(tree.attrs["epiteach_fit"])
+    return attributes
 
 
-def _paths_table(held: Any, states: list[str], time_type: str) -> pd.DataFrame:
-    times = np.asarray(held["time"]).astype(time_type)
-    labels = [np.repeat(np.asarray(held[key]), len(times)) for key in ("chain", "draw")]
-    labels.append(np.tile(times, held.sizes["sample"]))
-    return pd.DataFrame(
-        {name: np.ravel(held[stored(name)]) for name in states},
-        index=pd.MultiIndex.from_arrays(labels, names=["chain", "draw", "time"]),
+def _named_arrays(tree: xr.DataTree, group: str, names: list[str]) -> dict[str, np.ndarray]:
+    return {name: np.asarray(tree[group][stored(name)]) for name in names}
+
+
+def _all_arrays(tree: xr.DataTree, group: str) -> dict[str, np.ndarray]:
+    variables = tree.children[group].data_vars
+    return {str(name): variable.values for name, variable in variables.items()}
+
+
+def _paths_table(group: xr.DataTree, states: list[str], time_type: str) -> pd.DataFrame:
+    """Undo `_paths_dataset`."""
+    times = np.asarray(group["time"]).astype(time_type)
+    chain_of_row = np.repeat(np.asarray(group["chain"]), len(times))
+    draw_of_row = np.repeat(np.asarray(group["draw"]), len(times))
+    time_of_row = np.tile(times, group.sizes["sample"])
+    index = pd.MultiIndex.from_arrays(
+        [chain_of_row, draw_of_row, time_of_row], names=["chain", "draw", "time"]
     )
+    columns = {name: np.asarray(group[stored(name)]).ravel() for name in states}
+    return pd.DataFrame(columns, index=index)

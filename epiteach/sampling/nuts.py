@@ -9,12 +9,24 @@ from numpy.typing import ArrayLike
 
 from epiteach.sampling import multichain
 from epiteach.sampling.checking import Seed
-from epiteach.sampling.curvature import widths
+from epiteach.sampling.curvature import LogDensity, widths
 from epiteach.sampling.nuts_chain import MAX_DEPTH, NutsChain, check_settings
 from epiteach.sampling.nuts_loop import Smooth
-from epiteach.sampling.own_density import check_start_count, checked, possible_start, read_starts
+from epiteach.sampling.own_density import (
+    check_start_count,
+    check_start_is_possible,
+    checked_logp,
+    read_starts,
+    releases_gil,
+)
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.proposals import step_covariance
+
+# For the check of a gradient: how many points it is checked at, and the finite differences to try,
+# as shares of the density's width. A rough density needs a small one, and a noisy one a large one.
+POINTS_TO_CHECK = 3
+DIFFERENCES = (1e-4, 1e-2, 1e-6, 1e-1)
+IMPOSSIBLE = -1e300  # a log density this low stands for minus infinity
 
 
 def nuts(
@@ -63,84 +75,135 @@ def nuts(
     starts, names = read_starts(start, names)
     draws, warmup, chains = multichain.check_lengths(draws, warmup, chains, len(names))
     check_start_count(starts, chains)
-    settings, target = check_settings(target_accept, max_depth), _Functions(logp, gradient)
+    settings = check_settings(target_accept, max_depth)
+    target = _UserFunctions(logp, gradient)
+
+    # Check each start, and choose the first metric there.
     covariances = []
     for x in starts:
-        possible_start(checked(logp(x.copy()), x), x)
+        check_start_is_possible(x, checked_logp(logp(x.copy()), x))
         with np.errstate(all="ignore"):
             scales = widths(target.logp, x)
             _check_gradient(target, x, scales, names)
-        covariances.append(np.diag(scales**2) if step is None else step_covariance(step, len(x)))
+        if step is None:
+            covariances.append(np.diag(scales**2))
+        else:
+            covariances.append(step_covariance(step, len(x)))
+
     runs = []
-    for i, stream in enumerate(multichain.streams(rng, chains)):
-        x, covariance = starts[i % len(starts)], covariances[i % len(starts)]
-        runs.append(NutsChain(target, x, covariance, step is None, settings, warmup, draws, stream))
+    for i, chain_rng in enumerate(multichain.streams(rng, chains)):
+        row = i % len(starts)  # a single start serves every chain
+        chain = NutsChain(
+            target,
+            starts[row],
+            covariances[row],
+            adapts=step is None,
+            settings=settings,
+            warmup=warmup,
+            draws=draws,
+            rng=chain_rng,
+        )
+        runs.append(chain)
     multichain.run(runs, executor, "Sampling")
     post = multichain.gather(runs, names)
     multichain.review(post, warn)
     return post
 
 
-class _Functions(Smooth):
-    """The user's own log density and gradient. Far from the start, an overflow is a divergence."""
+class _UserFunctions(Smooth):
+    """The user's own log density and gradient.
 
-    def __init__(self, logp: Callable, gradient: Callable) -> None:
-        self.function, self.gradient = logp, gradient
-        # Threads help only functions that let go of the interpreter: numba.njit(nogil=True).
-        self.parallel = all(getattr(f, "targetoptions", {}).get("nogil") for f in (logp, gradient))
+    A diverging path goes very far out, where a correct function may overflow or give NaN. So we
+    take the density there as zero, which ends the path, and raise no error.
+    """
+
+    def __init__(self, logp: LogDensity, gradient: Callable[[np.ndarray], ArrayLike]) -> None:
+        self.user_logp = logp
+        self.user_gradient = gradient
+        self.parallel = releases_gil(logp) and releases_gil(gradient)
 
     def logp(self, x: np.ndarray) -> float:
         try:
-            value = np.asarray(self.function(x.copy())).item()
+            value = np.asarray(self.user_logp(x.copy())).item()
         except OverflowError:
             return -math.inf
-        return float(value) if value < math.inf else -math.inf
+        if value < math.inf:  # which is false for NaN too
+            return float(value)
+        return -math.inf
 
     def logp_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        if (logp := self.logp(x)) == -math.inf:
+        logp = self.logp(x)
+        if logp == -math.inf:
             return logp, np.zeros(len(x))
-        answer = self.gradient(x.copy())
-        if answer is None or np.size(answer) != len(x):
-            got = "nothing" if answer is None else f"{np.size(answer)}"
+        gradient = self.user_gradient(x.copy())
+        if gradient is None or np.size(gradient) != len(x):
+            got = "nothing" if gradient is None else f"{np.size(gradient)}"
             raise ValueError(
                 f"gradient must return {len(x)} numbers, one for each parameter, but at {x} it "
                 f"returned {got}."
             )
-        return logp, np.array(answer, dtype=float).ravel()
+        return logp, np.array(gradient, dtype=float).ravel()
 
 
 def _check_gradient(
-    target: _Functions, start: np.ndarray, scales: np.ndarray, names: Sequence[str]
+    target: _UserFunctions, start: np.ndarray, scales: np.ndarray, names: Sequence[str]
 ) -> None:
-    """Compare it with finite differences near the start. At a peak, even a wrong one may be 0."""
-    if not np.isfinite(slopes := target.logp_and_gradient(start)[1]).all():
+    """Compare the gradient with finite differences, at a few points near the start.
+
+    The start alone is not enough. It may be the peak, where even a wrong gradient may be zero.
+    """
+    _, gradient = target.logp_and_gradient(start)
+    if not np.isfinite(gradient).all():
         raise ValueError(
-            f"gradient returned {slopes} at the start {start}, but it must be finite. Check its "
+            f"gradient returned {gradient} at the start {start}, but it must be finite. Check its "
             "divisions and logarithms, or start elsewhere."
         )
-    for shift in np.random.default_rng(0).uniform(-0.5, 0.5, (3, len(start))):
-        x = next(
-            (x for x in start + np.outer([1, 0.1], shift * scales) if target.logp(x) > -1e300),
-            start,
-        )
-        slopes = target.logp_and_gradient(x)[1]
-        for name, slope, scale, axis in zip(names, slopes, scales, np.eye(len(x)), strict=True):
-            found = []
-            for h in scale * np.array([1e-4, 1e-2, 1e-6, 1e-1]):  # for rough and noisy ones too
-                found.append((target.logp(x + h * axis) - target.logp(x - h * axis)) / (2 * h))
-                if abs(found[-1] - slope) < 0.01 * abs(slope) + 1e-3 / scale:
-                    break
-            else:
-                if np.isfinite(found[0]):
-                    raise ValueError(_mismatch(name, x, slope, found[0]))
+    shifts = np.random.default_rng(0).uniform(-0.5, 0.5, (POINTS_TO_CHECK, len(start)))
+    for shift in shifts:
+        x = _possible_point_near(target, start, shift * scales)
+        _, gradient = target.logp_and_gradient(x)
+        for name, derivative, scale, axis in zip(
+            names, gradient, scales, np.eye(len(x)), strict=True
+        ):
+            estimate = _contradicting_estimate(target.logp, x, axis, scale, derivative)
+            if estimate is not None:
+                raise ValueError(_mismatch_message(name, x, derivative, estimate))
 
 
-def _mismatch(name: str, x: np.ndarray, slope: float, found: float) -> str:
-    hint = "Check that term, and that it includes the prior and any Jacobian."
-    if np.isclose(slope, -found, rtol=0.01):
+def _possible_point_near(
+    target: _UserFunctions, start: np.ndarray, shift: np.ndarray
+) -> np.ndarray:
+    """The start plus the `shift`. If the density is zero there, a tenth of the shift, or none."""
+    for share in (1, 0.1):
+        x = start + share * shift
+        if target.logp(x) > IMPOSSIBLE:
+            return x
+    return start
+
+
+def _contradicting_estimate(
+    logp: LogDensity, x: np.ndarray, axis: np.ndarray, scale: float, derivative: float
+) -> float | None:
+    """An estimate of the derivative along `axis`, if no finite difference agrees with the given."""
+    tolerance = 0.01 * abs(derivative) + 1e-3 / scale
+    estimates = []
+    for share in DIFFERENCES:
+        h = scale * share
+        estimate = (logp(x + h * axis) - logp(x - h * axis)) / (2 * h)
+        if abs(estimate - derivative) < tolerance:
+            return None
+        estimates.append(estimate)
+    # At an edge of the support the differences are infinite, and they prove nothing.
+    return estimates[0] if np.isfinite(estimates[0]) else None
+
+
+def _mismatch_message(name: str, x: np.ndarray, derivative: float, estimate: float) -> str:
+    if np.isclose(derivative, -estimate, rtol=0.01):
         hint = "The sign is reversed: it must be the gradient of logp, which points uphill."
+    else:
+        hint = "Check that term, and that it includes the prior and any Jacobian."
     return (
         f"gradient does not match logp. At {np.array2string(x, precision=4, threshold=8)} it gives "
-        f"{slope:.6g} for {name}, but the slope of logp there, by finite differences, is "
-        f"{found:.6g}. {hint}"
+        f"{derivative:.6g} for {name}, but the slope of logp there, by finite differences, is "
+        f"{estimate:.6g}. {hint}"
     )

@@ -5,7 +5,7 @@ import inspect
 import json
 from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,18 +17,13 @@ from epiteach.sampling.fit_record import DERIVED, ESTIMATED, FIT, FitRecord
 
 
 class Record(NamedTuple):
-    """Every proposal after warm-up and its fate, by (chain, draw), for replaying a run."""
+    """Every proposal after warm-up and whether it was accepted, by (chain, draw)."""
 
     current: np.ndarray
     proposed: np.ndarray
     log_ratio: np.ndarray
     uniform: np.ndarray
     accepted: np.ndarray
-
-
-def _ranges(draws: Mapping[str, np.ndarray]) -> str:
-    ranges = {str(name): [float(np.min(x)), float(np.max(x))] for name, x in draws.items()}
-    return json.dumps(ranges)
 
 
 class Draw(dict[str, float]):
@@ -67,12 +62,10 @@ class Posterior:
     """
 
     def __init__(self, draws: Mapping[str, ArrayLike]) -> None:
-        self.draws = {name: np.atleast_2d(np.array(x, dtype=float)) for name, x in draws.items()}
-        shapes = {name: x.shape for name, x in self.draws.items()}
-        if len(set(shapes.values())) != 1 or any(len(s) != 2 or 0 in s for s in shapes.values()):
-            raise ValueError(
-                f"Each quantity needs draws of one shape, (chain, draw), but they are {shapes}."
-            )
+        self.draws: dict[str, np.ndarray] = {
+            name: np.atleast_2d(np.array(values, dtype=float)) for name, values in draws.items()
+        }
+        _check_shapes(self.draws)
         self.warmup: dict[str, np.ndarray] = {}
         self.logp: np.ndarray | None = None
         self.acceptance_rate = float("nan")
@@ -81,31 +74,39 @@ class Posterior:
         self.paths: pd.DataFrame | None = None
         self.info: dict[str, Any] = {}
         self.fit_record: FitRecord | None = None
-        self.replaced: dict[str, np.ndarray] = {}  # estimates whose names `derive` has taken
-        self.tallies: dict[str, np.ndarray] = {}  # the counts under way as a draw's path ends
+        # If `derive` gives a new quantity the name of an estimate, the estimate is kept here.
+        self.replaced: dict[str, np.ndarray] = {}
+        # From `pmcmc`: each tally at the end of a draw's path, from which a forecast goes on.
+        self.tallies: dict[str, np.ndarray] = {}
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        """The number of chains, and the number of draws in each."""
+        chains, draws = next(iter(self.draws.values())).shape
+        return chains, draws
 
     @property
     def estimates(self) -> dict[str, np.ndarray]:
         """The draws of what was estimated. Without a `fit_record`, that may be any quantity."""
         if self.fit_record is None:
             return dict(self.draws)
-        held = self.draws | self.replaced
-        return {name: held[name] for name in self.fit_record.estimated if name in held}
+        available = self.draws | self.replaced
+        return {name: available[name] for name in self.fit_record.estimated if name in available}
 
     @property
     def derived(self) -> dict[str, np.ndarray]:
         """The draws of the other quantities."""
         estimated = self.estimates.keys() - self.replaced.keys()
-        return {name: x for name, x in self.draws.items() if name not in estimated}
+        return {name: values for name, values in self.draws.items() if name not in estimated}
 
-    def _noted(self, result: Any) -> Any:
-        """Leave a note on a result, so that it is understood if it is given back as values."""
+    def _result_attrs(self) -> dict[Any, str]:
+        """The note for a result, by which it is understood if it is given back as values."""
         derived = self.derived
-        estimated = {name: x for name, x in self.draws.items() if name not in derived}
-        result.attrs = {ESTIMATED: _ranges(estimated), DERIVED: _ranges(derived)}
+        estimated = {name: values for name, values in self.draws.items() if name not in derived}
+        attrs = {ESTIMATED: _ranges_as_json(estimated), DERIVED: _ranges_as_json(derived)}
         if self.fit_record is not None:
-            result.attrs[FIT] = self.fit_record.as_json
-        return result
+            attrs[FIT] = self.fit_record.as_json
+        return attrs
 
     def summary(self, prob: float = 0.95, quantiles: ArrayLike = ()) -> pd.DataFrame:
         """A row for each quantity: mean, sd, the ends of the `prob` HDI, bulk ESS and R-hat.
@@ -113,38 +114,44 @@ class Posterior:
         ``quantiles=[0.025, 0.5, 0.975]`` adds the columns "2.5%", "50%" and "97.5%".
         """
         levels = np.ravel(quantiles)
-        if levels.dtype.kind not in "fi" or not np.all((levels >= 0) & (levels <= 1)):
+        are_numbers = levels.dtype.kind in "fi"  # floats or integers
+        if not are_numbers or not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError(
                 f"quantiles are shares between 0 and 1, such as [0.025, 0.5, 0.975], but they are "
                 f"{quantiles!r}."
             )
-        rows = [
-            (
-                x.mean(),
-                x.std(ddof=1) if x.size > 1 else np.nan,
-                *diagnostics.hdi(x, prob),
-                *np.quantile(x, levels),
-                *diagnostics.ess_and_r_hat(x),
-            )
-            for x in self.draws.values()
-        ]
-        shares = [f"{100 * level:g}%" for level in levels]
-        columns = ["mean", "sd", "hdi_low", "hdi_high", *shares, "ess", "r_hat"]
-        return self._noted(pd.DataFrame(rows, index=list(self.draws), columns=columns))
+
+        rows = []
+        for values in self.draws.values():
+            sd = values.std(ddof=1) if values.size > 1 else np.nan
+            hdi_low, hdi_high = diagnostics.hdi(values, prob)
+            at_levels = np.quantile(values, levels)
+            ess, r_hat = diagnostics.ess_and_r_hat(values)
+            rows.append((values.mean(), sd, hdi_low, hdi_high, *at_levels, ess, r_hat))
+
+        percentages = [f"{100 * level:g}%" for level in levels]
+        columns = ["mean", "sd", "hdi_low", "hdi_high", *percentages, "ess", "r_hat"]
+        table = pd.DataFrame(rows, index=list(self.draws), columns=columns)
+        table.attrs = self._result_attrs()
+        return table
 
     def map(self) -> dict[str, float]:
         """The draw with the highest posterior density, which approximates the MAP."""
         if self.logp is None:
             raise ValueError("These draws came without their densities, so use summary() instead.")
         best = np.unravel_index(self.logp.argmax(), self.logp.shape)
-        return self._noted(Draw({name: float(x[best]) for name, x in self.draws.items()}))
+        draw = Draw({name: float(values[best]) for name, values in self.draws.items()})
+        draw.attrs = self._result_attrs()
+        return draw
 
     def to_frame(self) -> pd.DataFrame:
         """All the draws: a column for each quantity, indexed by (chain, draw)."""
-        chains, draws = next(iter(self.draws.values())).shape
+        chains, draws = self._shape
         index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
-        columns = {name: x.ravel() for name, x in self.draws.items()}
-        return self._noted(pd.DataFrame(columns, index=index))
+        columns = {name: values.ravel() for name, values in self.draws.items()}
+        table = pd.DataFrame(columns, index=index)
+        table.attrs = self._result_attrs()
+        return table
 
     def sample(self, n: int, rng: Seed = None) -> pd.DataFrame:
         """Pick `n` rows of `to_frame` at random, repeating some only if there are too few."""
@@ -153,76 +160,115 @@ class Posterior:
     def pick(self, n: int, rng: Seed = None) -> np.ndarray:
         """The positions of the rows that `sample` takes."""
         n = how_many(n, "n", bytes_each=8 * (len(self.draws) + 3))
-        size = next(iter(self.draws.values())).size
-        return np.random.default_rng(rng).choice(size, n, replace=n > size)
+        chains, draws = self._shape
+        rows = chains * draws
+        return np.random.default_rng(rng).choice(rows, n, replace=n > rows)
 
-    def derive(self, **functions: Callable[..., ArrayLike]) -> "Posterior":
+    def derive(self, **functions: Callable[..., ArrayLike]) -> Self:
         """A copy with more quantities, as in ``post.derive(R0=lambda beta, gamma: beta / gamma)``.
 
         Each function is given, as arrays, the quantities that its arguments name. Predictions use
         what was estimated, and never a derived quantity of the same name.
         """
         result = copy.copy(self)
-        result.draws, result.replaced = dict(self.draws), dict(self.replaced)
-        shape = next(iter(self.draws.values())).shape
+        result.draws = dict(self.draws)
+        result.replaced = dict(self.replaced)
         for name, function in functions.items():
-            values = np.asarray(result._apply(name, function), dtype=float)
-            if values.shape != shape:
+            values = np.asarray(result._call_with_draws(name, function), dtype=float)
+            if values.shape != self._shape:
                 raise ValueError(
                     f"The function for {name} must give a value for each draw, in an array of "
-                    f"shape {shape}, but it gave shape {values.shape}."
+                    f"shape {self._shape}, but it gave shape {values.shape}."
                 )
-            estimate = result.estimates.get(name) if self.fit_record else None
-            if estimate is not None and not np.allclose(values, estimate, rtol=1e-6, atol=0):
-                result.replaced[name] = estimate
-                warn_user(
-                    f"{name} was estimated, and the derived {name} has other values. Tables and "
-                    "plots now show the derived one, but predictions still use the estimate. "
-                    "Give the derived quantity another name."
-                )
+            result._set_aside_estimate(name, values)
             result.draws[name] = values
         return result
 
-    def _apply(self, name: str, function: Callable[..., ArrayLike]) -> ArrayLike:
-        """Call a function of `derive` with the quantities that it asks for."""
+    def _call_with_draws(self, name: str, function: Callable[..., ArrayLike]) -> ArrayLike:
+        """Call a function of `derive` with copies of the quantities that it asks for."""
         arguments: dict[str, np.ndarray] = {}
-        for argument, about in inspect.signature(function).parameters.items():
-            if about.kind is about.POSITIONAL_ONLY and argument == "posterior":
-                return function(self)  # as `Problem.r0` asks, to tell estimates from the rest
-            if about.kind is about.VAR_KEYWORD:
-                arguments |= {key: x.copy() for key, x in self.draws.items()}
-            elif named := [key for key in self.draws if plain(key) == argument]:
-                key = argument if argument in self.draws else named[0]
-                arguments[argument] = self.draws[key].copy()
-            elif about.default is about.empty:
+        for argument, parameter in inspect.signature(function).parameters.items():
+            # `Problem.r0` asks for the whole posterior, so that it can tell which are estimates.
+            if parameter.kind is parameter.POSITIONAL_ONLY and argument == "posterior":
+                return function(self)
+            if parameter.kind is parameter.VAR_KEYWORD:
+                arguments |= {key: values.copy() for key, values in self.draws.items()}
+                continue
+
+            quantity = self._quantity_for(argument)
+            if quantity is not None:
+                arguments[argument] = self.draws[quantity].copy()
+            elif parameter.default is parameter.empty:
                 raise ValueError(
                     f"The function for {name} asks for {argument!r}, which this posterior "
                     f"does not hold. {suggest(argument, self.draws)}"
                 )
         return function(**arguments)
 
-    def save(self, path: str | PathLike) -> None:
+    def _quantity_for(self, argument: str) -> str | None:
+        """The quantity that an argument names. Python may have changed its Greek letters."""
+        if argument in self.draws:
+            return argument
+        for name in self.draws:
+            if plain(name) == argument:
+                return name
+        return None
+
+    def _set_aside_estimate(self, name: str, new_values: np.ndarray) -> None:
+        """If other values are about to take the name of an estimate, keep it for predictions."""
+        if self.fit_record is None:
+            return
+        estimate = self.estimates.get(name)
+        if estimate is None or np.allclose(new_values, estimate, rtol=1e-6, atol=0):
+            return
+        self.replaced[name] = estimate
+        warn_user(
+            f"{name} was estimated, and the derived {name} has other values. Tables and "
+            "plots now show the derived one, but predictions still use the estimate. "
+            "Give the derived quantity another name."
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
         """Write a NetCDF file that ArviZ opens. If that fails, an older file is left whole."""
         from epiteach.sampling import netcdf
 
         netcdf.write(path, vars(self))
 
     @classmethod
-    def load(cls, path: str | PathLike) -> "Posterior":
+    def load(cls, path: str | PathLike[str]) -> Self:
         """Read a file that `save` wrote."""
         from epiteach.sampling import netcdf
 
-        parts = netcdf.read(path)
-        post = cls(parts.pop("draws"))
-        if "record" in parts:
-            post.record = Record(**parts.pop("record"))
-        vars(post).update(parts)
+        attributes = netcdf.read(path)
+        post = cls(attributes.pop("draws"))
+        if "record" in attributes:
+            post.record = Record(**attributes.pop("record"))
+        vars(post).update(attributes)
         return post
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A posterior that an earlier release pickled lacks the newer attributes.
-        vars(self).update(vars(Posterior({"x": [0.0]})) | state)
+        defaults = vars(Posterior({"x": [0.0]}))
+        vars(self).update(defaults | state)
 
     def __repr__(self) -> str:
-        chains, draws = next(iter(self.draws.values())).shape
+        chains, draws = self._shape
         return f"<Posterior of {', '.join(self.draws)}: {chains} chains of {draws:,} draws>"
+
+
+def _check_shapes(draws: Mapping[str, np.ndarray]) -> None:
+    shapes = {name: values.shape for name, values in draws.items()}
+    distinct = set(shapes.values())
+    all_are_tables = all(len(shape) == 2 and 0 not in shape for shape in distinct)
+    if len(distinct) != 1 or not all_are_tables:
+        raise ValueError(
+            f"Each quantity needs draws of one shape, (chain, draw), but they are {shapes}."
+        )
+
+
+def _ranges_as_json(draws: Mapping[str, np.ndarray]) -> str:
+    """The lowest and highest draw of each quantity."""
+    ranges = {}
+    for name, values in draws.items():
+        ranges[str(name)] = [float(np.min(values)), float(np.max(values))]
+    return json.dumps(ranges)

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numba.extending import register_jitable
@@ -22,12 +23,22 @@ __all__ = [
     "Uniform",
 ]
 
+# Compiled code knows a prior by the number of its family. FOREIGN is one of SciPy's.
 FLAT, NORMAL, LOG_NORMAL, GAMMA, BETA, CAUCHY, FOREIGN = range(7)
+
+
+class _Density(NamedTuple):
+    """A prior's log density is ``log_shape(family, a, b, x) + log_constant``."""
+
+    family: int
+    a: float = 0.0  # mu, a gamma's shape, or a beta's a
+    b: float = 0.0  # sigma, a gamma's rate, a beta's b, or a Cauchy's scale
+    log_constant: float = 0.0
 
 
 @register_jitable
 def log_shape(family: float, a: float, b: float, x: Any) -> Any:
-    """The log density, less its constant, at a number or array `x` inside the support."""
+    """The log density without its constant, at a number or array `x` inside the support."""
     if family == NORMAL:
         return -0.5 * ((x - a) / b) ** 2
     if family == LOG_NORMAL:
@@ -38,7 +49,7 @@ def log_shape(family: float, a: float, b: float, x: Any) -> Any:
         return (a - 1) * np.log(x) + (b - 1) * np.log1p(-x)
     if family == CAUCHY:
         return -np.log1p((x / b) ** 2)
-    return 0.0 * x
+    return 0.0 * x  # zero, in the shape of x
 
 
 @register_jitable
@@ -67,27 +78,52 @@ class Prior:
     """
 
     support: tuple[float, float]
-    foreign = False  # is it one that only Python can compute?
-    _terms: tuple[int, float, float, float]  # family, a, b and the log of the constant
-    _shown: dict[str, float]
+    foreign = False  # whether it is one of SciPy's, which compiled code cannot call
+    _density: _Density
+    _settings: dict[str, float]  # what its repr shows
 
-    def logpdf(self, x: ArrayLike) -> Any:
+    # A number gives a float, and several give an array.
+    @overload
+    def logpdf(self, x: float) -> float: ...
+    @overload
+    def logpdf(self, x: np.ndarray | Sequence[float]) -> np.ndarray: ...
+    @overload
+    def logpdf(self, x: ArrayLike) -> np.ndarray | float: ...
+
+    def logpdf(self, x: ArrayLike) -> np.ndarray | float:
         """The log density at a number or an array; minus infinity outside the support."""
-        family, a, b, constant = self._terms
+        family, a, b, log_constant = self._density
         low, high = self.support
         if isinstance(x, float) and low < x < high:  # a sampler's usual call, kept quick
-            return log_shape(family, a, b, x) + constant
+            return log_shape(family, a, b, x) + log_constant
+
+        # Move every value just inside the support, so that no logarithm fails.
         x = np.asarray(x, dtype=float)
         inside = np.clip(x, np.nextafter(low, high), np.nextafter(high, low))
         with np.errstate(over="ignore"):
-            value = log_shape(family, a, b, inside) + constant
-        outside = (x < low) | (x > high) | np.isinf(x)
-        if family in (GAMMA, BETA, LOG_NORMAL):  # these may vanish at the very edge
-            outside |= (x == low) & (family == LOG_NORMAL or a > 1)
-            outside |= (x == high) & (b > 1)
-        return np.where(outside, -np.inf, value)[()]
+            log_density = log_shape(family, a, b, inside) + log_constant
+        result = np.where(self._has_zero_density(x), -np.inf, log_density)
+        return result[()]  # this turns an array with no dimensions into a number
 
-    def pdf(self, x: ArrayLike) -> Any:
+    def _has_zero_density(self, x: np.ndarray) -> np.ndarray:
+        family, a, b, _ = self._density
+        low, high = self.support
+        is_zero = (x < low) | (x > high) | np.isinf(x)
+        # Some densities are zero on the edge of the support too.
+        if family == LOG_NORMAL or (family in (GAMMA, BETA) and a > 1):
+            is_zero |= x == low
+        if family == BETA and b > 1:
+            is_zero |= x == high
+        return is_zero
+
+    @overload
+    def pdf(self, x: float) -> float: ...
+    @overload
+    def pdf(self, x: np.ndarray | Sequence[float]) -> np.ndarray: ...
+    @overload
+    def pdf(self, x: ArrayLike) -> np.ndarray | float: ...
+
+    def pdf(self, x: ArrayLike) -> np.ndarray | float:
         """The density at a number or an array."""
         return np.exp(self.logpdf(x))
 
@@ -99,8 +135,9 @@ class Prior:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        settings = (f"{name}={x:.4g}" for name, x in self._shown.items() if math.isfinite(x))
-        return f"{type(self).__name__}({', '.join(settings)})"
+        # An infinite setting is a cut that was not made, so it is left out.
+        shown = [f"{name}={x:.4g}" for name, x in self._settings.items() if math.isfinite(x)]
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 def _interval(low: float, high: float) -> tuple[float, float]:
@@ -114,11 +151,12 @@ class Uniform(Prior):
 
     def __init__(self, low: float, high: float) -> None:
         self.support = _interval(finite(low, "low"), finite(high, "high"))
-        self._terms = (FLAT, 0.0, 0.0, -math.log(high - low))
-        self._shown = {"low": low, "high": high}
+        self._density = _Density(FLAT, log_constant=-math.log(high - low))
+        self._settings = {"low": low, "high": high}
 
     def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        return rng.uniform(*self.support, n)
+        low, high = self.support
+        return rng.uniform(low, high, n)
 
 
 class Normal(Prior):
@@ -127,78 +165,99 @@ class Normal(Prior):
     def __init__(
         self, mu: float, sigma: float, low: float = -math.inf, high: float = math.inf
     ) -> None:
-        mu, sigma = finite(mu, "mu"), positive(sigma, "sigma")
+        mu = finite(mu, "mu")
+        sigma = positive(sigma, "sigma")
         self.support = _interval(low, high)
-        self._cuts = ((low - mu) / sigma, (high - mu) / sigma)
-        # The mass between the cuts, measured from the nearer tail so that no digits are lost.
-        near, far = self._cuts if low > mu else (-self._cuts[1], -self._cuts[0])
-        mass = (math.erfc(near / math.sqrt(2)) - math.erfc(far / math.sqrt(2))) / 2
+        self._low_z = (low - mu) / sigma
+        self._high_z = (high - mu) / sigma
+        mass = _standard_normal_mass(self._low_z, self._high_z)
         if mass == 0:
             raise ValueError(
                 f"Normal({mu}, {sigma}) has no mass between {low} and {high}. Move mu or the cuts."
             )
-        self._terms = (NORMAL, mu, sigma, -math.log(sigma * math.sqrt(2 * math.pi) * mass))
-        self._shown = {"mu": mu, "sigma": sigma, "low": low, "high": high}
+        log_constant = -math.log(sigma * math.sqrt(2 * math.pi) * mass)
+        self._density = _Density(NORMAL, mu, sigma, log_constant)
+        self._settings = {"mu": mu, "sigma": sigma, "low": low, "high": high}
 
     def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         from scipy.stats import truncnorm
 
-        return truncnorm.rvs(*self._cuts, *self._terms[1:3], size=n, random_state=rng)
+        _, mu, sigma, _ = self._density
+        return truncnorm.rvs(self._low_z, self._high_z, mu, sigma, size=n, random_state=rng)
+
+
+def _standard_normal_mass(low: float, high: float) -> float:
+    """The probability between `low` and `high`.
+
+    We take the difference of two upper tails. Far below zero both are nearly 1, and digits would be
+    lost. So there we use the mirror image of the interval, which has the same probability.
+    """
+    if low <= 0:
+        low, high = -high, -low
+    return (math.erfc(low / math.sqrt(2)) - math.erfc(high / math.sqrt(2))) / 2
 
 
 class HalfNormal(Normal):
     """The positive half of a normal with mean 0 and sd `scale`."""
 
     def __init__(self, scale: float) -> None:
-        super().__init__(0.0, positive(scale, "scale"), low=0.0)
-        self._shown = {"scale": scale}
+        super().__init__(mu=0.0, sigma=positive(scale, "scale"), low=0.0)
+        self._settings = {"scale": scale}
 
 
 class LogNormal(Prior):
     """A positive quantity whose *logarithm* is normal with mean `mu` and sd `sigma`."""
 
     def __init__(self, mu: float, sigma: float) -> None:
-        mu, sigma = finite(mu, "mu"), positive(sigma, "sigma")
+        mu = finite(mu, "mu")
+        sigma = positive(sigma, "sigma")
         self.support = (0.0, math.inf)
-        self._terms = (LOG_NORMAL, mu, sigma, -math.log(sigma * math.sqrt(2 * math.pi)))
-        self._shown = {"mu": mu, "sigma": sigma}
+        log_constant = -math.log(sigma * math.sqrt(2 * math.pi))
+        self._density = _Density(LOG_NORMAL, mu, sigma, log_constant)
+        self._settings = {"mu": mu, "sigma": sigma}
 
     def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        return rng.lognormal(*self._terms[1:3], n)
+        _, mu, sigma, _ = self._density
+        return rng.lognormal(mu, sigma, n)
 
 
 class Gamma(Prior):
     """Gamma with mean `shape` / `rate`."""
 
     def __init__(self, shape: float, rate: float) -> None:
-        shape, rate = positive(shape, "shape"), positive(rate, "rate")
+        shape = positive(shape, "shape")
+        rate = positive(rate, "rate")
         self.support = (0.0, math.inf)
-        self._terms = (GAMMA, shape, rate, shape * math.log(rate) - math.lgamma(shape))
-        self._shown = {"shape": shape, "rate": rate}
+        log_constant = shape * math.log(rate) - math.lgamma(shape)
+        self._density = _Density(GAMMA, shape, rate, log_constant)
+        self._settings = {"shape": shape, "rate": rate}
 
     def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        return rng.gamma(self._terms[1], 1 / self._terms[2], n)
+        _, shape, rate, _ = self._density
+        return rng.gamma(shape, scale=1 / rate, size=n)
 
 
 class Exponential(Gamma):
     """A positive quantity with mean 1 / `rate`, whose likeliest values are near zero."""
 
     def __init__(self, rate: float) -> None:
-        super().__init__(1.0, rate)
-        self._shown = {"rate": rate}
+        super().__init__(shape=1.0, rate=rate)
+        self._settings = {"rate": rate}
 
 
 class Beta(Prior):
     """A share between 0 and 1, with mean `a` / (`a` + `b`)."""
 
     def __init__(self, a: float, b: float) -> None:
-        a, b = positive(a, "a"), positive(b, "b")
+        a = positive(a, "a")
+        b = positive(b, "b")
         self.support = (0.0, 1.0)
-        self._terms = (BETA, a, b, math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b))
-        self._shown = {"a": a, "b": b}
+        log_constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+        self._density = _Density(BETA, a, b, log_constant)
+        self._settings = {"a": a, "b": b}
 
     def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        return rng.beta(*self._terms[1:3], n)
+        return rng.beta(self._density.a, self._density.b, n)
 
 
 class HalfCauchy(Prior):
@@ -207,11 +266,13 @@ class HalfCauchy(Prior):
     def __init__(self, scale: float) -> None:
         scale = positive(scale, "scale")
         self.support = (0.0, math.inf)
-        self._terms = (CAUCHY, 0.0, scale, math.log(2 / (math.pi * scale)))
-        self._shown = {"scale": scale}
+        log_constant = math.log(2 / (math.pi * scale))
+        self._density = _Density(CAUCHY, b=scale, log_constant=log_constant)
+        self._settings = {"scale": scale}
 
     def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        return self._terms[2] * np.abs(rng.standard_cauchy(n))
+        scale = self._density.b
+        return scale * np.abs(rng.standard_cauchy(n))
 
 
 class RandomWalk:
@@ -229,14 +290,15 @@ class RandomWalk:
         How many days each value holds, from the model's start.
     """
 
-    def __init__(self, first: Any, sd: float | str, every: float = 7) -> None:
+    def __init__(self, first: object, sd: float | str, every: float = 7) -> None:
         self.first = as_prior(first, "a walk's first value")
-        if self.first.support[0] < 0:
+        low, high = self.first.support
+        if low < 0:
             raise ValueError(
                 f"A RandomWalk moves on the log scale, so its first value must be positive, but "
                 f"{self.first!r} allows negative ones. Use a LogNormal, or cut it with low=0."
             )
-        if self.first.support[1] == 1:
+        if high == 1:
             warnings.warn(
                 f"{self.first!r} keeps only the walk's first value below 1. For a share, let its "
                 'odds follow the walk, and write "odds / (1 + odds)" in the formula.',
@@ -244,7 +306,7 @@ class RandomWalk:
             )
         if isinstance(sd, str) and not sd.isidentifier():
             raise ValueError(f"sd must be a number or a parameter's name, but it is {sd!r}.")
-        self.sd = plain(sd) if isinstance(sd, str) else positive(sd, "sd")
+        self.sd: float | str = plain(sd) if isinstance(sd, str) else positive(sd, "sd")
         self.every = positive(every, "every")
 
     def __eq__(self, other: object) -> bool:
@@ -258,19 +320,29 @@ class RandomWalk:
 
 
 class Step(Prior):
-    """A walk's value after the one named `last`. What has that value adds the density's shape."""
+    """The prior of a `RandomWalk`'s value that follows the one named `last`.
+
+    Its density depends on that value, and on the walk's `sd`, which may be a parameter's name. So
+    the table for compiled code holds only the constant and any fixed sd, and the engine adds the
+    rest. In the methods, `named_sd` holds the sd's values, and is ignored if the sd is fixed.
+    """
 
     def __init__(self, last: str, sd: float | str) -> None:
-        self.last, self.sd, self.support = last, sd, (0.0, math.inf)
-        self._terms = (FLAT, 0.0, 0.0 if isinstance(sd, str) else sd, -math.log(2 * math.pi) / 2)
+        self.last = last
+        self.sd = sd
+        self.support = (0.0, math.inf)
+        fixed_sd = 0.0 if isinstance(sd, str) else sd
+        self._density = _Density(FLAT, b=fixed_sd, log_constant=-math.log(2 * math.pi) / 2)
 
-    def after(self, last: np.ndarray, named_sd: Any, rng: np.random.Generator) -> np.ndarray:
-        """Draw a value after each of the `last`. `named_sd` is used if the sd is a parameter."""
+    def sample_after(
+        self, last: np.ndarray, named_sd: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draw a value after each of the `last`."""
         sd = named_sd if isinstance(self.sd, str) else self.sd
         return last * np.exp(sd * rng.standard_normal(len(last)))
 
-    def logpdf_after(self, x: np.ndarray, last: np.ndarray, named_sd: Any) -> np.ndarray:
-        """The log density of each value, given the one before. See `after`."""
+    def logpdf_after(self, x: np.ndarray, last: np.ndarray, named_sd: np.ndarray) -> np.ndarray:
+        """The log density of each value, given the one before."""
         sd = named_sd if isinstance(self.sd, str) else self.sd
         z = np.log(x / last) / sd
         return -0.5 * z**2 - np.log(x * sd * math.sqrt(2 * math.pi))
@@ -287,7 +359,7 @@ class _Frozen(Prior):
     def __init__(self, frozen: Any) -> None:
         self._frozen = frozen
         self.support = _interval(*frozen.support())
-        self._terms = (FOREIGN, 0.0, 0.0, 0.0)
+        self._density = _Density(FOREIGN)
 
     def logpdf(self, x: ArrayLike) -> Any:
         return self._frozen.logpdf(x)
@@ -296,12 +368,12 @@ class _Frozen(Prior):
         return self._frozen.rvs(size=n, random_state=rng)
 
     def __repr__(self) -> str:
-        settings = [*map(repr, self._frozen.args)]
+        settings = [repr(x) for x in self._frozen.args]
         settings += [f"{name}={x!r}" for name, x in self._frozen.kwds.items()]
         return f"{self._frozen.dist.name}({', '.join(settings)})"
 
 
-def as_prior(prior: Any, name: str) -> Prior:
+def as_prior(prior: object, name: str) -> Prior:
     """Accept one of our priors or a frozen continuous SciPy distribution for parameter `name`."""
     if isinstance(prior, Prior):
         return prior
@@ -318,6 +390,7 @@ def as_prior(prior: Any, name: str) -> Prior:
     )
 
 
-def as_table(priors: list[Prior]) -> np.ndarray:
+def as_table(priors: Sequence[Prior]) -> np.ndarray:
     """One row for each prior, for compiled code: low, high, family, a, b, log constant."""
-    return np.array([(*prior.support, *prior._terms) for prior in priors], dtype=float)
+    rows = [(*prior.support, *prior._density) for prior in priors]
+    return np.array(rows, dtype=float)

@@ -13,17 +13,19 @@ def progress_bar(total: int | None, label: str, delay: float = 1.0) -> tqdm:
     standard output, because Jupyter paints standard error as a warning. There a bar inside another
     shares its line: Jupyter cannot move up a line, so it would leave half-finished bars behind.
     """
-    notebook = "ipykernel" in sys.modules
+    in_notebook = "ipykernel" in sys.modules
+    if total:
+        bar_format = "{desc}: {percentage:3.0f}%|{bar:30}| {elapsed}, {remaining} to go"
+    else:
+        bar_format = "{desc}: {elapsed}"
     return tqdm(
         total=total,
         desc=label,
         delay=delay,
         leave=False,
-        file=sys.stdout if notebook else sys.stderr,
-        position=0 if notebook else None,
+        file=sys.stdout if in_notebook else sys.stderr,
+        position=0 if in_notebook else None,
         disable=os.environ.get("EPITEACH_PROGRESS") == "0",
         mininterval=0.25,
-        bar_format="{desc}: {percentage:3.0f}%|{bar:30}| {elapsed}, {remaining} to go"
-        if total
-        else "{desc}: {elapsed}",
+        bar_format=bar_format,
     )

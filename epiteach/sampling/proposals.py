@@ -3,9 +3,9 @@
 A *step* is the random walk of lesson 03: `Proposal.draw` draws normal jumps, and `propose` adds one
 to x. With `step=`, that is all that happens, and you can skip the rest.
 
-`fit` and `pmcmc` have a second kind of move. A *leap* ignores the current point and draws from a
-Student t fitted to the warm-up draws. Where that t resembles the posterior, accepted leaps are
-nearly independent draws; where it does not, steps do the work.
+`fit` and `pmcmc` have a second kind of move. A *leap* is an independence proposal: it ignores the
+current point, and draws from a Student t fitted to the warm-up draws. Where that t resembles the
+posterior, accepted leaps are nearly independent draws. Where it does not, steps do the work.
 
 A posterior that lies along a curved ridge is first *straightened*: each point slides across the
 ridge, by an amount that depends only on how far along the ridge it is. Sliding keeps volumes, so
@@ -19,16 +19,24 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
-FREEDOM = 6.0  # the t's degrees of freedom: its tails should be heavier than the posterior's
+DEGREES_OF_FREEDOM = 6.0  # of the t, whose tails should be heavier than the posterior's
+
+# The two directions of `_slide`.
+STRAIGHTEN = -1.0
+BEND_BACK = 1.0
 
 
 class Shape(NamedTuple):
-    """What a proposal knows of the posterior."""
+    """What a proposal knows of the posterior, in d dimensions.
+
+    The distance along the ridge is s = along @ (x - centre). At that distance, the ridge lies
+    bend[0] s² + bend[1] s³ away from a straight line.
+    """
 
     centre: np.ndarray  # (d,): of the t
     whiten: np.ndarray  # (d, d): the inverse of the Cholesky factor of the t's scale
-    along: np.ndarray  # (d,): s = along @ (x - centre) is the distance along the ridge
-    bend: np.ndarray  # (2, d): the ridge is off straight by bend[0] s² + bend[1] s³; or (0, d)
+    along: np.ndarray  # (d,)
+    bend: np.ndarray  # (2, d), or (0, d) if there is no curved ridge
 
 
 class Moves(NamedTuple):
@@ -44,74 +52,101 @@ class Moves(NamedTuple):
         return Moves(self.vectors[n:], self.is_leap[n:], self.logp[n:], self.shape)
 
 
-@register_jitable  # which lets compiled code call it too
-def _log_t(x: np.ndarray, shape: Shape) -> float:
-    distance = 0.0
-    for i in range(len(x)):
-        z = 0.0
-        for j in range(i + 1):
-            z += shape.whiten[i, j] * (x[j] - shape.centre[j])
-        distance += z * z
-    return -0.5 * (FREEDOM + len(x)) * math.log1p(distance / FREEDOM)
-
-
-@register_jitable
-def _slide(x: np.ndarray, shape: Shape, sign: float) -> None:
-    """Take the bend out of `x` (sign -1), or put it back (sign 1). Neither changes its s."""
-    s = 0.0
-    for j in range(len(x)):
-        s += shape.along[j] * (x[j] - shape.centre[j])
-    for j in range(len(x)):
-        x[j] += sign * s * s * (shape.bend[0, j] + s * shape.bend[1, j])
-
-
 def propose(x: np.ndarray, moves: Moves, i: int, y: np.ndarray) -> float:
-    """Apply move `i` to `x`. Write the proposal in `y`, and return its log Hastings ratio."""
-    vectors, is_leap, _, shape = moves
-    curved, log_hastings = len(shape.bend) > 0, 0.0
+    """Apply move `i` to `x`. Write the proposal in `y`, and return its log Hastings ratio.
+
+    It uses loops in place of array arithmetic because compiled code cannot make arrays.
+    """
+    shape = moves.shape
+    vectors = moves.vectors
+    is_curved = len(shape.bend) > 0
+
     for j in range(len(x)):
         y[j] = x[j]
-    if curved:
-        _slide(y, shape, -1.0)
-    if is_leap[i]:
+    if is_curved:
+        _slide(y, shape, STRAIGHTEN)
+
+    if moves.is_leap[i]:
+        # The Hastings ratio is the t's density where we leave, over its density where we land.
         log_hastings = _log_t(y, shape) - _log_t(vectors[i], shape)
         for j in range(len(x)):
             y[j] = vectors[i, j]
     else:
+        log_hastings = 0.0  # a step is symmetric
         for j in range(len(x)):
-            y[j] += vectors[i, j]  # a step: y = x + jump
-    if curved:
-        _slide(y, shape, 1.0)
+            y[j] += vectors[i, j]  # y = x + jump
+
+    if is_curved:
+        _slide(y, shape, BEND_BACK)
     return log_hastings
 
 
-class Proposal:
-    """A random walk of fixed covariance."""
+@register_jitable  # which lets compiled code call it too
+def _log_t(x: np.ndarray, shape: Shape) -> float:
+    """The log density of the leaps' Student t at `x`, up to a constant."""
+    squared_distance = 0.0
+    for i in range(len(x)):
+        z = 0.0  # row i of whiten @ (x - centre). That matrix is zero above its diagonal.
+        for j in range(i + 1):
+            z += shape.whiten[i, j] * (x[j] - shape.centre[j])
+        squared_distance += z * z
+    power = -0.5 * (DEGREES_OF_FREEDOM + len(x))
+    return power * math.log1p(squared_distance / DEGREES_OF_FREEDOM)
 
-    adapts = False
+
+@register_jitable
+def _slide(x: np.ndarray, shape: Shape, direction: float) -> None:
+    """Take the ridge's bend out of `x`, or put it back. Neither changes its distance s."""
+    s = 0.0
+    for j in range(len(x)):
+        s += shape.along[j] * (x[j] - shape.centre[j])
+    for j in range(len(x)):
+        x[j] += direction * s * s * (shape.bend[0, j] + s * shape.bend[1, j])
+
+
+class Proposal:
+    """A random walk of fixed covariance. `AdaptiveProposal` adds the tuning and the leaps."""
 
     def __init__(self, covariance: np.ndarray) -> None:
         self.dim = len(covariance)
-        self.scale = 1.0
-        self.leap_share = 0.0
-        self._set(covariance, np.zeros(self.dim), np.zeros(self.dim), np.zeros((0, self.dim)))
+        self.scale = 1.0  # by which each step is multiplied
+        self.leap_share = 0.0  # of the moves
+        self.set_shape(covariance, centre=np.zeros(self.dim))
 
-    def _set(
-        self, covariance: np.ndarray, centre: np.ndarray, along: np.ndarray, bend: np.ndarray
+    def set_shape(
+        self,
+        covariance: np.ndarray,
+        centre: np.ndarray,
+        along: np.ndarray | None = None,
+        bend: np.ndarray | None = None,
     ) -> None:
-        self.covariance, self.root = covariance, np.linalg.cholesky(covariance)
-        parts = centre, np.linalg.inv(self.root), along, bend
-        self.shape = Shape(*map(np.ascontiguousarray, parts))
+        """Draw moves of this covariance from here on. A curved ridge has `along` and `bend` too."""
+        if along is None or bend is None:
+            along = np.zeros(self.dim)
+            bend = np.zeros((0, self.dim))
+        self.covariance = covariance
+        self.cholesky = np.linalg.cholesky(covariance)
+        # Numba would compile the loop again for arrays that are not contiguous.
+        self.shape = Shape(
+            centre=np.ascontiguousarray(centre),
+            whiten=np.ascontiguousarray(np.linalg.inv(self.cholesky)),
+            along=np.ascontiguousarray(along),
+            bend=np.ascontiguousarray(bend),
+        )
 
     def draw(self, n: int, rng: np.random.Generator) -> Moves:
         """Draw the next `n` moves."""
-        normals = rng.standard_normal((n, self.dim)) @ self.root.T  # in one dimension, sigma * z
-        vectors, is_leap = self.scale * normals, np.zeros(n, dtype=bool)
-        if self.leap_share:
+        z = rng.standard_normal((n, self.dim))
+        normals = z @ self.cholesky.T  # in one dimension, sigma * z
+        vectors = self.scale * normals
+        is_leap = np.zeros(n, dtype=bool)
+        if self.leap_share > 0:
             is_leap = rng.random(n) < self.leap_share
-            leaps = self.shape.centre + normals * np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (n, 1)))
-            vectors = np.where(is_leap[:, None], leaps, vectors)
-        return Moves(vectors, is_leap, np.full(n, np.nan), self.shape)
+            # A Student t draw is a normal draw, stretched by a random factor.
+            chi_square = rng.chisquare(DEGREES_OF_FREEDOM, (n, 1))
+            leaps = self.shape.centre + normals * np.sqrt(DEGREES_OF_FREEDOM / chi_square)
+            vectors = np.where(is_leap[:, np.newaxis], leaps, vectors)
+        return Moves(vectors, is_leap, logp=np.full(n, np.nan), shape=self.shape)
 
 
 def step_covariance(step: ArrayLike, dim: int) -> np.ndarray:
@@ -128,9 +163,11 @@ def step_covariance(step: ArrayLike, dim: int) -> np.ndarray:
                 f"step is the sd of the jump, so it must be positive and finite, but it is {size}. "
                 "Leave it out to have warm-up choose it."
             )
-        return np.diag(np.broadcast_to(size, dim) ** 2)
-    symmetric = np.isfinite(size).all() and np.allclose(size, size.T, atol=0)
-    if not symmetric or np.linalg.eigvalsh(size).min() <= 0:
+        sds = np.broadcast_to(size, dim)
+        return np.diag(sds**2)
+
+    is_symmetric = np.isfinite(size).all() and np.allclose(size, size.T, atol=0)
+    if not is_symmetric or np.linalg.eigvalsh(size).min() <= 0:
         raise ValueError(
             "A matrix given as step is the jump's covariance, so it must be symmetric and "
             "positive definite. np.diag(variances) and np.cov(draws.T) both are."

@@ -3,9 +3,9 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from epiteach.sampling.checking import Seed, fits_in_memory, positive, whole
 from epiteach.sampling.grid import log_density
@@ -52,7 +52,7 @@ class RejectionSample:
 
 
 def rejection_sample(
-    logp: Callable[..., Any],
+    logp: Callable[..., ArrayLike],
     g: Trapezoid,
     M: float | None = None,
     proposals: int = 10_000,
@@ -70,7 +70,7 @@ def rejection_sample(
         The envelope's shape; ``Trapezoid([low, high], [1, 1])`` is flat. The target is taken
         to be zero beyond its first and last knots.
     M : float, optional
-        A number with p ≤ M g everywhere. By default, 1% more than a scan of p/g finds needful.
+        A number with p ≤ M g everywhere. By default, 1% more than the largest p/g in a scan.
     proposals : int
         How many proposals to make. The number of draws is smaller, and random.
     rng : seed or Generator, optional
@@ -95,15 +95,17 @@ def rejection_sample(
     log_ratio = _log_ratio(logp, g, proposed)
 
     if M is None or check:
-        where, worst = highest_ratio(logp, g)
-    log_M = worst + MARGIN if M is None else float(np.log(M))
+        where, highest_log_ratio = highest_ratio(logp, g)
+    log_M = highest_log_ratio + MARGIN if M is None else float(np.log(M))
     if check:
-        if log_ratio.max() > worst:
-            where, worst = proposed[log_ratio.argmax()], log_ratio.max()
-        if worst > log_M + ROUNDING:
-            raise ValueError(_broken(where, worst, log_M))
+        if log_ratio.max() > highest_log_ratio:  # a proposal found a peak that the scan missed
+            where = proposed[log_ratio.argmax()]
+            highest_log_ratio = log_ratio.max()
+        if highest_log_ratio > log_M + ROUNDING:
+            raise ValueError(_broken_envelope_message(where, highest_log_ratio, log_M))
 
-    accepted = uniform < np.exp(np.minimum(log_ratio - log_M, 0))
+    chance = np.exp(np.minimum(log_ratio - log_M, 0))  # p / (M g), but at most 1
+    accepted = uniform < chance
     if not accepted.any():
         warnings.warn(
             f"None of the {accepted.size:,} proposals was accepted. Lower M, give g a shape "
@@ -113,34 +115,37 @@ def rejection_sample(
     return RejectionSample(proposed, uniform, accepted, log_M)
 
 
-def highest_ratio(logp: Callable[..., Any], g: Trapezoid) -> tuple[float, float]:
+def highest_ratio(logp: Callable[..., ArrayLike], g: Trapezoid) -> tuple[float, float]:
     """Scan for the peak of p/g. Return its position and its log, which is the least log M."""
     x = np.union1d(np.linspace(g.knots[0], g.knots[-1], SCAN_POINTS), g.knots)
     log_ratio = _log_ratio(logp, g, x)
-    where, worst = float(x[log_ratio.argmax()]), float(log_ratio.max())
-    if worst == np.inf:
+    where = float(x[log_ratio.argmax()])
+    highest = float(log_ratio.max())
+    if highest == np.inf:
         raise ValueError(
             f"The envelope is broken: g is zero at {where:.4g}, where p is not, and no M can "
             "mend that. Raise g above zero wherever p is positive."
         )
-    if worst == -np.inf:
+    if highest == -np.inf:
         raise ValueError(
             f"p is zero at every point tried from {x[0]:g} to {x[-1]:g}. Move the knots of g to "
             "where the target lies."
         )
-    return where, worst
+    return where, highest
 
 
-def _log_ratio(logp: Callable[..., Any], g: Trapezoid, x: np.ndarray) -> np.ndarray:
-    logs = log_density(logp, {"θ": x})
+def _log_ratio(logp: Callable[..., ArrayLike], g: Trapezoid, x: np.ndarray) -> np.ndarray:
+    """log(p / g). Where p is zero it needs no envelope, so the ratio is zero even if g is too."""
+    log_p = log_density(logp, {"θ": x})
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(logs == -np.inf, -np.inf, logs - np.log(g(x)))  # 0/0 needs no covering
+        return np.where(log_p == -np.inf, -np.inf, log_p - np.log(g(x)))
 
 
-def _broken(where: float, worst: float, log_M: float) -> str:
+def _broken_envelope_message(where: float, highest_log_ratio: float, log_M: float) -> str:
     with np.errstate(over="ignore"):
-        excess, enough = np.exp([worst - log_M, worst + MARGIN])
+        excess = np.exp(highest_log_ratio - log_M)
+        needed_M = np.exp(highest_log_ratio + MARGIN)
     return (
         f"The envelope is broken: at {where:.4g}, p is {excess:.4g} times M g, so too few draws "
-        f"would fall there. Raise M to {enough:.3g}, or move the knots of g."
+        f"would fall there. Raise M to {needed_M:.3g}, or move the knots of g."
     )

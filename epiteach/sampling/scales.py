@@ -1,6 +1,7 @@
 """Let a bounded parameter move on the whole line: by its log, or by its logit if it has two bounds.
 
-The density on the new scale includes the Jacobian of the change (lesson 04).
+Here x is the parameter's natural value, between `low` and `high`, and u is its unbounded form. The
+density of u includes the Jacobian of the change, |dx/du| (lesson 04).
 """
 
 import math
@@ -12,32 +13,46 @@ from numba.extending import register_jitable
 
 @register_jitable
 def natural(low: float, high: float, u: Any) -> tuple[Any, Any]:
-    """The value between these bounds that `u` stands for, and the log Jacobian."""
-    if low > -math.inf and high < math.inf:
+    """The x that `u` stands for, and the log Jacobian. `u` is a number or an array."""
+    has_low = low > -math.inf
+    has_high = high < math.inf
+    if has_low and has_high:
+        x = low + (high - low) / (1 + np.exp(-u))
+        # The Jacobian is the same at u and -u. By using |u|, we keep exp from overflowing.
         log_jacobian = math.log(high - low) - np.abs(u) - 2 * np.log1p(np.exp(-np.abs(u)))
-        return low + (high - low) / (1 + np.exp(-u)), log_jacobian
-    if low > -math.inf:
+        return x, log_jacobian
+    if has_low:
         return low + np.exp(u), u
-    if high < math.inf:
+    if has_high:
         return high - np.exp(u), u
-    return u, 0.0 * u
+    return u, 0.0 * u  # zero, in the shape of u
 
 
 @register_jitable
 def slopes(low: float, high: float, x: float) -> tuple[float, float]:
-    """At the value `x`, the derivatives by u of the two things that `natural` gives."""
-    if low > -math.inf and high < math.inf:
-        return (x - low) * (high - x) / (high - low), (high + low - 2 * x) / (high - low)
-    if low > -math.inf:
+    """The derivatives with respect to u of the two results of `natural`, at the value `x`."""
+    has_low = low > -math.inf
+    has_high = high < math.inf
+    if has_low and has_high:
+        of_x = (x - low) * (high - x) / (high - low)
+        of_log_jacobian = (high + low - 2 * x) / (high - low)
+        return of_x, of_log_jacobian
+    if has_low:
         return x - low, 1.0
-    if high < math.inf:
+    if has_high:
         return x - high, 1.0
     return 1.0, 0.0
 
 
-def unbounded(low: float, high: float, x: Any) -> Any:
-    """The inverse of `natural`."""
-    with np.errstate(divide="ignore"):
-        if low > -math.inf:
-            return np.log(x - low) - (np.log(high - x) if high < math.inf else 0.0)
-        return np.log(high - x) if high < math.inf else x
+def unbounded(low: float, high: float, x: np.ndarray) -> np.ndarray:
+    """The u that stands for each `x`. This is the inverse of `natural`."""
+    has_low = low > -math.inf
+    has_high = high < math.inf
+    with np.errstate(divide="ignore"):  # an x on a bound gives an infinite u
+        if has_low and has_high:
+            return np.log(x - low) - np.log(high - x)
+        if has_low:
+            return np.log(x - low)
+        if has_high:
+            return np.log(high - x)
+    return x

@@ -34,24 +34,25 @@ class Trapezoid:
                 f"Give one height for each knot: there are {self.knots.size} knots, but the "
                 f"heights have shape {self.heights.shape}."
             )
-        bad = ~np.isfinite(self.heights) | (self.heights < 0)
-        if bad.any():
+        is_bad = ~np.isfinite(self.heights) | (self.heights < 0)
+        if is_bad.any():
+            first = is_bad.argmax()
             raise ValueError(
-                f"The height at {self.knots[bad][0]:g} is {self.heights[bad][0]:g}, but a density "
+                f"The height at {self.knots[first]:g} is {self.heights[first]:g}, but a density "
                 "is finite and never negative. If these are logs, pass np.exp(logs - logs.max())."
             )
         self._widths = np.diff(self.knots)
         areas = self._widths * (self.heights[:-1] + self.heights[1:]) / 2
-        running = np.concatenate([[0.0], np.cumsum(areas)])
-        self.area = float(running[-1])
+        area_so_far = np.concatenate([[0.0], np.cumsum(areas)])
+        self.area = float(area_so_far[-1])
         if self.area == 0:
             raise ValueError(
                 "Every height is zero, so the curve describes no distribution. If the heights "
                 "underflowed, compute their logs and pass np.exp(logs - logs.max())."
             )
-        self._below = running / self.area  # the CDF at each knot
-        self._density = self.heights / self.area
-        self._slopes = np.diff(self._density) / self._widths
+        self._cdf_at_knots = area_so_far / self.area
+        self._pdf_at_knots = self.heights / self.area
+        self._slopes = np.diff(self._pdf_at_knots) / self._widths
 
     def __repr__(self) -> str:
         return f"Trapezoid({self.knots.size} knots from {self.knots[0]:g} to {self.knots[-1]:g})"
@@ -67,21 +68,30 @@ class Trapezoid:
     def cdf(self, x: ArrayLike) -> np.ndarray:
         """The probability of a value at or below `x`."""
         inside = np.clip(np.asarray(x, dtype=float), self.knots[0], self.knots[-1])
-        i = np.searchsorted(self.knots[1:-1], inside)
-        t = inside - self.knots[i]
-        return np.clip(self._below[i] + self._density[i] * t + self._slopes[i] * t**2 / 2, 0, 1)
+        piece = np.searchsorted(self.knots[1:-1], inside)
+        t = inside - self.knots[piece]  # how far into that piece
+
+        # The area of the piece up to x is that of a rectangle and a triangle.
+        rectangle = self._pdf_at_knots[piece] * t
+        triangle = self._slopes[piece] * t**2 / 2
+        return np.clip(self._cdf_at_knots[piece] + rectangle + triangle, 0, 1)
 
     def quantile(self, u: ArrayLike) -> np.ndarray:
         """The inverse CDF: the value that has probability `u` below it."""
         u = np.asarray(u, dtype=float)
         if not np.all((u >= 0) & (u <= 1)):
             raise ValueError("A probability lies between 0 and 1: write 0.95 for 95%.")
-        i = np.searchsorted(self._below[1:-1], u)
-        left, rest = self._density[i], u - self._below[i]
-        # Solve left * t + slope * t**2 / 2 = rest, in the form that survives a slope of zero.
-        reached = np.sqrt(np.maximum(left**2 + 2 * self._slopes[i] * rest, 0))
-        t = 2 * rest / np.where(left + reached > 0, left + reached, 1)
-        return np.minimum(self.knots[i] + t, self.knots[i + 1])
+        piece = np.searchsorted(self._cdf_at_knots[1:-1], u)
+        area_needed = u - self._cdf_at_knots[piece]
+
+        # Solve left * t + slope * t**2 / 2 = area_needed for t, the distance into the piece. The
+        # usual formula divides by the slope, which may be zero. So we find the density at the
+        # answer, `right`, and use the area of a trapezoid: t * (left + right) / 2.
+        left = self._pdf_at_knots[piece]
+        right = np.sqrt(np.maximum(left**2 + 2 * self._slopes[piece] * area_needed, 0))
+        both_sides = left + right
+        t = 2 * area_needed / np.where(both_sides > 0, both_sides, 1)
+        return np.minimum(self.knots[piece] + t, self.knots[piece + 1])
 
     def sample(self, n: int, rng: Seed = None) -> np.ndarray:
         """Make `n` independent draws, by passing uniform numbers through the inverse CDF."""
@@ -104,12 +114,17 @@ class Trapezoid:
         return self._moment(2, about=self.mean()) ** 0.5
 
     def _moment(self, power: int, about: float) -> float:
+        """The mean of ``(x - about) ** power``."""
+
+        def integrand(x: np.ndarray) -> np.ndarray:
+            return (x - about) ** power * self.pdf(x)
+
         # On each piece the integrand is at most a cubic, for which Simpson's rule is exact.
-        left, right = self.knots[:-1], self.knots[1:]
-        a, middle, b = (
-            (x - about) ** power * self.pdf(x) for x in (left, (left + right) / 2, right)
-        )
-        return float(self._widths @ (a + 4 * middle + b) / 6)
+        left = self.knots[:-1]
+        right = self.knots[1:]
+        middle = (left + right) / 2
+        weighted = integrand(left) + 4 * integrand(middle) + integrand(right)
+        return float(self._widths @ weighted / 6)
 
 
 def increasing_points(points: ArrayLike, what: str) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy import stats
 import epiteach as et
 from epiteach.engine.ode_target import OdeTarget
 from epiteach.engine.posterior_target import PosteriorTarget
-from epiteach.inference import chain_starts
+from epiteach.inference import chain_starts, peak_search
 from epiteach.sampling import proposals
 
 W3 = {"beta": (1.730997, 0.045506), "gamma": (0.538336, 0.038817), "R0": (3.231327, 0.237353)}
@@ -92,7 +92,7 @@ def test_precise_data_make_the_solver_stricter(school):
     def chosen(problem):
         rng, prepared = np.random.default_rng(5), problem.prepare()
         target = OdeTarget(prepared.description, prepared.unknowns)
-        near = chain_starts.around(target, chain_starts.peaks(target, rng), rng)
+        near = chain_starts.around(target, peak_search.peaks(target, rng), rng)
         return prepared.engine.target(prepared.unknowns, near=near).rtol
 
     observe = et.observe.Normal("I", sigma=0.05)

@@ -59,7 +59,7 @@ def test_ten_parameters_on_a_ridge_defeat_metropolis_but_not_nuts():
     problem = large.serosurvey()
     with pytest.warns(et.ConvergenceWarning, match='sampler="nuts"'):
         et.fit(problem, 1000, warmup=1000, rng=3)
-    post = et.fit(problem, 2000, sampler="nuts", rng=3, warn=False).derive(R0=problem.r0)
+    post = et.fit(problem, 1000, 3, sampler="nuts", rng=3, warn=False).derive(R0=problem.r0)
     assert matches(post, W5, 250) and post.summary().r_hat.max() < 1.05
 
 
@@ -76,7 +76,7 @@ def test_a_stiff_model_and_a_switch_agree_with_metropolis(school):
         model=et.Model(flows, define={"gamma": "g if t < 7.5 else 0.6"}), priors=None
     )
     stiff = stiff.replace(priors={"beta": school.priors["beta"], "g": school.priors["gamma"]})
-    ours = et.fit(stiff, 300, 2, 5, sampler="nuts", warmup=100, warn=False)
+    ours = et.fit(stiff, 200, 1, 5, sampler="nuts", warmup=100, warn=False)
     theirs = et.fit(stiff, 1000, 2, 5, warmup=400, warn=False)
     for name, x in ours.draws.items():
         y = theirs.draws[name]

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import epiteach as et
-from epiteach.inference import particle_mcmc
+from epiteach.inference.filter_target import FilterTarget
 from epiteach.sampling.metropolis_loop import Target
 
 # Twelve people recover at rate gamma, and the number still ill is seen through Poisson noise.
@@ -51,7 +51,7 @@ def test_three_particles_give_the_exact_posterior_unless_it_is_re_estimated(agre
             Target.walk(self, one, x, self.logp(x), type(trace)(*(c[i : i + 1] for c in trace)))
             x = trace.point[i]
 
-    monkeypatch.setattr(particle_mcmc._FilterTarget, "walk", re_estimating, raising=False)
+    monkeypatch.setattr(FilterTarget, "walk", re_estimating, raising=False)
     assert not exact(run().draws["gamma"])
 
 

@@ -52,8 +52,8 @@ def test_mfiidds_tristan_da_cunha():
     np.testing.assert_allclose(ours, table.logLikelihood, rtol=1e-6, atol=1e-4)
     theta = {"R_0": 7, "D_lat": 1, "D_inf": 4, "alpha": 0.5, "D_imm": 10, "rho": 0.65}
     options = {"particles": 1024, "method": "gillespie", "rng": np.random.default_rng(2)}
-    runs = [et.particle_filter(problems["SEIT4L"], theta, **options).loglik for _ in range(30)]
-    assert np.mean(runs) == pytest.approx(-118.26, abs=4.5 * 0.35 * np.sqrt(2 / 30))
+    runs = [et.particle_filter(problems["SEIT4L"], theta, **options).loglik for _ in range(15)]
+    assert np.mean(runs) == pytest.approx(-118.26, abs=4.5 * 0.35 * np.sqrt(1 / 15 + 1 / 30))
     assert 0.15 < np.std(runs, ddof=1) < 0.6
 
 

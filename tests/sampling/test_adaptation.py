@@ -16,10 +16,10 @@ class Ridge(Target):
 
 
 def sample(leaps):
-    chains = [
-        Chain(Ridge(), np.zeros(2), 0.0, AdaptiveProposal(np.eye(2), 2000, leaps), 2000, 4000, rng)
-        for rng in streams(1, 4)
-    ]
+    chains = []
+    for rng in streams(1, 4):
+        proposal = AdaptiveProposal(np.eye(2), 2000, leaps=leaps)
+        chains.append(Chain(Ridge(), np.zeros(2), 0.0, proposal, 2000, 4000, rng))
     multichain.run(chains, None, "")
     return multichain.gather(chains, ["x0", "x1"]).draws
 

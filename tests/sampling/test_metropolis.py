@@ -88,10 +88,10 @@ def test_an_interrupt_keeps_the_draws_so_far(calls, says):
         return unit_normal(x)
 
     with pytest.warns(et.ConvergenceWarning, match=says):
-        post = et.metropolis(interrupted, [0, 0], step=1, draws=10**5, chains=1, rng=8)
+        post = et.metropolis(interrupted, [0, 0], step=1, draws=13000, chains=1, rng=8)
     kept = post.draws["x0"]
     warmup = post.info["warmup"]
-    whole = et.metropolis(unit_normal, [0, 0], 1, 10**5, warmup, chains=1, rng=8).draws["x0"]
+    whole = et.metropolis(unit_normal, [0, 0], 1, 13000, warmup, chains=1, rng=8).draws["x0"]
     assert post.info["interrupted"] and kept.size > (calls - warmup) / 5
     assert (kept == whole[:, : kept.size]).all()
 

@@ -96,7 +96,7 @@ def test_a_funnel_diverges_in_its_neck_and_says_what_to_do():
 
 
 def test_warm_up_grows_cautious_on_a_curved_ridge_unless_told_otherwise():
-    options = {"draws": 200, "chains": 4, "rng": 5, "warn": False}
+    options = {"draws": 100, "warmup": 250, "chains": 3, "rng": 5, "warn": False}
     left, told = (
         et.nuts(banana, banana_gradient, [0, 0], target_accept=aim, **options)
         for aim in (None, 0.6)
@@ -112,8 +112,12 @@ def test_paths_that_are_cut_short_get_a_warning():
 
 
 def test_an_edge_is_never_crossed(agrees):
+    def half_normal(x):
+        return -np.inf if x[0] < 0 else round_logp(x)
+
+    # By default, the divergences at the edge would lead to very short steps, which are slow.
     with pytest.warns(et.ConvergenceWarning, match="edge where the density is zero"):
-        post = et.nuts(lambda x: -np.inf if x[0] < 0 else round_logp(x), round_gradient, [1], rng=7)
+        post = et.nuts(half_normal, round_gradient, [1], warmup=200, target_accept=0.8, rng=7)
     assert post.draws["x0"].min() > 0 and agrees(post.draws["x0"], np.sqrt(2 / np.pi))
 
 

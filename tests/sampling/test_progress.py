@@ -1,7 +1,9 @@
 import sys
 import time
+from functools import partial
 
 import epiteach as et
+from epiteach.sampling import multichain
 from epiteach.sampling.progress import progress_bar
 
 
@@ -10,9 +12,10 @@ def test_slow_sampling_shows_a_bar_unless_it_is_turned_off(monkeypatch, capsys):
         time.sleep(0.01)
         return -0.5 * x[0] ** 2
 
+    monkeypatch.setattr(multichain, "progress_bar", partial(progress_bar, delay=0.1))
     for setting in "01":
         monkeypatch.setenv("EPITEACH_PROGRESS", setting)
-        et.metropolis(slow, [0], 1, draws=150, warmup=0, chains=1, rng=1, warn=False)
+        et.metropolis(slow, [0], 1, draws=45, warmup=0, chains=1, rng=1, warn=False)
         assert ("Sampling" in "".join(capsys.readouterr())) == (setting == "1")
 
 
