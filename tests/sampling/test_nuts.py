@@ -96,7 +96,7 @@ def test_a_funnel_diverges_in_its_neck_and_says_what_to_do():
 
 
 def test_warm_up_grows_cautious_on_a_curved_ridge_unless_told_otherwise():
-    options = {"draws": 100, "warmup": 250, "chains": 3, "rng": 5, "warn": False}
+    options = {"draws": 200, "chains": 4, "rng": 5, "warn": False}
     left, told = (
         et.nuts(banana, banana_gradient, [0, 0], target_accept=aim, **options)
         for aim in (None, 0.6)
