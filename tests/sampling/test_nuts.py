@@ -112,8 +112,12 @@ def test_paths_that_are_cut_short_get_a_warning():
 
 
 def test_an_edge_is_never_crossed(agrees):
+    def half_normal(x):
+        return -np.inf if x[0] < 0 else round_logp(x)
+
+    # By default, the divergences at the edge would lead to very short steps, which are slow.
     with pytest.warns(et.ConvergenceWarning, match="edge where the density is zero"):
-        post = et.nuts(lambda x: -np.inf if x[0] < 0 else round_logp(x), round_gradient, [1], rng=7)
+        post = et.nuts(half_normal, round_gradient, [1], warmup=200, target_accept=0.8, rng=7)
     assert post.draws["x0"].min() > 0 and agrees(post.draws["x0"], np.sqrt(2 / np.pi))
 
 
