@@ -12,7 +12,7 @@ class Entry(NamedTuple):
     about: str
     flows: dict[str, str]
     theta: dict[str, float]  # example values, per day
-    start: dict[str, float]
+    start: dict[str, float]  # an example start
     latent: dict[str, OrnsteinUhlenbeck] | None = None
 
     def __call__(self) -> Model:
@@ -24,32 +24,79 @@ _INCUBATION = {"S -> E": "beta * S * I / N", "E -> I": "alpha * E"}
 _RECOVERY = {"I -> R": "gamma * I"}
 _WANING = {"R -> S": "omega * R"}
 _DEATH = {"I -> D": "mu * I"}
-_SIR = {"beta": 0.5, "gamma": 0.2}
-_SEIR = _SIR | {"alpha": 0.25}
+
+_SIR_THETA = {"beta": 0.5, "gamma": 0.2}
+_SEIR_THETA = _SIR_THETA | {"alpha": 0.25}
 _TOWN = {"S": 9990.0, "I": 10.0}
 
-si = Entry("Infection lasts for life.", _INFECTION, {"beta": 0.5}, _TOWN)
-sir = Entry("Recovery brings lasting immunity.", _INFECTION | _RECOVERY, _SIR, _TOWN)
-sis = Entry("Recovery brings no immunity.", _INFECTION | {"I -> S": "gamma * I"}, _SIR, _TOWN)
-sirs = Entry("Immunity wanes.", sir.flows | _WANING, _SIR | {"omega": 0.01}, _TOWN)
-sird = Entry("Some of the infected die.", sir.flows | _DEATH, _SIR | {"mu": 0.02}, _TOWN)
-seir = Entry("A latent stage comes before infectiousness.", _INCUBATION | _RECOVERY, _SEIR, _TOWN)
-seirs = Entry(
-    "A latent stage, and immunity wanes.", seir.flows | _WANING, _SEIR | {"omega": 0.01}, _TOWN
+si = Entry(
+    about="Infection lasts for life.",
+    flows=_INFECTION,
+    theta={"beta": 0.5},
+    start=_TOWN,
 )
-seird = Entry("A latent stage, and some die.", seir.flows | _DEATH, _SEIR | {"mu": 0.02}, _TOWN)
+sir = Entry(
+    about="Recovery brings lasting immunity.",
+    flows=_INFECTION | _RECOVERY,
+    theta=_SIR_THETA,
+    start=_TOWN,
+)
+sis = Entry(
+    about="Recovery brings no immunity.",
+    flows=_INFECTION | {"I -> S": "gamma * I"},
+    theta=_SIR_THETA,
+    start=_TOWN,
+)
+sirs = Entry(
+    about="Immunity wanes.",
+    flows=sir.flows | _WANING,
+    theta=_SIR_THETA | {"omega": 0.01},
+    start=_TOWN,
+)
+sird = Entry(
+    about="Some of the infected die.",
+    flows=sir.flows | _DEATH,
+    theta=_SIR_THETA | {"mu": 0.02},
+    start=_TOWN,
+)
+seir = Entry(
+    about="A latent stage comes before infectiousness.",
+    flows=_INCUBATION | _RECOVERY,
+    theta=_SEIR_THETA,
+    start=_TOWN,
+)
+seirs = Entry(
+    about="A latent stage, and immunity wanes.",
+    flows=seir.flows | _WANING,
+    theta=_SEIR_THETA | {"omega": 0.01},
+    start=_TOWN,
+)
+seird = Entry(
+    about="A latent stage, and some die.",
+    flows=seir.flows | _DEATH,
+    theta=_SEIR_THETA | {"mu": 0.02},
+    start=_TOWN,
+)
 msir = Entry(
-    "Babies are born with their mothers' antibodies, and lose them. Deaths balance births.",
-    {"-> M": "mu * N", "M -> S": "delta * M"}
-    | sir.flows
-    | {f"{name} ->": f"mu * {name}" for name in "MSIR"},
-    _SIR | {"mu": 0.001, "delta": 0.01},
-    {"M": 900.0, "S": 9090.0, "I": 10.0},
+    about="Babies are born with their mothers' antibodies, and lose them. Deaths balance births.",
+    flows={
+        "-> M": "mu * N",
+        "M -> S": "delta * M",
+        **sir.flows,
+        "M ->": "mu * M",
+        "S ->": "mu * S",
+        "I ->": "mu * I",
+        "R ->": "mu * R",
+    },
+    theta=_SIR_THETA | {"mu": 0.001, "delta": 0.01},
+    start={"M": 900.0, "S": 9090.0, "I": 10.0},
 )
 sidarthe = Entry(
-    "COVID-19 in Italy (Giordano et al. 2020): susceptible, infected, diagnosed, ailing, "
-    "recognised, threatened, healed, extinct.",
-    {
+    about=(
+        "COVID-19 in Italy (Giordano et al. 2020): susceptible, infected, diagnosed, ailing, "
+        "recognised, threatened, healed, extinct."
+    ),
+    flows={
         "S -> I": "S * (alpha * I + beta * D + gamma * A + delta * R) / N",
         "I -> D": "epsilon * I",
         "I -> A": "zeta * I",
@@ -64,24 +111,68 @@ sidarthe = Entry(
         "T -> H": "sigma * T",
         "T -> E": "tau * T",
     },
-    {"alpha": 0.57, "beta": 0.011, "gamma": 0.456, "delta": 0.011, "epsilon": 0.171}
-    | {"zeta": 0.125, "eta": 0.125, "theta": 0.371, "mu": 0.017, "nu": 0.027, "lambda_": 0.034}
-    | {"rho": 0.034, "kappa": 0.017, "xi": 0.017, "sigma": 0.017, "tau": 0.01},
-    _TOWN,
+    theta={
+        "alpha": 0.57,
+        "beta": 0.011,
+        "gamma": 0.456,
+        "delta": 0.011,
+        "epsilon": 0.171,
+        "zeta": 0.125,
+        "eta": 0.125,
+        "theta": 0.371,
+        "mu": 0.017,
+        "nu": 0.027,
+        "lambda_": 0.034,
+        "rho": 0.034,
+        "kappa": 0.017,
+        "xi": 0.017,
+        "sigma": 0.017,
+        "tau": 0.01,
+    },
+    start=_TOWN,
 )
 seair = Entry(
-    "SE(A)IR: E holds the exposed and the asymptomatic, and the log transmission rate x wanders.",
-    {
+    about=(
+        "SE(A)IR: E holds the exposed and the asymptomatic, and the log transmission rate x "
+        "wanders."
+    ),
+    flows={
         "S -> E": "exp(x) * S * (p * E + q * I) / N",
         "E -> I": "alpha * E",
         "E -> R": "gamma * E",
         "I -> R": "gamma * I",
         "I -> D": "d * I",
     },
-    {"alpha": 0.2, "gamma": 0.14, "d": 0.002, "p": 0.8, "q": 0.1, "theta": 0.15, "sigma": 0.06}
-    | {"b0": -0.8, "b1": -0.45, "b2": -0.4, "lockdown": 0.0, "vaccinated": 0.0},
-    {"S": 55_997_000.0, "E": 2000.0, "I": 1000.0},
-    {"x": OrnsteinUhlenbeck("b0 + b1 * lockdown + b2 * vaccinated", speed="theta", sd="sigma")},
+    theta={
+        "alpha": 0.2,
+        "gamma": 0.14,
+        "d": 0.002,
+        "p": 0.8,
+        "q": 0.1,
+        "theta": 0.15,
+        "sigma": 0.06,
+        "b0": -0.8,
+        "b1": -0.45,
+        "b2": -0.4,
+        "lockdown": 0.0,
+        "vaccinated": 0.0,
+    },
+    start={"S": 55_997_000.0, "E": 2000.0, "I": 1000.0},
+    latent={
+        "x": OrnsteinUhlenbeck("b0 + b1 * lockdown + b2 * vaccinated", speed="theta", sd="sigma")
+    },
 )
 
-CATALOGUE = {name.upper(): entry for name, entry in vars().items() if isinstance(entry, Entry)}
+CATALOGUE = {
+    "SI": si,
+    "SIR": sir,
+    "SIS": sis,
+    "SIRS": sirs,
+    "SIRD": sird,
+    "SEIR": seir,
+    "SEIRS": seirs,
+    "SEIRD": seird,
+    "MSIR": msir,
+    "SIDARTHE": sidarthe,
+    "SEAIR": seair,
+}

@@ -21,6 +21,7 @@ from epiteach.models.definition import Definition
 from epiteach.models.protocol import Dynamics, Known
 from epiteach.models.setting import Setting, check_rates, check_span, check_step, first_state
 from epiteach.models.start import Start
+from epiteach.models.templates import Numeric
 from epiteach.sampling.checking import one_of, warn_user
 from epiteach.sampling.progress import progress_bar
 
@@ -39,45 +40,54 @@ class CompartmentEngine:
 
     @property
     def advice(self) -> str:
-        return self.model.sticking
+        return self.model.threshold_advice
 
     def dynamics(self, method: str, dt: float | None) -> Dynamics:
-        if one_of(method, ["ode", *METHODS], "method") == "ode":
-            return _Solved(self)
-        return _Simulated(self, method, check_step(dt, self.problem.line))
+        one_of(method, ["ode", *METHODS], "method")
+        if method == "ode":
+            return _OdeDynamics(self)
+        step = check_step(dt, self.problem.line)
+        return _RandomDynamics(self, method, step)
 
-    def at_start(self, values: np.ndarray) -> dict[str, Any]:
+    def inputs_at_start(self, values: np.ndarray) -> dict[str, Numeric]:
         """The parameters, the covariates and t when the model starts."""
         return timeline.inputs_at_start(self.problem.names, values, self.problem.line)
 
     def check_start(self, values: np.ndarray, method: str) -> None:
-        known = self.at_start(values)
-        state = self.start.state(known)
-        check_rates(self.model, known | state)
+        inputs = self.inputs_at_start(values)
+        state = self.start.state(inputs)
+        check_rates(self.model, inputs | state)
         self.start.insist_on_counts(state, method)
 
     def first_states(self, values: np.ndarray) -> np.ndarray:
         """The starting state of each run."""
+        by_name = self.start.state(self.inputs_at_start(values))
+        # The problem's own list of states is used, because it includes any tallies.
         states = np.zeros((len(values), len(self.problem.model.states)))
-        for name, value in self.start.state(self.at_start(values)).items():
+        for name, value in by_name.items():
             states[:, self.model.states.index(name)] = value
         return states
 
-    def line_over(self, rows: range) -> Timeline:
+    def timeline_over(self, rows: range) -> Timeline:
         """The timeline, with only these rows."""
         line = self.problem.line
         return line._replace(reports=line.reports[rows.start : rows.stop + 1])
 
     def solve(self, values: np.ndarray, notes: dict[str, Any]) -> pd.DataFrame:
-        x = first_state(self.model, self.start, self.at_start(values))
-        times, problem = self.times.rename("time"), self.problem
-        setting = Setting(times, problem.line, problem.names, values, x, notes)
+        setting = Setting(
+            times=self.times.rename("time"),
+            line=self.problem.line,
+            names=self.problem.names,
+            values=values,
+            first_state=first_state(self.model, self.start, self.inputs_at_start(values)),
+            notes=notes,
+        )
         return solving.solve(self.model, setting)
 
-    def r0(self, known: Known) -> Any:
+    def r0(self, known: Known) -> Numeric:
         return next_generation.basic(self.model, self.start, known)
 
-    def rt(self, known: Known) -> Any:
+    def rt(self, known: Known) -> Numeric:
         return next_generation.effective(self.model, known)
 
     def likelihood(self) -> Callable[[np.ndarray], float]:
@@ -97,12 +107,12 @@ class CompartmentEngine:
     def particles(
         self, values: np.ndarray, method: str, dt: float, generators: np.ndarray
     ) -> System:
-        dt = check_step(dt, self.problem.line)
-        return system_of(self.problem, values, method, dt, generators)
+        step = check_step(dt, self.problem.line)
+        return system_of(self.problem, values, method, step, generators)
 
 
 @dataclass(frozen=True)
-class _Solved:
+class _OdeDynamics:
     """The dynamics of the ODE."""
 
     engine: CompartmentEngine
@@ -110,15 +120,16 @@ class _Solved:
     def run(
         self, values: np.ndarray, rows: range, past: np.ndarray | None, rng: np.random.Generator
     ) -> np.ndarray:
-        engine = self.engine
-        starts = self._first_states(values) if past is None else past[:, -1]
-        model, line = engine.problem.model, engine.line_over(rows)
-        solver = ode.AdaptiveSolver(model, line, RTOL, ATOL)
+        first_states = self._first_states(values) if past is None else past[:, -1]
+        model = self.engine.problem.model
+        solver = ode.AdaptiveSolver(model, self.engine.timeline_over(rows), RTOL, ATOL)
+
         states = np.empty((len(values), len(rows), len(model.states)))
         with progress_bar(len(values), "Predicting") as bar:
-            for row, x, path in zip(values, starts, states, strict=True):
-                if solver.fill(path, row, x) < len(rows):
-                    self._solve_precisely(path, row, x, rows)
+            for path, draw, first in zip(states, values, first_states, strict=True):
+                rows_solved = solver.fill(path, draw, first)
+                if rows_solved < len(rows):
+                    self._solve_precisely(path, draw, first, rows)
                 bar.update()
         return states
 
@@ -126,25 +137,29 @@ class _Solved:
         states = self.engine.first_states(values)
         try:
             self.engine.check_start(values, "ode")
-        except ValueError as error:  # an ODE can follow a negative rate, though it means nothing
+        except ValueError as error:
+            # This is only a warning, because an ODE can be solved even with a negative rate.
             warn_user(f"In some runs: {error}")
         return states
 
     def _solve_precisely(
-        self, path: np.ndarray, values: np.ndarray, x: np.ndarray, rows: range
+        self, path: np.ndarray, draw: np.ndarray, first: np.ndarray, rows: range
     ) -> None:
-        """Shorter steps may get past the place where the solver gave up. If not, say so."""
+        """Try a run again, since shorter steps may get past the place where the solver gave up."""
         engine = self.engine
-        solver = ode.AdaptiveSolver(engine.problem.model, engine.line_over(rows))
-        if (reached := solver.fill(path, values, x)) < len(rows):
-            pairs = zip(engine.problem.names, values.tolist(), strict=True)
-            draw = {name: value for name, value in pairs if not np.isnan(value)}
-            why = solving.why_it_gave_up(engine.model, engine.times[rows[reached]])
-            raise ValueError(f"With the draw {draw}: {why} Narrow the priors.")
+        solver = ode.AdaptiveSolver(engine.problem.model, engine.timeline_over(rows))
+        rows_solved = solver.fill(path, draw, first)
+        if rows_solved == len(rows):
+            return
+        named_values = zip(engine.problem.names, draw.tolist(), strict=True)
+        parameters = {name: value for name, value in named_values if not np.isnan(value)}
+        time_not_reached = engine.times[rows[rows_solved]]
+        reason = solving.why_it_gave_up(engine.model, time_not_reached)
+        raise ValueError(f"With the draw {parameters}: {reason} Narrow the priors.")
 
 
 @dataclass(frozen=True)
-class _Simulated:
+class _RandomDynamics:
     """The dynamics by one of the random methods."""
 
     engine: CompartmentEngine
@@ -157,14 +172,21 @@ class _Simulated:
         engine = self.engine
         if past is None:
             engine.check_start(values, self.method)
-        starts = engine.first_states(values) if past is None else past[:, -1]
-        model, line = engine.problem.model, engine.line_over(rows)
-        simulator, lanes = Simulator(model, self.method, self.dt), generators(0)
+            first_states = engine.first_states(values)
+        else:
+            first_states = past[:, -1]
+        model = engine.problem.model
+        line = engine.timeline_over(rows)
+        simulator = Simulator(model, self.method, self.dt)
+        lane_generators = generators(0)  # the seed has no effect: each run seeds them again
+
         states = np.empty((len(values), len(rows), len(model.states)))
         with progress_bar(len(values), "Predicting") as bar:
-            for run, (row, x) in enumerate(zip(values, starts, strict=True)):
-                # With its own random numbers, a run is the same in two scenarios until they part.
-                reseed(lanes, rng)
-                simulator.run(line, row.copy(), x, lanes, states[run : run + 1])
+            for run, (draw, first) in enumerate(zip(values, first_states, strict=True)):
+                # Each run has its own random numbers. So it is the same in two scenarios until
+                # they begin to differ, however many numbers the runs before it have used.
+                reseed(lane_generators, rng)
+                path = states[run : run + 1]
+                simulator.run(line, draw.copy(), first, lane_generators, path)
                 bar.update()
         return states

@@ -3,18 +3,35 @@
 import ast
 import copy
 import re
-from functools import partial
+from typing import NamedTuple
 
 from epiteach.models.definition import Definition
+from epiteach.models.flows import OrnsteinUhlenbeck
+from epiteach.models.scope import is_mix
 from epiteach.sampling.checking import plain
 
-GREEK = re.compile(
+GREEK_LETTER = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
     "phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Pi|Sigma|Phi|Psi|Omega"
 )
-CHOICE, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly a piece of a formula binds
-SIGNS = {ast.Lt: "<", ast.LtE: r"\leq", ast.Gt: ">", ast.GtE: r"\geq"}
-SIGNS |= {ast.Eq: "=", ast.NotEq: r"\neq"}
+TRAILING_DIGITS = re.compile(r"(?<=[^\d_])(\d+)$")  # the 12 of beta12, but not of beta_12
+POWER_OF_TEN = re.compile(r"e\+?(?P<sign>-?)0*(?P<digits>\d+)")  # the e-05 of 2e-05
+
+COMPARISON_SIGNS = {
+    ast.Lt: "<",
+    ast.LtE: r"\leq",
+    ast.Gt: ">",
+    ast.GtE: r"\geq",
+    ast.Eq: "=",
+    ast.NotEq: r"\neq",
+}
+
+# The precedence of a piece of a formula, from the loosest to the tightest.
+CHOICE = 0  # a if condition else b
+SUM = 1
+PRODUCT = 2
+POWER = 3
+ATOM = 4
 
 
 class Equations(str):
@@ -24,109 +41,198 @@ class Equations(str):
         return f"$${self}$$"
 
 
-def _split(name: str) -> str:
-    return re.sub(r"(?<=[^\d_])(\d+)$", r"_\1", name.strip("_"))
+class _Piece(NamedTuple):
+    """The LaTeX of a piece of a formula, without brackets around it."""
+
+    text: str
+    precedence: int
+
+
+def equations(model: Definition) -> Equations:
+    """A line for each compartment, then for each latent process, then for each named part."""
+    lines = [_compartment_equation(model, name) for name in model.kinds]
+    for name, process in model.latent.items():
+        lines.append(_latent_equation(name, process))
+    for name, part in model.define.items():
+        lines.append(f"{typeset(model, name)} &= {typeset(model, part.tree, CHOICE)}")
+    if model.groups:
+        lines.append(rf"&\text{{for each of {len(model.suffixes)} groups }} g")
+
+    line_break = r" \\[4pt]" + "\n"
+    body = line_break.join(lines)
+    return Equations("\n".join([r"\begin{aligned}", body, r"\end{aligned}"]))
+
+
+def _compartment_equation(model: Definition, name: str) -> str:
+    """Its derivative is what flows in, less what flows out."""
+    inflows = [flow for flow in model.outline if flow.target == name]
+    outflows = [flow for flow in model.outline if flow.source == name]
+    terms = [f"+ {typeset(model, flow.rate.tree, PRODUCT)}" for flow in inflows]
+    terms += [f"- {typeset(model, flow.rate.tree, PRODUCT)}" for flow in outflows]
+    derivative = _fraction("d" + typeset(model, name), "dt")
+    right_side = " ".join(terms).removeprefix("+ ")
+    return f"{derivative} &= {right_side}"
+
+
+def _latent_equation(name: str, process: OrnsteinUhlenbeck) -> str:
+    """dx = speed (mean - x) dt + sd dW."""
+    x = symbol(name)
+    distance_from_mean = _in_brackets(f"{latex(process.mean.tree)} - {x}")
+    speed = latex(process.speed.tree, PRODUCT)
+    sd = latex(process.sd.tree, PRODUCT)
+    return rf"d{x} &= {speed}{distance_from_mean}dt + {sd}\,dW"
+
+
+def typeset(model: Definition, formula: ast.expr | str, within: int = SUM) -> str:
+    """A typed formula or a name as LaTeX, with a subscript g on each group's own things."""
+    tree = ast.Name(formula) if isinstance(formula, str) else copy.deepcopy(formula)
+    with_subscripts = _GroupSubscripts(model.scope.grouped, index="g").visit(tree)
+    return latex(with_subscripts, within)
+
+
+class _GroupSubscripts(ast.NodeTransformer):
+    """Adds an index to each of the `grouped` names. Inside mix, the index is the next letter.
+
+    mix(x) becomes mix(x, "g", "h"), so that `latex` knows the indices of the sum.
+    """
+
+    def __init__(self, grouped: set[str], index: str) -> None:
+        self.grouped = grouped
+        self.index = index
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if plain(node.id) not in self.grouped:
+            return node
+        return ast.Name(f"{_with_digits_as_subscript(node.id)}_{self.index}")
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        if is_mix(node):
+            next_index = chr(ord(self.index) + 1)
+            summand = _GroupSubscripts(self.grouped, next_index).visit(node.args[0])
+            arguments = [summand, ast.Constant(self.index), ast.Constant(next_index)]
+        else:
+            arguments = [self.visit(argument) for argument in node.args]
+        return ast.Call(node.func, arguments, keywords=[])
 
 
 def symbol(name: str) -> str:
     r"""A name as mathematics: "beta_1" and "beta1" become \beta_{1}."""
-    stem, _, subscript = _split(name).partition("_")
-    if GREEK.fullmatch(stem):
-        stem = f"\\{stem}"
+    stem, _, subscripts = _with_digits_as_subscript(name).partition("_")
+    if GREEK_LETTER.fullmatch(stem):
+        stem = "\\" + stem
     elif len(stem) > 1:
-        stem = rf"\mathrm{{{stem}}}"
-    return f"{stem}_{{{','.join(map(symbol, subscript.split('_')))}}}" if subscript else stem
+        stem = r"\mathrm" + _in_braces(stem)
+    if not subscripts:
+        return stem
+    subscript = ",".join(symbol(word) for word in subscripts.split("_"))
+    return f"{stem}_{_in_braces(subscript)}"
+
+
+def _with_digits_as_subscript(name: str) -> str:
+    """beta1 as beta_1. An underscore at either end, as in lambda_, is dropped."""
+    return TRAILING_DIGITS.sub(r"_\1", name.strip("_"))
 
 
 def latex(node: ast.expr, within: int = SUM) -> str:
-    """A checked formula's tree as LaTeX, in brackets if it binds less tightly than `within`."""
-    binds = ATOM
+    """A checked formula's tree as LaTeX, in brackets if its precedence is lower than `within`."""
     match node:
         case ast.Constant():
-            text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{node.value!r}")
-            text = text.removesuffix(".0")
-            binds = PRODUCT if "times" in text else ATOM
+            piece = _number(repr(node.value))
         case ast.Name():
-            text = symbol(node.id)
+            piece = _Piece(symbol(node.id), ATOM)
         case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):
-            text = rf"\left[{_condition(node)}\right]"  # 1 if it holds, and otherwise 0
+            # Iverson's bracket is 1 if the condition holds, and otherwise 0.
+            piece = _Piece(rf"\left[{_condition(node)}\right]", ATOM)
         case ast.IfExp():
-            first = rf"{latex(node.body)}\ \text{{if}}\ {_condition(node.test)}"
-            text, binds = rf"{first},\ \text{{else}}\ {latex(node.orelse, CHOICE)}", CHOICE
-        case ast.Call(ast.Name("mix"), [inner, ast.Constant(str(g)), ast.Constant(str(h))]):
-            text, binds = rf"\sum_{h} C_{{{g}{h}}}\,{latex(inner, PRODUCT)}", PRODUCT
+            piece = _choice(node)
         case ast.UnaryOp():
             sign = "-" if isinstance(node.op, ast.USub) else "+"
-            text, binds = sign + latex(node.operand, PRODUCT), SUM
-        case ast.BinOp(op=ast.Add()):
-            text, binds = f"{latex(node.left)} + {latex(node.right)}", SUM
-        case ast.BinOp(op=ast.Sub()):
-            text, binds = f"{latex(node.left)} - {latex(node.right, PRODUCT)}", SUM
-        case ast.BinOp(op=ast.Mult()):
-            left, right = latex(node.left, PRODUCT), latex(node.right, PRODUCT)
-            left = rf"\left({left}\right)" if r"\sum" in left else left
-            gap = r" \cdot " if right[0].isdigit() or right.startswith(r"\frac") else r"\,"
-            text, binds = left + gap + right, PRODUCT
-        case ast.BinOp(op=ast.Div()):
-            text, binds = rf"\frac{{{latex(node.left)}}}{{{latex(node.right)}}}", POWER
+            piece = _Piece(sign + latex(node.operand, PRODUCT), SUM)
         case ast.BinOp():
-            text, binds = f"{latex(node.left, ATOM)}^{{{latex(node.right)}}}", POWER
-        case ast.Call(func=ast.Name(id="exp")):
-            text, binds = f"e^{{{latex(node.args[0])}}}", POWER
-        case ast.Call(func=ast.Name(id="sqrt")):
-            text = rf"\sqrt{{{latex(node.args[0])}}}"
-        case ast.Call(func=ast.Name(id=name)):
-            text = rf"\operatorname{{{name}}}\left({', '.join(map(latex, node.args))}\right)"
-    return rf"\left({text}\right)" if binds < within else text
+            piece = _arithmetic(node)
+        case ast.Call(ast.Name(function), arguments):
+            piece = _call(function, arguments)
+    if piece.precedence < within:
+        return _in_brackets(piece.text)
+    return piece.text
 
 
-def _condition(node: ast.expr, inside: bool = False) -> str:
+def _number(text: str) -> _Piece:
+    if POWER_OF_TEN.search(text):
+        return _Piece(POWER_OF_TEN.sub(r" \\times 10^{\g<sign>\g<digits>}", text), PRODUCT)
+    return _Piece(text.removesuffix(".0"), ATOM)
+
+
+def _choice(node: ast.IfExp) -> _Piece:
+    if_true = latex(node.body)
+    condition = _condition(node.test)
+    if_false = latex(node.orelse, CHOICE)
+    return _Piece(rf"{if_true}\ \text{{if}}\ {condition},\ \text{{else}}\ {if_false}", CHOICE)
+
+
+def _arithmetic(node: ast.BinOp) -> _Piece:
+    match node.op:
+        case ast.Add():
+            return _Piece(f"{latex(node.left)} + {latex(node.right)}", SUM)
+        case ast.Sub():
+            return _Piece(f"{latex(node.left)} - {latex(node.right, PRODUCT)}", SUM)
+        case ast.Mult():
+            return _product(latex(node.left, PRODUCT), latex(node.right, PRODUCT))
+        case ast.Div():
+            # A fraction needs brackets only as the base of a power.
+            return _Piece(_fraction(latex(node.left), latex(node.right)), POWER)
+        case _:
+            base = latex(node.left, ATOM)
+            return _Piece(f"{base}^{_in_braces(latex(node.right))}", POWER)
+
+
+def _product(left: str, right: str) -> _Piece:
+    if r"\sum" in left:
+        left = _in_brackets(left)  # or the sum would seem to take in the right factor too
+    # Without a dot, 2 * 3 would look like 23, and 2 * (1 / 3) like two and a third.
+    needs_dot = right[0].isdigit() or right.startswith(r"\frac")
+    separator = r" \cdot " if needs_dot else r"\,"
+    return _Piece(left + separator + right, PRODUCT)
+
+
+def _call(function: str, arguments: list[ast.expr]) -> _Piece:
+    match function, arguments:
+        case "mix", [summand, ast.Constant(str(g)), ast.Constant(str(h))]:
+            contacts = "C_" + _in_braces(g + h)
+            return _Piece(rf"\sum_{h} {contacts}\,{latex(summand, PRODUCT)}", PRODUCT)
+        case "exp", [exponent]:
+            return _Piece("e^" + _in_braces(latex(exponent)), POWER)
+        case "sqrt", [argument]:
+            return _Piece(r"\sqrt" + _in_braces(latex(argument)), ATOM)
+    listed = ", ".join(latex(argument) for argument in arguments)
+    return _Piece(r"\operatorname" + _in_braces(function) + _in_brackets(listed), ATOM)
+
+
+def _condition(node: ast.expr, is_nested: bool = False) -> str:
+    """The node as a statement that is true or false. It `is_nested` inside and, or or not."""
     match node:
         case ast.Compare():
-            rest = zip(node.ops, node.comparators, strict=True)
-            return latex(node.left) + "".join(f" {SIGNS[type(op)]} {latex(x)}" for op, x in rest)
+            text = latex(node.left)
+            for operator, side in zip(node.ops, node.comparators, strict=True):
+                text += f" {COMPARISON_SIGNS[type(operator)]} {latex(side)}"
+            return text
         case ast.BoolOp():
             word = "and" if isinstance(node.op, ast.And) else "or"
-            text = rf"\ \text{{{word}}}\ ".join(_condition(x, True) for x in node.values)
-            return rf"\left({text}\right)" if inside else text
+            operands = [_condition(value, is_nested=True) for value in node.values]
+            text = rf"\ \text{{{word}}}\ ".join(operands)
+            return _in_brackets(text) if is_nested else text
         case ast.UnaryOp(ast.Not()):
-            return rf"\text{{not}}\ {_condition(node.operand, True)}"
+            return r"\text{not}\ " + _condition(node.operand, is_nested=True)
     return latex(node)
 
 
-def typeset(model: Definition, formula: ast.expr | str, within: int = SUM) -> str:
-    """A typed formula or a name as LaTeX, with a subscript on what each group has its own of."""
-
-    def marked(node: ast.expr, index: str) -> ast.expr:
-        class Mark(ast.NodeTransformer):
-            def visit_Name(self, node: ast.Name) -> ast.expr:
-                own = plain(node.id) in model.scope.grouped
-                return ast.Name(f"{_split(node.id)}_{index}") if own else node
-
-            def visit_Call(self, node: ast.Call) -> ast.expr:
-                if ast.unparse(node.func) != "mix":
-                    return ast.Call(node.func, [self.visit(x) for x in node.args], [])
-                other = chr(ord(index) + 1)
-                indices = ast.Constant(index), ast.Constant(other)
-                return ast.Call(node.func, [marked(node.args[0], other), *indices], [])
-
-        return Mark().visit(copy.deepcopy(node))
-
-    return latex(marked(ast.Name(formula) if isinstance(formula, str) else formula, "g"), within)
+def _fraction(numerator: str, denominator: str) -> str:
+    return r"\frac" + _in_braces(numerator) + _in_braces(denominator)
 
 
-def equations(model: Definition) -> Equations:
-    """A line for each compartment, what flows in less what flows out, then the latent and named."""
-    lines, show = [], partial(typeset, model)
-    for name in model.kinds:
-        terms = [f"+ {show(f.rate.tree, PRODUCT)}" for f in model.outline if f.target == name]
-        terms += [f"- {show(f.rate.tree, PRODUCT)}" for f in model.outline if f.source == name]
-        lines.append(rf"\frac{{d{show(name)}}}{{dt}} &= {' '.join(terms).removeprefix('+ ')}")
-    for name, process in model.latent.items():
-        pull = rf"\left({latex(process.mean.tree)} - {symbol(name)}\right)"
-        speed, sd = latex(process.speed.tree, PRODUCT), latex(process.sd.tree, PRODUCT)
-        lines.append(rf"d{symbol(name)} &= {speed}{pull}dt + {sd}\,dW")
-    lines += [f"{show(name)} &= {show(part.tree, CHOICE)}" for name, part in model.define.items()]
-    if model.groups:
-        lines.append(rf"&\text{{for each of {len(model.suffixes)} groups }} g")
-    return Equations("\\begin{aligned}\n" + " \\\\[4pt]\n".join(lines) + "\n\\end{aligned}")
+def _in_brackets(text: str) -> str:
+    return rf"\left({text}\right)"
+
+
+def _in_braces(text: str) -> str:
+    return "{" + text + "}"

@@ -1,25 +1,25 @@
 """A compartment model, declared once by its flows."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import overload
 
+import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from epiteach.engine.description import ProblemDescription
 from epiteach.models import next_generation, simulating, solving
+from epiteach.models.clock import GivenTime, GivenTimes
 from epiteach.models.compartment_engine import CompartmentEngine
 from epiteach.models.definition import Definition
 from epiteach.models.equations import Equations, equations
 from epiteach.models.flows import OrnsteinUhlenbeck
+from epiteach.models.parameters import Values
 from epiteach.models.protocol import Engine
 from epiteach.models.rt_inputs import values_for_rt
 from epiteach.models.setting import set_up
 from epiteach.models.sources import Wanted, offers_of_values, resolve
 from epiteach.models.start import Start
 from epiteach.sampling.checking import Seed
-
-Values = Mapping[str, Any]
 
 
 class Model:
@@ -29,10 +29,10 @@ class Model:
     ----------
     flows : dict
         The whole rate of each flow, as in ``{"S -> I": "beta * S * I / N"}``. "-> S" is a birth
-        and "S ->" a death. N is the sum of the compartments, unless it is given as a parameter
-        is. t is time in days, and any other name is a parameter or a covariate.
+        and "S ->" a death. N is the sum of the compartments, unless you give it a value along with
+        the parameters. t is time in days, and any other name is a parameter or a covariate.
     latent : dict, optional
-        An `OrnsteinUhlenbeck` process for each name that wanders at random.
+        An `OrnsteinUhlenbeck` process for each name whose value changes at random.
     define : dict, optional
         Named parts for other formulas to use, as in ``{"force": "beta * I / N"}``.
     contacts : DataFrame, optional
@@ -65,21 +65,24 @@ class Model:
         by_group: Sequence[str] = (),
         population: Sequence[str] | None = None,
     ) -> None:
-        parts = Definition(flows, latent, define, contacts, by_group, population)
-        self.definition = parts  # all that the rest of the package uses
-        self.flows, self.latent, self.states = parts.flows, parts.latent, parts.states
-        self.compartments, self.parameters = parts.compartments, parts.parameters
+        # The rest of the package uses only `definition`. The other attributes are for users.
+        self.definition = Definition(flows, latent, define, contacts, by_group, population)
+        self.flows = self.definition.flows
+        self.latent = self.definition.latent
+        self.states = self.definition.states
+        self.compartments = self.definition.compartments
+        self.parameters = self.definition.parameters
 
     def solve(
         self,
         theta: Values,
         start: Values,
-        times: ArrayLike,
+        times: GivenTimes,
         *,
         method: str = "adaptive",
         dt: float | None = None,
         covariates: pd.DataFrame | None = None,
-        t0: Any = None,
+        t0: GivenTime | None = None,
     ) -> pd.DataFrame:
         """Solve the model's ODE. A latent process follows its mean path, without noise.
 
@@ -104,23 +107,22 @@ class Model:
         DataFrame
             By time: the compartments, and each flow (such as S_to_I) since the row before.
         """
-        setting = set_up(
-            self.definition, theta, Start(self.definition, start), times, covariates, t0
-        )
+        starting_state = Start(self.definition, start)
+        setting = set_up(self.definition, theta, starting_state, times, covariates, t0)
         return solving.solve(self.definition, setting, method, dt)
 
     def simulate(
         self,
         theta: Values,
         start: Values,
-        times: ArrayLike,
+        times: GivenTimes,
         method: str = "binomial",
         dt: float = 1 / 8,
         runs: int = 1,
         rng: Seed = None,
         *,
         covariates: pd.DataFrame | None = None,
-        t0: Any = None,
+        t0: GivenTime | None = None,
     ) -> pd.DataFrame:
         """Simulate random outbreaks. The arguments not listed here are those of `solve`.
 
@@ -139,37 +141,75 @@ class Model:
         DataFrame
             The columns of `solve`, indexed by (run, time).
         """
-        first = Start(self.definition, start)
-        setting = set_up(self.definition, theta, first, times, covariates, t0)
-        return simulating.simulate(self.definition, first, setting, method, dt, runs, rng)
+        starting_state = Start(self.definition, start)
+        setting = set_up(self.definition, theta, starting_state, times, covariates, t0)
+        return simulating.simulate(self.definition, starting_state, setting, method, dt, runs, rng)
 
-    def r0(self, theta: Values, start: Values) -> Any:
+    def r0(self, theta: Values, start: Values) -> float | np.ndarray:
         """The basic reproduction number, by the next-generation matrix.
 
         It is taken in the start's population with nobody infected or immune, at the disease-free
-        equilibrium if the model has births. Covariates take their values from `theta`, and t is
-        0. Values in `theta` may be arrays of draws. A model that has no R0, such as one whose
-        infections go as ``I ** 0.9``, gets an error that says why.
-        """
-        model, first = self.definition, Start(self.definition, start)
-        needed = (*first.parameters, *model.rate_inputs)
-        others = {"t", *model.inputs}.difference(needed)
-        wanted = Wanted(model, needed, optional=others, by_draw=True)
-        known = resolve(wanted, offers_of_values(theta)).values
-        return next_generation.basic(model, first, {"t": 0.0} | known)
+        equilibrium if the model has births. A model that has no R0, such as one whose infections
+        go as ``I ** 0.9``, gets an error that says why.
 
-    def rt(self, theta: Values, states: pd.DataFrame | Values, *, t0: Any = None) -> Any:
+        Parameters
+        ----------
+        theta : dict
+            The values of the parameters and of any covariates. They may be arrays of draws.
+            Unless it is given here, t is 0.
+        start : dict
+            As for `solve`.
+
+        Returns
+        -------
+        float or ndarray
+            An array if `theta` holds arrays.
+        """
+        model = self.definition
+        starting_state = Start(model, start)
+        needed = (*starting_state.parameters, *model.rate_inputs)
+        optional = {"t", *model.inputs}.difference(needed)
+        wanted = Wanted(model, needed, optional, by_draw=True)
+        values = resolve(wanted, offers_of_values(theta)).values
+        return next_generation.basic(model, starting_state, {"t": 0.0} | values)
+
+    @overload
+    def rt(
+        self, theta: Values, states: pd.DataFrame, *, t0: GivenTime | None = None
+    ) -> pd.Series: ...
+    @overload
+    def rt(
+        self,
+        theta: Values,
+        states: Mapping[str, object] | pd.Series,
+        *,
+        t0: GivenTime | None = None,
+    ) -> float | np.ndarray: ...
+    def rt(
+        self, theta: Values, states: Values, *, t0: GivenTime | None = None
+    ) -> pd.Series | float | np.ndarray:
         """The reproduction number among the people who are susceptible in each row of `states`.
 
-        `states` is a dict or a table from `solve` or `simulate`. Its columns may include
-        covariates, parameters and t. Otherwise t comes from its times, and a dated table that does
-        not remember when the model started needs that date as `t0`.
+        Parameters
+        ----------
+        theta : dict
+            The parameters' values.
+        states : DataFrame or dict
+            A table from `solve` or `simulate`, or values by name. It may also hold covariates,
+            parameters and t. If it has no t, that comes from its times.
+        t0 : date, optional
+            When the model started. Only a dated table that does not record this needs it.
+
+        Returns
+        -------
+        Series, float or ndarray
+            A Series if `states` is a table.
         """
-        known = values_for_rt(self.definition, theta, states, t0)
-        values = next_generation.effective(self.definition, known)
+        values = values_for_rt(self.definition, theta, states, t0)
+        rt = next_generation.effective(self.definition, values)
         if isinstance(states, pd.DataFrame):
-            return pd.Series(values, states.index, name="Rt")
-        return values
+            return pd.Series(rt, index=states.index, name="Rt")
+        return rt
 
     def engine(self, start: Start, problem: ProblemDescription, times: pd.Index) -> Engine:
         """The model on a problem's times and data. It is internal: a `Problem` calls it."""
@@ -180,15 +220,22 @@ class Model:
         return equations(self.definition)
 
     def __repr__(self) -> str:
-        parts = self.definition
-        flows = {
-            f"{f.source or ''} -> {f.target or ''}".strip(): f.rate.text for f in parts.outline
-        }
-        more = {
-            "latent": self.latent,
-            "define": {name: part.text for name, part in parts.define.items()},
-            "contacts": parts.groups and f"<{len(parts.suffixes)} groups>",
-            "by_group": list(parts.by_group),
-            "population": list(parts.population or ()),
-        }
-        return f"Model({', '.join([str(flows), *(f'{k}={x}' for k, x in more.items() if x)])})"
+        model = self.definition
+        flows = {}
+        for flow in model.outline:
+            arrow = f"{flow.source or ''} -> {flow.target or ''}".strip()
+            flows[arrow] = flow.rate.text
+
+        arguments = [str(flows)]
+        if self.latent:
+            arguments.append(f"latent={self.latent}")
+        if model.define:
+            parts = {name: part.text for name, part in model.define.items()}
+            arguments.append(f"define={parts}")
+        if model.groups:
+            arguments.append(f"contacts=<{len(model.suffixes)} groups>")
+        if model.by_group:
+            arguments.append(f"by_group={list(model.by_group)}")
+        if model.population:
+            arguments.append(f"population={list(model.population)}")
+        return f"Model({', '.join(arguments)})"

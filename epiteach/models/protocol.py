@@ -9,8 +9,8 @@ A report's probability is found in three parts:
 Predictions and comparisons call the three in turn. A sampler needs their composition a million
 times, so an `Engine` also offers it fused into compiled code, with a gradient if it has one.
 
-`compartment_engine.py` is the engine of an `et.Model`. An array of `values` has the order of the
-problem's names, and one of states has the order of its description's.
+`compartment_engine.py` is the engine of an `et.Model`. Given a problem's description, an array of
+`values` has the order of its `names`, and an array of states has the order of its `model.states`.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike
 from epiteach.engine.description import Unknowns
 from epiteach.engine.particles import System
 from epiteach.engine.posterior_target import PosteriorTarget, SmoothTarget
+from epiteach.models.templates import Numeric
 from epiteach.sampling.checking import Seed
 
 Known = Mapping[str, Any]  # an array by (run, row) for each parameter, covariate and state, and t
@@ -54,7 +55,7 @@ class Reporting(Protocol):
 class Density(Protocol):
     """How reports scatter around what is expected. Each class of `et.observe` is one."""
 
-    def logpdf(self, y: ArrayLike, expected: ArrayLike, theta: Known | None = None) -> Any:
+    def logpdf(self, y: ArrayLike, expected: ArrayLike, theta: Known | None = None) -> Numeric:
         """The log density of each report."""
 
     def draw(self, expected: ArrayLike, theta: Known, rng: Seed = None) -> np.ndarray:
@@ -80,10 +81,10 @@ class Engine(Protocol):
     def solve(self, values: np.ndarray, notes: dict[str, Any]) -> pd.DataFrame:
         """The precise solution by row, or a ValueError that says why there is none."""
 
-    def r0(self, known: Known) -> Any:
+    def r0(self, known: Known) -> Numeric:
         """The basic reproduction number at these values."""
 
-    def rt(self, known: Known) -> Any:
+    def rt(self, known: Known) -> Numeric:
         """The reproduction number in these states."""
 
     def likelihood(self) -> Callable[[np.ndarray], float]:
@@ -100,7 +101,7 @@ class Engine(Protocol):
     def smooth_targets(
         self, unknowns: Unknowns, near: Sequence[np.ndarray] = ()
     ) -> Iterator[SmoothTarget]:
-        """The same with its gradient: one or more, from the quickest to the most careful."""
+        """The posterior with its gradient, by one solver or more, from quickest to safest."""
 
     def particles(
         self, values: np.ndarray, method: str, dt: float, generators: np.ndarray
