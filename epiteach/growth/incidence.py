@@ -18,38 +18,60 @@ from epiteach.data.periods import (
 )
 from epiteach.sampling.checking import DataWarning
 
+FEWEST_REPORTS = 3
+
 
 class Counts(NamedTuple):
-    """New cases, and their periods. Only a first running total's has no start."""
+    """New cases, and the period that each count covers.
+
+    Every period has a start, except that of a first running total, which holds all cases so far.
+    """
 
     series: pd.Series
     periods: Periods
 
 
+class _Spacing(NamedTuple):
+    """How the rows of a series are spaced in time."""
+
+    periods: Periods
+    is_irregular: np.ndarray  # for each gap between two rows: is it other than expected?
+    is_comparable: bool  # can the counts still be compared with one another?
+
+
 def check_counts(cases: ArrayLike) -> Counts:
     """Take a Series indexed by date or day number, or a plain sequence of daily counts."""
+    series = _as_floats(cases)
+    report_count = series.count()
+    if report_count < FEWEST_REPORTS:
+        raise ValueError(
+            f"At least {FEWEST_REPORTS} reports are needed, but cases holds {report_count}."
+        )
+    given_index = series.index
+    series = without_period_index(series)
+    series = series.set_axis(_time_index(series.index))
+    _check_values(series.dropna())
+    _check_times(series.index)
+    return Counts(series, _find_periods(series, given_index))
+
+
+def _as_floats(cases: ArrayLike) -> pd.Series:
     if not isinstance(cases, pd.Series) and np.ndim(cases) != 1:
         raise ValueError(
             "cases must be one series of counts. From a table, pass one column, "
             "indexed by time: table.set_index('date')['cases']."
         )
     try:
-        series = (cases if isinstance(cases, pd.Series) else pd.Series(cases)).astype(float)
+        series = cases if isinstance(cases, pd.Series) else pd.Series(cases)
+        return series.astype(float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"cases must be numbers, with NaN for a gap ({error}).") from None
-    reported = series.dropna()
-    if len(reported) < 3:
-        raise ValueError(f"At least 3 reports are needed, but cases holds {len(reported)}.")
-    given_index = series.index
-    series = without_period_index(series)
-    series = series.set_axis(_time_index(series.index))
-    _check_values(series.dropna())
-    return Counts(series, _periods(series, given_index))
 
 
 def _check_values(reported: pd.Series) -> None:
     if np.isinf(reported).any():
-        raise ValueError(f"The count on {label(reported.abs().idxmax())} is infinite.")
+        first_infinite = reported.abs().idxmax()
+        raise ValueError(f"The count on {label(first_infinite)} is infinite.")
     negative = reported[reported < 0]
     if len(negative):
         raise ValueError(
@@ -60,7 +82,8 @@ def _check_values(reported: pd.Series) -> None:
         )
     if not reported.any():
         raise ValueError("Every count is zero. Choose a stretch of time that has cases in it.")
-    if (reported % 1).any():
+    has_fractions = (reported % 1).any()
+    if has_fractions:
         warnings.warn(
             "Some counts are not whole numbers. The uncertainty is right only for numbers of "
             "people: use the raw counts, not a moving average or a rate per 100,000.",
@@ -68,12 +91,17 @@ def _check_values(reported: pd.Series) -> None:
         )
 
 
+def as_dates(index: pd.Index) -> pd.DatetimeIndex:
+    """Dates, or text such as 2020-03-01, as calendar days with no time of day or time zone."""
+    return pd.to_datetime(index, format="ISO8601").tz_localize(None).normalize()
+
+
 def _time_index(index: pd.Index) -> pd.Index:
-    """Day numbers as they are; anything else as calendar dates."""
+    """Day numbers as they are, and anything else as calendar dates."""
     if pd.api.types.is_numeric_dtype(index):
         return index
     try:
-        return pd.to_datetime(index, format="ISO8601").tz_localize(None).normalize()
+        return as_dates(index)
     except (TypeError, ValueError):
         raise ValueError(
             f"cases must be indexed by dates or day numbers, not by labels like {index[0]!r}. "
@@ -81,51 +109,78 @@ def _time_index(index: pd.Index) -> pd.Index:
         ) from None
 
 
-def _periods(series: pd.Series, given_index: pd.Index) -> Periods:
-    index = series.index
+def _check_times(index: pd.Index) -> None:
     if index.hasnans:
         raise ValueError("A count has no date. Drop it with cases[cases.index.notna()].")
     if index.has_duplicates:
+        first_repeat = index[index.duplicated()][0]
         raise ValueError(
-            f"There is more than one count for {label(index[index.duplicated()][0])}. "
+            f"There is more than one count for {label(first_repeat)}. "
             "Keep one, or add them up with cases.groupby(level=0).sum()."
         )
     if not index.is_monotonic_increasing:
         raise ValueError("The counts are not in time order. Use cases.sort_index().")
+
+
+def _find_periods(series: pd.Series, given_index: pd.Index) -> Periods:
+    """The period of each count, with a warning or an error if the rows are irregular."""
     periods = periods_of(series)
     if periods.not_days:
-        warnings.warn(NOT_DAYS, DataWarning, 4)
+        warnings.warn(NOT_DAYS, DataWarning, stacklevel=4)
     gaps = np.diff(periods.end)
+
     if periods.noted or periods.first_day:
-        skipped = periods.start[1:] > periods.end[:-1] + CLOSE
-        comparable = True
-    else:  # a longer gap may be a longer period, or reports that were lost
-        step = periods.step if periods.step.months else Step(float(gaps.min()))
-        periods = Periods.regular(index, step)
-        skipped = periods.start[1:] > periods.end[:-1] + CLOSE
-        uneven = ~np.isclose(gaps / step.length, np.round(gaps / step.length)) & (not step.months)
-        comparable = not uneven.any() and skipped.mean() <= 0.5
-        skipped = uneven if uneven.any() else skipped
-    if skipped.any():
-        row = int(skipped.argmax())
-        message = (
-            f"The closest reports are {gaps.min():g} day(s) apart, but the one on "
-            f"{label(index[row + 1])} comes after {gaps[row]:g} days. If each count holds all the "
-            "cases since the report before, as when it comes from running totals, even them out "
-            f"with et.weekly_totals(cases, interpolate=True). {_how_to_fill(given_index, periods)}"
-        )
-        if not comparable:
-            raise ValueError(f"Counts that cover unequal periods cannot be compared. {message}")
-        warnings.warn(f"Skipped dates are taken as missing reports. {message}", DataWarning, 4)
-    return periods
+        spacing = _Spacing(periods, _skips_time(periods), is_comparable=True)
+    else:
+        spacing = _guess_spacing(series.index, periods.step, gaps)
+    if not spacing.is_irregular.any():
+        return spacing.periods
+
+    row = np.flatnonzero(spacing.is_irregular)[0]
+    message = (
+        f"The closest reports are {gaps.min():g} day(s) apart, but the one on "
+        f"{label(series.index[row + 1])} comes after {gaps[row]:g} days. If each count holds all "
+        "the cases since the report before, as when it comes from running totals, even them out "
+        "with et.weekly_totals(cases, interpolate=True). "
+        f"{_how_to_fill(given_index, spacing.periods)}"
+    )
+    if not spacing.is_comparable:
+        raise ValueError(f"Counts that cover unequal periods cannot be compared. {message}")
+    warnings.warn(
+        f"Skipped dates are taken as missing reports. {message}", DataWarning, stacklevel=4
+    )
+    return spacing.periods
+
+
+def _guess_spacing(index: pd.Index, usual_step: Step, gaps: np.ndarray) -> _Spacing:
+    """The spacing of rows that do not say what they cover.
+
+    A longer gap may mean a longer period, or reports that were lost. They are taken as lost if
+    every gap is a whole number of the shortest, and at most half of the gaps are longer than that.
+    """
+    step = usual_step if usual_step.months else Step(days=float(gaps.min()))
+    periods = Periods.regular(index, step)
+    if not step.months:
+        steps_in_gap = gaps / step.length
+        is_fraction = ~np.isclose(steps_in_gap, np.round(steps_in_gap))
+        if is_fraction.any():
+            return _Spacing(periods, is_fraction, is_comparable=False)
+    skips_time = _skips_time(periods)
+    return _Spacing(periods, skips_time, is_comparable=skips_time.mean() <= 0.5)
+
+
+def _skips_time(periods: Periods) -> np.ndarray:
+    """For each gap between two rows, whether it has some time that neither row covers."""
+    return periods.start[1:] > periods.end[:-1] + CLOSE
 
 
 def _how_to_fill(given_index: pd.Index, periods: Periods) -> str:
     """Advice on adding the absent rows, with code that suits the user's own index."""
     gaps = np.diff(periods.end)
-    days = 1 if np.any(gaps % 7) else 7
+    is_weekly = not np.any(gaps % 7)
+    days = 7 if is_weekly else 1
     if isinstance(given_index, pd.DatetimeIndex):
-        frequency = "D" if days == 1 else "7D"
+        frequency = "7D" if is_weekly else "D"
         if periods.step.months:
             frequency = "ME" if given_index.is_month_end.all() else "MS"
         with_nan = f"cases.asfreq({frequency!r})"
@@ -148,10 +203,12 @@ def _how_to_fill(given_index: pd.Index, periods: Periods) -> str:
 
 def _is_fillable(given_index: pd.Index, periods: Periods) -> bool:
     """Whether every row lies on a grid of whole days or months, so that filling loses none."""
-    if isinstance(given_index, pd.DatetimeIndex):
-        at_midnight = given_index.is_normalized
-        if periods.step.months:
-            month_ends = given_index.is_month_start.all() or given_index.is_month_end.all()
-            return at_midnight and month_ends and periods.step.months == 1
-        return at_midnight
-    return not np.any(periods.end % 1)
+    if not isinstance(given_index, pd.DatetimeIndex):
+        return not np.any(periods.end % 1)
+    if not given_index.is_normalized:  # some row has a time of day
+        return False
+    if not periods.step.months:
+        return True
+    on_first_days = given_index.is_month_start.all()
+    on_last_days = given_index.is_month_end.all()
+    return periods.step.months == 1 and bool(on_first_days or on_last_days)

@@ -1,4 +1,8 @@
-"""The renewal equation run backwards, to estimate Rt from daily counts."""
+"""The renewal equation run backwards, to estimate Rt from daily counts.
+
+A day's *infectiousness* is the sum of the earlier days' cases, each weighted by the generation
+interval. The day's new infections are Poisson, with a mean of Rt times that infectiousness.
+"""
 
 import warnings
 from itertools import zip_longest
@@ -7,15 +11,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.data.periods import day_numbers, has_backlog, index_like, label, labels
-from epiteach.growth.incidence import check_counts
+from epiteach.data.periods import label, labels
+from epiteach.growth.daily_counts import WITHOUT_DAILY_COUNTS, daily_counts
 from epiteach.growth.intervals import Empirical, Interval, as_interval
 from epiteach.sampling.checking import DataWarning, positive, whole
 
-_WITHOUT_DAILY_COUNTS = (
-    "et.growth_rate needs no daily counts: fit it to a few reports at a time, and turn each "
-    "rate into a reproduction number with et.r0_from_growth."
-)
+WEEK = 7  # days
+
+# With less infectiousness than this in a window, its estimate would be mostly the prior. Under the
+# default prior, an infectiousness of 0.2 has as much weight as the prior has.
+LEAST_INFECTIOUSNESS = 0.2
+LEAST_INFECTIOUSNESS_WITHOUT_CASES = 1.0
+
+ALLOWED_BIAS = 0.03  # relative, in Rt, from the cases before the first report
+FASTEST_GROWTH = 3  # a day, up or down, that the correction for rounding allows for
 
 
 def rt(
@@ -52,7 +61,7 @@ def rt(
     -----
     DataWarning
         Rt is NaN, and the warning says where, if people infected before the first report would
-        sway it, or if so few were infectious that it would be only the prior.
+        change it much, or if so few were infectious that it would be only the prior.
 
     Notes
     -----
@@ -62,184 +71,207 @@ def rt(
     """
     from scipy.special import gammaincinv
 
-    interval, table = _by_lag(weights)
+    interval, lag_weights = _read_interval(weights)
     window = whole(window, "window")
-    prior_mean, prior_sd = positive(prior_mean, "prior_mean"), positive(prior_sd, "prior_sd")
-    series, from_elsewhere = _every_day(cases, imported)
+    prior_mean = positive(prior_mean, "prior_mean")
+    prior_sd = positive(prior_sd, "prior_sd")
+    series, imported_counts = daily_counts(cases, imported)
     if window >= len(series):
         raise ValueError(
             f"A window of {window} days needs at least {window + 1} days of counts, but there "
             f"are {len(series)}. Choose a shorter window."
         )
-    seen, index = series.notna().to_numpy(), series.index[window:]
-    filled = series.reset_index(drop=True).interpolate(limit_direction="both").to_numpy()
-    local = np.maximum(filled - from_elsewhere, 0)
 
-    def window_sums(daily: np.ndarray) -> np.ndarray:
-        return np.convolve((daily * seen)[1:], np.ones(window), "valid")
+    # These have a value for each day.
+    is_reported = series.notna().to_numpy()
+    counts = series.reset_index(drop=True).interpolate(limit_direction="both").to_numpy()
+    local_counts = np.maximum(counts - imported_counts, 0)
 
-    def infectiousness(counts: np.ndarray, table: np.ndarray = table) -> np.ndarray:
-        """By window. `counts` may begin before the first report."""
-        return window_sums(np.convolve(counts, table)[len(counts) - len(seen) : len(counts)])
+    # From here on, each array has a value for each window.
+    windows = _Windows(window, is_reported)
+    last_days = series.index[window:]
+    reports = windows.total(np.ones(len(series)))
+    infections = windows.total(local_counts)
+    infectiousness = windows.infectiousness(counts, lag_weights)
 
-    infections, pressure = window_sums(local), infectiousness(filled)
-    earlier = infectiousness(filled, np.r_[0, table[1:]])
-    reported = window_sums(np.ones(len(seen))) > 0
-    reported &= infectiousness(filled * ~seen) <= pressure / 2
-    if not (reported & (earlier > 0)).any():
+    interpolated = windows.infectiousness(counts * ~is_reported, lag_weights)
+    has_data = (reports > 0) & (interpolated <= infectiousness / 2)
+    weights_without_lag_0 = np.r_[0, lag_weights[1:]]
+    from_earlier_days = windows.infectiousness(counts, weights_without_lag_0)
+    if not (has_data & (from_earlier_days > 0)).any():
         raise ValueError(
             "No window has enough reported cases before it to estimate Rt. Choose a stretch with "
-            f"more cases and fewer gaps. {_WITHOUT_DAILY_COUNTS}"
+            f"more cases and fewer gaps. {WITHOUT_DAILY_COUNTS}"
         )
-    # Under the default prior, an infectiousness of 0.2 would make the estimate half prior.
-    prior_only = reported & (earlier < np.where(infections > 0, 0.2, 1.0))
-    first = int((filled[:7] > 0).argmax())  # a few zeros may be days before anyone was counting
-    history = _history(local[first:], len(table) + first)
-    unseen = infectiousness(np.r_[history, np.zeros(len(seen) - first)])
-    # What is unseen matters once it would move Rt by over 3%, and by more than its own sd.
-    allowed = pressure * np.maximum(0.03, 1 / np.sqrt(1 + infections))
-    too_early = reported & ~prior_only & (unseen > allowed)
-    _explain(index[too_early], index[prior_only], series.index[0])
+
+    least = np.where(infections > 0, LEAST_INFECTIOUSNESS, LEAST_INFECTIOUSNESS_WITHOUT_CASES)
+    is_only_prior = has_data & (from_earlier_days < least)
+
+    # Cases from before the first report matter if they would move Rt by more than the allowed
+    # bias, and also by more than its own sd.
+    unseen = _unseen_infectiousness(windows, counts, local_counts, lag_weights)
+    relative_sd = 1 / np.sqrt(1 + infections)
+    most_unseen = infectiousness * np.maximum(ALLOWED_BIAS, relative_sd)
+    is_too_early = has_data & ~is_only_prior & (unseen > most_unseen)
+    _warn_of_missing_estimates(last_days[is_too_early], last_days[is_only_prior], series.index[0])
 
     if not isinstance(interval, Empirical):
-        # A jump in the counts is no growth rate, unless infectiousness moves with it.
-        yesterday = np.r_[0, filled[:-1]]
-        of_counts = np.log((window_sums(filled) + 0.5) / (window_sums(yesterday) + 0.5))
-        of_pressure = np.log((pressure + 0.5) / (infectiousness(yesterday) + 0.5))
-        growth = np.median([of_counts, of_pressure, np.zeros(len(index))], axis=0)
-        pressure = pressure * _rounding(interval, table, growth)
-    known = reported & ~prior_only & ~too_early
-    shape = np.where(known, (prior_mean / prior_sd) ** 2 + infections, np.nan)
-    rate = prior_mean / prior_sd**2 + pressure
+        growth = _daily_growth(windows, counts, infectiousness, lag_weights)
+        infectiousness = infectiousness * _rounding_correction(interval, lag_weights, growth)
+
+    # The gamma prior is conjugate to the Poisson counts, so the posterior is a gamma too.
+    prior_shape = (prior_mean / prior_sd) ** 2
+    prior_rate = prior_mean / prior_sd**2
+    is_estimated = has_data & ~is_only_prior & ~is_too_early
+    shape = np.where(is_estimated, prior_shape + infections, np.nan)
+    rate = prior_rate + infectiousness
     columns = {
         "mean": shape / rate,
         "sd": np.sqrt(shape) / rate,
         "low": gammaincinv(shape, 0.025) / rate,
         "high": gammaincinv(shape, 0.975) / rate,
-        "reports": window_sums(np.ones(len(seen))).astype(int),
+        "reports": reports.astype(int),
     }
-    return pd.DataFrame(columns, index)
+    return pd.DataFrame(columns, index=last_days)
 
 
-def _by_lag(weights: Interval | ArrayLike) -> tuple[Interval, np.ndarray]:
+class _Windows:
+    """Sums over each sliding window of `length` days. A day with no report is left out."""
+
+    def __init__(self, length: int, is_reported: np.ndarray) -> None:
+        self.length = length
+        self.is_reported = is_reported
+
+    def total(self, daily: np.ndarray) -> np.ndarray:
+        """Each window's sum of a quantity that has a value for each day."""
+        on_reported_days = daily * self.is_reported
+        # The first day is in no window, because nobody before it is known to have been infectious.
+        return np.convolve(on_reported_days[1:], np.ones(self.length), mode="valid")
+
+    def infectiousness(self, counts: np.ndarray, lag_weights: np.ndarray) -> np.ndarray:
+        """Each window's infectiousness from daily `counts`, which may begin before the reports."""
+        daily = np.convolve(counts, lag_weights)
+        days_before_reports = len(counts) - len(self.is_reported)
+        return self.total(daily[days_before_reports : len(counts)])
+
+
+def _read_interval(weights: Interval | ArrayLike) -> tuple[Interval, np.ndarray]:
     """The interval, and its weights by lag in days. Those at lag 0 infect on the same day."""
     interval = as_interval(weights)
     if not isinstance(interval, Empirical):
         interval.warn_if_negative()
-        return interval, interval.shares(1.0)
-    table = interval.weights()
-    if table[0] > 0 and not isinstance(weights, Empirical):
+        return interval, interval.shares(step=1.0)
+
+    lag_weights = interval.weights()
+    if lag_weights[0] > 0 and not isinstance(weights, Empirical):
         raise ValueError(
-            f"weights[0] is {table[0]:.3g}, but it stands for lag 0. If your weights start at lag "
-            "1, put a 0 in front. If people do infect others on the day of their own infection, "
-            "say so with et.intervals.Empirical(weights)."
+            f"weights[0] is {lag_weights[0]:.3g}, but it stands for lag 0. If your weights start "
+            "at lag 1, put a 0 in front. If people do infect others on the day of their own "
+            "infection, say so with et.intervals.Empirical(weights)."
         )
-    return interval, table
+    return interval, lag_weights
 
 
-def _rounding(interval: Interval, table: np.ndarray, growth: np.ndarray) -> np.ndarray:
+def _unseen_infectiousness(
+    windows: _Windows, counts: np.ndarray, local_counts: np.ndarray, lag_weights: np.ndarray
+) -> np.ndarray:
+    """A guess at each window's infectiousness from the cases that came before the reports."""
+    # A few zeros at the start may be days before anyone was counting. After a whole week of zeros,
+    # argmax gives 0, and the zeros are believed.
+    first_day = int((counts[:WEEK] > 0).argmax())
+    earlier_counts = _extrapolate_backwards(local_counts[first_day:], len(lag_weights) + first_day)
+    no_later_cases = np.zeros(len(counts) - first_day)
+    return windows.infectiousness(np.r_[earlier_counts, no_later_cases], lag_weights)
+
+
+def _extrapolate_backwards(counts: np.ndarray, days: int) -> np.ndarray:
+    """A guess at the counts of so many `days` before the first, from the early trend."""
+    # The trend compares the first week with the second or, in a short series, its two halves.
+    span = max(min(WEEK, len(counts) // 2), 1)
+    first_total = counts[:span].sum()
+    second_total = counts[span : 2 * span].sum()
+    growth = np.log((second_total + 1) / (first_total + 1)) / span
+
+    # If one of the first counts is far below the others, the outbreak was only beginning.
+    first_counts = _first_counts(counts)
+    is_under_way = min(first_counts) > max(first_counts) / 10
+    level = np.median(first_counts) * np.exp(-growth) if is_under_way else 0.0
+
+    # Cases that are falling fast would otherwise be traced back to absurd numbers.
+    log_change = np.minimum(growth * np.arange(-days, 0), 10)
+    return level * np.exp(log_change)
+
+
+def _first_counts(counts: np.ndarray) -> list[float]:
+    """The first three counts, skipping any day of the week on which cases are never reported."""
+    first_week = counts[:WEEK]
+    second_week = counts[WEEK : 2 * WEEK]
+    kept = []
+    for count, count_a_week_later in zip_longest(first_week, second_week):
+        is_closed_weekday = count == 0 and count_a_week_later == 0
+        if not is_closed_weekday:
+            kept.append(count)
+    if not kept:
+        return [0.0]
+    return kept[:3]
+
+
+def _daily_growth(
+    windows: _Windows, counts: np.ndarray, infectiousness: np.ndarray, lag_weights: np.ndarray
+) -> np.ndarray:
+    """A cautious estimate of the growth rate in each window."""
+    counts_a_day_earlier = np.r_[0, counts[:-1]]
+    infectiousness_a_day_earlier = windows.infectiousness(counts_a_day_earlier, lag_weights)
+    growth_of_counts = _log_ratio(windows.total(counts), windows.total(counts_a_day_earlier))
+    growth_of_infectiousness = _log_ratio(infectiousness, infectiousness_a_day_earlier)
+
+    # A jump in the counts is not growth unless the infectiousness moves with it. The median with
+    # zero is the slower of the two rates, or zero if they have opposite signs.
+    no_growth = np.zeros(len(infectiousness))
+    return np.median([growth_of_counts, growth_of_infectiousness, no_growth], axis=0)
+
+
+def _log_ratio(later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    return np.log((later + 0.5) / (earlier + 0.5))  # half a case keeps it finite if either is zero
+
+
+def _rounding_correction(
+    interval: Interval, lag_weights: np.ndarray, growth: np.ndarray
+) -> np.ndarray:
     """The factor that undoes the rounding of a shape to whole days, at each rate of `growth`.
 
     With it, exponential growth gives exactly the R of `r0_from_growth`, however short the interval.
     """
-    growth = growth.clip(-min(0.95 * interval.tail_rate, 3, 500 / len(table)), 3)
-    with warnings.catch_warnings(action="ignore"):  # a Gaussian has had its warning
-        return interval.mgf(-growth) / np.polynomial.polynomial.polyval(np.exp(-growth), table)
+    fastest_fall = min(
+        FASTEST_GROWTH,
+        0.95 * interval.tail_rate,  # the moment generating function diverges at the tail rate
+        500 / len(lag_weights),  # exp(-growth * lag) must not overflow
+    )
+    growth = growth.clip(-fastest_fall, FASTEST_GROWTH)
+    # A Gaussian interval would warn again of its negative part.
+    with warnings.catch_warnings(action="ignore"):
+        exact_mgf = interval.mgf(-growth)
+        rounded_mgf = np.polynomial.polynomial.polyval(np.exp(-growth), lag_weights)
+        return exact_mgf / rounded_mgf
 
 
-def _history(counts: np.ndarray, days: int) -> np.ndarray:
-    """A guess at the days before the first report: the early trend, carried backwards."""
-    n = max(min(7, len(counts) // 2), 1)
-    growth = np.log((counts[n : 2 * n].sum() + 1) / (counts[:n].sum() + 1)) / n
-    # A lull in the first days shows a beginning, unless that weekday never has cases.
-    early = [x for x, week_on in zip_longest(counts[:7], counts[7:14], fillvalue=1) if x or week_on]
-    early = early[:3] or [0.0]
-    level = np.median(early) * np.exp(-growth) if min(early) > max(early) / 10 else 0.0
-    return level * np.exp(np.minimum(growth * np.arange(-days, 0), 10))
-
-
-def _explain(too_early: pd.Index, prior_only: pd.Index, first: object) -> None:
+def _warn_of_missing_estimates(
+    too_early: pd.Index, only_prior: pd.Index, first_day: float | pd.Timestamp
+) -> None:
+    """Say why Rt is NaN in the windows that end on these days."""
     if len(too_early):
         warnings.warn(
             f"The history is too short, so Rt is NaN up to {label(too_early[-1])}: cases seem to "
-            f"have been going before {label(first)}, and their infections would be put down to "
+            f"have been going before {label(first_day)}, and their infections would be put down to "
             "the few that were seen. Give earlier counts, and cut the result instead. If the "
             "outbreak did begin then, mark the first cases with imported=.",
             DataWarning,
             stacklevel=3,
         )
-    if len(prior_only):
+    if len(only_prior):
         warnings.warn(
-            f"Rt is NaN on {labels(prior_only)}. Next to nobody was infectious then, so an "
+            f"Rt is NaN on {labels(only_prior)}. Next to nobody was infectious then, so an "
             "estimate would be only the prior. If cases came from elsewhere, give imported=.",
             DataWarning,
             stacklevel=3,
         )
-
-
-def _every_day(cases: ArrayLike, imported: ArrayLike | None) -> tuple[pd.Series, np.ndarray]:
-    """The counts with a row for each day and NaN on the skipped ones, and the imported ones."""
-    series, periods = check_counts(cases)
-    if not np.isclose(periods.step.length, 1):
-        raise ValueError(
-            f"rt needs daily counts, but these are {periods.step.length:.4g} days apart, so they "
-            f"do not say who fell ill how many days after whom. {_WITHOUT_DAILY_COUNTS}"
-        )
-    counts = np.stack([series.to_numpy(), _imported(imported, series)])
-    if periods.start[0] == -np.inf and has_backlog(counts[0], periods):
-        counts[:, 0] = np.nan, 0
-        warnings.warn(
-            f"The first running total, on {label(series.index[0])}, seems to hold earlier days' "
-            "cases too, so it was left out.",
-            DataWarning,
-            stacklevel=3,
-        )
-    end = np.round(periods.end - periods.end[0]).astype(int)
-    length = np.nan_to_num(periods.end - periods.start, posinf=1).round().clip(1).astype(int)
-    if (longer := (length > 1) & series.notna().to_numpy()).any():
-        warnings.warn(
-            f"The counts on {labels(series.index[longer])} cover more than a day. Each was shared "
-            "equally among its days.",
-            DataWarning,
-            stacklevel=3,
-        )
-    daily = np.stack([np.full(end[-1] + 1, np.nan), np.zeros(end[-1] + 1)])
-    for row in np.flatnonzero(~np.isnan(counts[0])):
-        days = slice(max(end[row] + 1 - length[row], 0), end[row] + 1)
-        daily[:, days] = counts[:, row, None] / length[row]
-    index = index_like(day_numbers(series.index)[0] + np.arange(end[-1] + 1), series.index)
-    return pd.Series(daily[0], index), daily[1]
-
-
-def _imported(imported: ArrayLike | None, cases: pd.Series) -> np.ndarray:
-    """How many of each row's cases were imported."""
-    if imported is None:
-        return np.zeros(len(cases))
-    if isinstance(imported, pd.Series):
-        try:
-            times = imported.index
-            if isinstance(cases.index, pd.DatetimeIndex):
-                times = pd.to_datetime(times, format="ISO8601").tz_localize(None).normalize()
-            by_time = imported.set_axis(times).groupby(level=0).sum(min_count=1)
-        except (TypeError, ValueError):
-            by_time = imported[:0]
-        if len(imported) and not by_time.index.isin(cases.index).any():
-            raise ValueError(
-                f"imported has none of the days of cases, which start on {label(cases.index[0])}. "
-                "Index both in the same way."
-            )
-        imported = by_time.reindex(cases.index, fill_value=0)
-    elif np.shape(imported) != cases.shape:
-        raise ValueError(
-            f"imported needs a count for each of the {len(cases)} days of cases, or else must be "
-            "a Series indexed as they are."
-        )
-    counts = np.where(cases.isna(), 0.0, np.asarray(imported, float))
-    if (wrong := np.flatnonzero(~(counts >= 0) | (counts > cases.to_numpy()))).size:
-        row = wrong[0]
-        raise ValueError(
-            f"On {label(cases.index[row])}, {counts[row]:g} of the {cases.iloc[row]:g} cases are "
-            "imported. Give all the cases, local and imported, and in imported= a count from zero "
-            "up to those (imported.fillna(0), if a blank means none)."
-        )
-    return counts

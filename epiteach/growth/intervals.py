@@ -15,6 +15,14 @@ from epiteach.sampling.checking import positive
 
 __all__ = ["Empirical", "Exponential", "Fixed", "Gamma", "Gaussian", "Interval", "Stages"]
 
+# A table of weights covers the mean and this many sds, but ends once so little weight is left.
+MOST_SDS = 12
+NEGLIGIBLE_WEIGHT = 1e-6
+POINTS_IN_STEP = 200  # at which the distribution function is averaged over one step
+
+MOST_NEGATIVE_SHARE = 0.02  # of an interval, that passes without a warning
+SUM_TOLERANCE = 0.0100001  # 0.01, and a little more so that a sum of 0.99 passes despite rounding
+
 
 class Interval(ABC):
     """The distribution w of a generation interval."""
@@ -22,18 +30,19 @@ class Interval(ABC):
     mean: float
     sd: float
     # w falls off like exp(-tail_rate * tau), so `mgf` exists only for z < tail_rate.
-    tail_rate = np.inf
+    tail_rate: float = np.inf
 
     @abstractmethod
     def cdf(self, tau: ArrayLike) -> np.ndarray:
         """The probability that the interval is at most `tau` days."""
 
     @abstractmethod
-    def _mgf(self, z: np.ndarray) -> np.ndarray: ...
+    def _mgf(self, z: np.ndarray) -> np.ndarray:
+        """The same as `mgf`, for values of z that are known to be below `tail_rate`."""
 
     def mgf(self, z: ArrayLike) -> np.ndarray:
         """The moment generating function M(z), which is the mean of exp(z * interval)."""
-        z = np.asarray(z, float)
+        z = np.asarray(z, dtype=float)
         if (z >= self.tail_rate).any():
             raise ValueError(
                 f"M(-G) diverges at a growth rate of G = {-z.max():.4g} a day. With {self!r}, "
@@ -50,21 +59,28 @@ class Interval(ABC):
         0's share goes to lag 1. That lengthens a shape with much weight below one day: give `rt`
         and `simulate_renewal` the shape itself, and they allow for it.
         """
-        table = self.shares(1.0)
-        table[:2] = 0, table[:2].sum()
-        return table
+        return with_lag_0_moved_to_1(self.shares(step=1.0))
 
     def shares(self, step: float) -> np.ndarray:
-        """Probabilities by lag in steps of so many days. Lag 0 keeps its own, and any below it."""
-        lags = np.arange(int((self.mean + 12 * self.sd) / step) + 2)
-        within_step = (np.arange(200) + 0.5) / 200
-        up_to_lag = self.cdf(step * (lags[:, None] + within_step)).mean(axis=1)
-        up_to_lag = up_to_lag[: max(int(np.searchsorted(up_to_lag, 1 - 1e-6)), 1) + 1]
-        return np.diff(up_to_lag, prepend=0).clip(0) / up_to_lag[-1]
+        """Probabilities by lag, in steps of so many days. Lag 0 includes any negative intervals."""
+        longest = self.mean + MOST_SDS * self.sd
+        lags = np.arange(int(longest / step) + 2)
+
+        # Averaging the distribution function over each step shares every interval between the two
+        # lags on either side of it, in the way that `weights` describes.
+        fractions_of_step = (np.arange(POINTS_IN_STEP) + 0.5) / POINTS_IN_STEP
+        times = step * (lags[:, None] + fractions_of_step)
+        cumulative = self.cdf(times).mean(axis=1)
+
+        last_lag = int(np.searchsorted(cumulative, 1 - NEGLIGIBLE_WEIGHT))
+        last_lag = max(last_lag, 1)  # `weights` needs a lag 1
+        cumulative = cumulative[: last_lag + 1]
+        return np.diff(cumulative, prepend=0).clip(min=0) / cumulative[-1]
 
     def warn_if_negative(self) -> None:
         """Warn if much of the interval lies below zero, as a serial interval's can."""
-        if (share := float(self.cdf(-1e-9))) > 0.02:
+        share = float(self.cdf(-1e-9))  # just below zero, so that an interval of 0 is not counted
+        if share > MOST_NEGATIVE_SHARE:
             warnings.warn(
                 f"{share:.0%} of {self!r} is below zero, but nobody infects others before being "
                 "infected. A serial interval can be negative; for the generation interval that is "
@@ -80,8 +96,10 @@ class Gamma(Interval):
     """A gamma distribution: the usual choice when a mean and an sd are all that is known."""
 
     def __init__(self, mean: float, sd: float) -> None:
-        self.mean, self.sd = positive(mean, "mean"), positive(sd, "sd")
-        self._shape, self.tail_rate = (self.mean / self.sd) ** 2, self.mean / self.sd**2
+        self.mean = positive(mean, "mean")
+        self.sd = positive(sd, "sd")
+        self._shape = (self.mean / self.sd) ** 2
+        self.tail_rate = self.mean / self.sd**2  # the gamma distribution's rate parameter
 
     def cdf(self, tau: ArrayLike) -> np.ndarray:
         from scipy.special import gammainc
@@ -96,14 +114,15 @@ class Exponential(Gamma):
     """The SIR model's interval, for which R0 = 1 + G * mean."""
 
     def __init__(self, mean: float) -> None:
-        super().__init__(mean, mean)
+        super().__init__(mean, sd=mean)
 
 
 class Gaussian(Interval):
     """A normal distribution. It includes negative intervals, so keep `sd` well below `mean`."""
 
     def __init__(self, mean: float, sd: float) -> None:
-        self.mean, self.sd = positive(mean, "mean"), positive(sd, "sd")
+        self.mean = positive(mean, "mean")
+        self.sd = positive(sd, "sd")
 
     def cdf(self, tau: ArrayLike) -> np.ndarray:
         from scipy.special import ndtr
@@ -111,7 +130,8 @@ class Gaussian(Interval):
         return ndtr((np.asarray(tau) - self.mean) / self.sd)
 
     def _mgf(self, z: np.ndarray) -> np.ndarray:
-        if (-z * self.sd**2 > self.mean).any():
+        growth_rate = -z
+        if (growth_rate * self.sd**2 > self.mean).any():
             warnings.warn(
                 f"Above a growth rate of {self.mean / self.sd**2:.3g} a day, the negative "
                 f"intervals of {self!r} make R0 fall as growth rises. Use a Gamma interval.",
@@ -124,7 +144,8 @@ class Fixed(Interval):
     """Every interval is `mean` days. No other shape with this mean gives a larger R0."""
 
     def __init__(self, mean: float) -> None:
-        self.mean, self.sd = positive(mean, "mean"), 0.0
+        self.mean = positive(mean, "mean")
+        self.sd = 0.0
 
     def cdf(self, tau: ArrayLike) -> np.ndarray:
         return 1.0 * (np.asarray(tau) >= self.mean)
@@ -137,10 +158,8 @@ class Stages(Interval):
     """The SEIR model's interval: two exponential stages, given by their mean lengths."""
 
     def __init__(self, latent: float, infectious: float) -> None:
-        self.latent, self.infectious = (
-            positive(latent, "latent"),
-            positive(infectious, "infectious"),
-        )
+        self.latent = positive(latent, "latent")
+        self.infectious = positive(infectious, "infectious")
         self.mean = self.latent + self.infectious
         self.sd = float(np.hypot(self.latent, self.infectious))
         self.tail_rate = 1 / max(self.latent, self.infectious)
@@ -148,10 +167,14 @@ class Stages(Interval):
     def cdf(self, tau: ArrayLike) -> np.ndarray:
         from scipy.special import exprel
 
-        # exprel(x) = (exp(x) - 1) / x stays exact when the two stages are equally long.
         tau = np.maximum(tau, 0)
-        slow, fast = self.tail_rate, 1 / min(self.latent, self.infectious)
-        return 1 - np.exp(-slow * tau) * (1 + slow * tau * exprel((slow - fast) * tau))
+        slow_rate = self.tail_rate
+        fast_rate = 1 / min(self.latent, self.infectious)
+        # The usual formula divides by the difference of the rates, which may be zero. This form
+        # stays exact then, because it uses exprel(x) = (exp(x) - 1) / x.
+        second_stage = slow_rate * tau * exprel((slow_rate - fast_rate) * tau)
+        survival = np.exp(-slow_rate * tau) * (1 + second_stage)
+        return 1 - survival
 
     def _mgf(self, z: np.ndarray) -> np.ndarray:
         return 1 / ((1 - z * self.latent) * (1 - z * self.infectious))
@@ -175,12 +198,14 @@ class Empirical(Interval):
         self._table = _lag_table(weights)
         self._lags = np.arange(len(self._table))
         self.mean = float(self._lags @ self._table)
-        self.sd = float(np.sqrt((self._lags - self.mean) ** 2 @ self._table))
+        variance = (self._lags - self.mean) ** 2 @ self._table
+        self.sd = float(np.sqrt(variance))
         if self.mean == 0:
             raise ValueError("All the weight is at lag 0, but an interval must take some time.")
 
     def cdf(self, tau: ArrayLike) -> np.ndarray:
-        return (np.asarray(tau)[..., None] >= self._lags) @ self._table
+        is_lag_reached = np.asarray(tau)[..., None] >= self._lags
+        return is_lag_reached @ self._table
 
     def _mgf(self, z: np.ndarray) -> np.ndarray:
         return np.exp(z[..., None] * self._lags) @ self._table
@@ -191,25 +216,39 @@ class Empirical(Interval):
 
 
 def _lag_table(weights: ArrayLike) -> np.ndarray:
+    """The user's weights, checked, by lag from 0 and with a sum of exactly 1."""
     if np.ndim(weights) != 1:
         raise ValueError(
             "Give the generation interval as a shape, such as et.intervals.Gamma(mean=5, sd=2), "
             "or as one row of weights by lag in days, such as [0, 0.2, 0.5, 0.3]."
         )
-    table = np.asarray(weights, float)
+    table = np.asarray(weights, dtype=float)
     if not (table >= 0).all():
         raise ValueError("The weights are no distribution: one is negative or missing.")
-    if abs(table.sum() - 1) > 0.0100001:
+    if abs(table.sum() - 1) > SUM_TOLERANCE:
         raise ValueError(
             f"The weights are no distribution: they sum to {table.sum():.4g}, not 1. "
             "If they are counts or percentages, divide them by their sum."
         )
     if isinstance(weights, pd.Series):
-        lags = weights.index.to_numpy()
-        if lags.dtype.kind not in "iuf" or not ((lags >= 0) & (lags % 1 == 0)).all():
-            raise ValueError("A Series of weights must be indexed by lag: 0, 1, 2, ... days.")
-        table = np.bincount(lags.astype(int), table)
+        table = np.bincount(_as_lags(weights.index), weights=table)
     return table / table.sum()
+
+
+def _as_lags(index: pd.Index) -> np.ndarray:
+    lags = index.to_numpy()
+    are_numbers = lags.dtype.kind in "iuf"  # integers, unsigned integers and floats
+    if not are_numbers or not np.all((lags >= 0) & (lags % 1 == 0)):
+        raise ValueError("A Series of weights must be indexed by lag: 0, 1, 2, ... days.")
+    return lags.astype(int)
+
+
+def with_lag_0_moved_to_1(shares: np.ndarray) -> np.ndarray:
+    """Weights for a simulation, in which nobody infects in the step of their own infection."""
+    weights = shares.copy()
+    weights[1] += weights[0]
+    weights[0] = 0
+    return weights
 
 
 def as_interval(interval: Interval | ArrayLike) -> Interval:

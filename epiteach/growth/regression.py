@@ -7,11 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.growth.incidence import check_counts
+from epiteach.data.periods import Periods
+from epiteach.growth.count_regression import CountRegression
+from epiteach.growth.incidence import FEWEST_REPORTS, check_counts
 from epiteach.growth.intervals import Interval, as_interval
 from epiteach.growth.reproduction import r0_from_growth
 from epiteach.sampling.checking import Seed, how_many
 from epiteach.sampling.posterior import Posterior
+
+MOST_ROUNDS = 50  # of fitting the line, when the periods differ in length
+LARGEST_TRUSTED_DISPERSION = 2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,14 +49,17 @@ class Growth:
     @property
     def doubling_time(self) -> float:
         """log 2 / rate, in days. A negative value is a halving time."""
-        return float(np.log(2) / self.rate) if self.rate else np.inf
+        if self.rate == 0:
+            return np.inf
+        return float(np.log(2) / self.rate)
 
     def confidence_interval(self, prob: float = 0.95) -> tuple[float, float]:
         """The interval for the growth rate, by the normal approximation."""
         if not 0 < prob < 1:
             raise ValueError(f"prob must lie between 0 and 1, such as 0.95, not {prob}.")
-        half = NormalDist().inv_cdf((1 + prob) / 2) * self.se
-        return self.rate - half, self.rate + half
+        z = NormalDist().inv_cdf((1 + prob) / 2)
+        half_width = z * self.se
+        return self.rate - half_width, self.rate + half_width
 
     def r0(
         self,
@@ -77,34 +85,50 @@ class Growth:
         if not 0 <= mean_se < np.inf:
             raise ValueError(f"mean_se must be zero or a positive number of days, not {mean_se}.")
         draws = how_many(draws, "draws", bytes_each=64)
-        interval, rng = as_interval(interval), np.random.default_rng(rng)
-        interval.mgf(-self.rate)  # refuses an estimate at which the transform diverges
-        rate = rng.normal(self.rate, self.se, (1, draws))
+        interval = as_interval(interval)
+        rng = np.random.default_rng(rng)
+        interval.mgf(-self.rate)  # raises an error if the estimate itself falls impossibly fast
+
+        one_chain = (1, draws)
+        rate = rng.normal(self.rate, self.se, one_chain)
+        # The stretch is log-normal, with a mean of 1.
         log_variance = np.log1p((mean_se / interval.mean) ** 2)
-        stretch = rng.lognormal(-log_variance / 2, np.sqrt(log_variance), (1, draws))
-        mean = {"Tc": stretch * interval.mean} if mean_se else {}
-        # Stretching every interval by s turns M(z) into M(s z). As a fall nears the fastest
-        # that the interval allows, R0 tends to 0, so that is the value of any draw beyond it.
-        scaled, r0 = rate * stretch, np.zeros_like(rate)
-        possible = scaled > -interval.tail_rate
-        r0[possible] = r0_from_growth(scaled[possible], interval)
-        return Posterior({"G": rate, **mean, "R0": r0})
+        stretch = rng.lognormal(-log_variance / 2, np.sqrt(log_variance), one_chain)
+
+        # Stretching every interval by s turns M(z) into M(s z).
+        scaled_rate = rate * stretch
+        # As a fall nears the fastest that the interval allows, R0 tends to 0. So a draw that falls
+        # even faster gets an R0 of 0.
+        is_possible = scaled_rate > -interval.tail_rate
+        r0 = np.zeros_like(rate)
+        r0[is_possible] = r0_from_growth(scaled_rate[is_possible], interval)
+
+        quantities = {"G": rate}
+        if mean_se > 0:
+            quantities["Tc"] = stretch * interval.mean
+        quantities["R0"] = r0
+        return Posterior(quantities)
 
     def __repr__(self) -> str:
         low, high = self.confidence_interval()
-        text = f"Growth rate {self.rate:.3f} a day (se {self.se:.2g}; 95% interval "
-        text += f"{low:.3f} to {high:.3f})\n"
+        estimate = (
+            f"Growth rate {self.rate:.3f} a day (se {self.se:.2g}; 95% interval "
+            f"{low:.3f} to {high:.3f})"
+        )
+
         if low < 0 < high:
-            text += "The data do not tell whether cases are rising or falling"
+            trend = "The data do not tell whether cases are rising or falling"
         else:
             change = "double" if self.rate > 0 else "halve"
-            text += f"Cases {change} every {abs(self.doubling_time):.1f} days"
+            trend = f"Cases {change} every {abs(self.doubling_time):.1f} days"
+
         if np.isfinite(self.size):
-            return f"{text}\nNegative binomial counts, of size {self.size:.3g}"
-        text += f"\nPoisson counts, with dispersion {self.dispersion:.1f}"
-        if self.dispersion > 2:
-            text += ': too scattered to trust this se. Try family="negative_binomial"'
-        return text
+            scatter = f"Negative binomial counts, of size {self.size:.3g}"
+        else:
+            scatter = f"Poisson counts, with dispersion {self.dispersion:.1f}"
+            if self.dispersion > LARGEST_TRUSTED_DISPERSION:
+                scatter += ': too scattered to trust this se. Try family="negative_binomial"'
+        return "\n".join([estimate, trend, scatter])
 
 
 def growth_rate(cases: ArrayLike, family: str = "poisson") -> Growth:
@@ -119,99 +143,79 @@ def growth_rate(cases: ArrayLike, family: str = "poisson") -> Growth:
         left out too, because nothing says how far back it reaches.
     family
         "poisson", or "negative_binomial" for counts that scatter more, as most real ones do.
+
+    Returns
+    -------
+    Growth
+        The rate, its standard error and the fitted counts.
     """
     if family not in ("poisson", "negative_binomial"):
         raise ValueError(f'family must be "poisson" or "negative_binomial", not {family!r}.')
     series, periods = check_counts(cases)
-    bounded = np.isfinite(periods.start)
-    seen = series.notna().to_numpy() & (bounded | (series.count() == 3))
-    y = series.to_numpy()[seen]
+    is_used = _rows_to_fit(series, periods)
+    y = series.to_numpy()[is_used]
     if not y[1:].any() or not y[:-1].any():
         raise ValueError(
             "Only the first or the last report has any cases, so the best-fitting growth rate "
             "is infinite. Choose a longer stretch of time."
         )
-    length = np.where(bounded, periods.end - periods.start, periods.step.length).clip(1e-9)
-    middle, rate = periods.end - length / 2, 0.0
-    for _ in range(50):  # periods of one length need one round, and others a few
-        offset, t = _exposure(rate, middle - middle[seen].mean(), length)
-        design = np.column_stack([np.ones_like(t), t])[seen]
-        size = np.inf if family == "poisson" else _best_size(design, offset[seen], y)
-        before, (level, rate) = rate, _fit_line(design, offset[seen], y, size)
-        if np.ptp(length) < 1e-6 or abs(rate - before) < 1e-9:
+
+    # A first running total has no start, and is taken to cover one usual step.
+    lengths = np.where(np.isfinite(periods.start), periods.end - periods.start, periods.step.length)
+    lengths = lengths.clip(min=1e-9)
+    middles = periods.end - lengths / 2
+    centred_middles = middles - middles[is_used].mean()
+    are_equally_long = np.ptp(lengths) < 1e-6
+
+    # If the periods differ in length, their offsets and times depend on the rate. The line is then
+    # fitted again until the rate stops changing, which takes a few rounds.
+    rate = 0.0
+    for _ in range(MOST_ROUNDS):
+        previous_rate = rate
+        offset, t = _offsets_and_times(rate, centred_middles, lengths)
+        regression = CountRegression(t[is_used], offset[is_used], y)
+        size = np.inf if family == "poisson" else regression.best_size()
+        level, rate = regression.best_line(size)
+        if are_equally_long or abs(rate - previous_rate) < 1e-9:
             break
 
     log_mean = level + rate * t + offset
-    fitted = pd.Series(np.exp(log_mean), series.index, name="fitted")
-    mean = fitted.to_numpy()[seen].clip(np.finfo(float).tiny)
-    inflation = 1 + mean / size
-    information = design.T * (mean / inflation) @ design
+    fitted = pd.Series(np.exp(log_mean), index=series.index, name="fitted")
+    # A mean that has underflowed to zero would be divided by.
+    mean = fitted.to_numpy()[is_used].clip(min=np.finfo(float).tiny)
     return Growth(
         rate=float(rate),
-        se=float(np.sqrt(np.linalg.inv(information)[1, 1])),
+        se=regression.standard_error_of_slope(mean, size),
         intercept=float(log_mean[0]),
         size=size,
-        dispersion=float(np.sum((y - mean) ** 2 / (mean * inflation)) / (len(y) - 2)),
+        dispersion=regression.dispersion(mean, size),
         fitted=fitted,
     )
 
 
-def _exposure(rate: float, middle: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An offset and a time for each period, such that near this `rate` its log count is a line.
+def _rows_to_fit(series: pd.Series, periods: Periods) -> np.ndarray:
+    """Which rows have a report. A first running total is left out, unless too few would remain."""
+    is_reported = series.notna().to_numpy()
+    if series.count() == FEWEST_REPORTS:
+        return is_reported
+    has_start = np.isfinite(periods.start)
+    return is_reported & has_start
 
-    The area under exp(rate * t) is that at the period's middle times length * sinh(x) / x, where
-    x is rate * length / 2.
+
+def _offsets_and_times(
+    rate: float, middles: np.ndarray, lengths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """An offset and a time for each period, such that its log count is level + G * time + offset.
+
+    The area under exp(G t) in a period is the value at its middle, times its length, times
+    sinh(x) / x, where x is |G| * length / 2. The log of that last factor is not linear in G, so it
+    is replaced by its tangent at G = `rate`.
     """
-    x = np.abs(rate * length / 2).clip(1e-4)
-    log_bend, lean = x + np.log(-np.expm1(-2 * x) / (2 * x)), 1 / np.tanh(x) - 1 / x
-    offset = np.log(length / np.median(length)) + log_bend - x * lean
-    return offset, middle + np.sign(rate) * lean * length / 2
+    x = np.abs(rate * lengths / 2).clip(min=1e-4)  # the formulas below are 0 / 0 at x = 0
+    log_factor = x + np.log(-np.expm1(-2 * x) / (2 * x))  # log(sinh(x) / x), which cannot overflow
+    tangent_slope = 1 / np.tanh(x) - 1 / x
 
-
-def _loglik(log_mean: np.ndarray, y: np.ndarray, size: float) -> float:
-    """The terms of the log-likelihood that depend on the mean."""
-    if np.isinf(size):
-        return np.sum(y * log_mean - np.exp(log_mean))
-    excess = log_mean - np.log(size)
-    return -np.sum(y * np.logaddexp(0, -excess) + size * np.logaddexp(0, excess))
-
-
-def _fit_line(design: np.ndarray, offset: np.ndarray, y: np.ndarray, size: float) -> np.ndarray:
-    """Newton's method. The log-likelihood is concave, so halving any step that fails is enough."""
-    line = np.array([np.log(y.mean()), 0.0])
-    for _ in range(1000):
-        mean = np.exp(design @ line + offset)
-        inflation = 1 + mean / size
-        slope = design.T @ ((y - mean) / inflation)
-        curvature = design.T * (mean / inflation * (1 + y / size) / inflation) @ design
-        step = np.linalg.solve(curvature, slope)
-        if slope @ step < 1e-10:
-            return line + step
-        step /= max(1, np.abs(design @ step).max() / 10)  # a longer step could overflow exp
-        current = _loglik(design @ line + offset, y, size)
-        while _loglik(design @ (line + step) + offset, y, size) < current - 1e-12 * abs(current):
-            step /= 2
-        line += step
-    raise ValueError("No exponential curve fits these counts. Plot them and choose another window.")
-
-
-def _best_size(design: np.ndarray, offset: np.ndarray, y: np.ndarray) -> float:
-    """The size that maximises the likelihood, with the line refitted at each size tried."""
-    from scipy.optimize import minimize_scalar
-    from scipy.special import betaln
-
-    cases = y[y > 0]
-
-    def cost(log_size: float) -> float:
-        size = np.exp(log_size)
-        coefficients = -np.sum(betaln(cases, size) + np.log(cases))
-        return -coefficients - _loglik(
-            design @ _fit_line(design, offset, y, size) + offset, y, size
-        )
-
-    # At the top of this range the variance is within 0.1% of the Poisson's.
-    grid = np.linspace(np.log(1e-3), np.log(1e3 * y.max() + 1), 12)
-    best = int(np.argmin([cost(log_size) for log_size in grid]))
-    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    log_size = minimize_scalar(cost, bounds=bounds, method="bounded").x
-    return float(np.exp(log_size)) if log_size < grid[-1] - 0.1 else np.inf
+    log_relative_lengths = np.log(lengths / np.median(lengths))
+    offsets = log_relative_lengths + log_factor - x * tangent_slope
+    times = middles + np.sign(rate) * tangent_slope * lengths / 2
+    return offsets, times

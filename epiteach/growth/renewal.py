@@ -1,14 +1,19 @@
 """The renewal equation run forwards, to simulate cases. `instantaneous.py` runs it backwards."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.growth.intervals import Empirical, Interval, as_interval
+from epiteach.growth.intervals import Empirical, Interval, as_interval, with_lag_0_moved_to_1
 from epiteach.growth.reproduction import check_r0
 from epiteach.sampling.checking import Seed, how_many, whole
 
-FINE = 24  # steps a day, for an interval that is often shorter than a day
+HOURS_IN_DAY = 24
+MOST_WEIGHT_AT_LAG_0 = 0.01  # with more than this, an interval is too short for daily steps
+MOST_CASES = 1e15  # that may be expected in one step
+BYTES_FOR_STEP = 24
 
 
 def simulate_renewal(
@@ -32,50 +37,69 @@ def simulate_renewal(
         How many days to return, counting day 0, on which `initial` people are infected.
     population
         If given, susceptible people run out. Otherwise counts are Poisson, without limit.
+
+    Returns
+    -------
+    Series
+        The new infections on each day.
     """
-    (weights, steps), rng = _weights(as_interval(interval)), np.random.default_rng(rng)
-    days = how_many(days, "days", bytes_each=24 * steps)
+    weights, steps_per_day = _weights_by_step(as_interval(interval))
+    rng = np.random.default_rng(rng)
+    days = how_many(days, "days", bytes_each=BYTES_FOR_STEP * steps_per_day)
     initial = whole(initial, "initial")
-    reproduction = check_r0(r0)
-    if reproduction.shape not in ((), (days,)):
-        raise ValueError(f"r0 must be one number, or one for each of the {days} days.")
-    reproduction = np.broadcast_to(reproduction, days)
+    r0_by_day = _r0_by_day(r0, days)
     if population is not None:
         population = whole(population, "population")
         if initial > population:
             raise ValueError(f"initial ({initial}) cannot exceed the population ({population}).")
 
-    cases = np.zeros((days - 1) * steps + 1, np.int64)  # day 0 has a single step
-    cases[0] = infected = initial
-    for t in range(1, len(cases)):
-        day, recent = -(-t // steps), cases[t::-1][: len(weights)]
-        expected = reproduction[day] * (weights[: len(recent)] @ recent)
+    step_count = 1 + (days - 1) * steps_per_day  # day 0 has a single step
+    cases = np.zeros(step_count, dtype=np.int64)
+    cases[0] = initial
+    ever_infected = initial
+    for t in range(1, step_count):
+        day = math.ceil(t / steps_per_day)
+        cases_by_lag = cases[t::-1][: len(weights)]
+        infectiousness = weights[: len(cases_by_lag)] @ cases_by_lag
+        expected = r0_by_day[day] * infectiousness
         if population is not None:
-            cases[t] = rng.binomial(population - infected, -np.expm1(-expected / population))
-            infected += cases[t]
-        elif expected < 1e15:
+            risk = -np.expm1(-expected / population)  # 1 - exp(-x), without losing digits
+            cases[t] = rng.binomial(population - ever_infected, risk)
+            ever_infected += cases[t]
+        elif expected < MOST_CASES:
             cases[t] = rng.poisson(expected)
         else:
             raise ValueError(
                 f"Cases pass 1e15 on day {day}. Simulate fewer days, or give a population."
             )
-    daily = np.r_[initial, cases[1:].reshape(-1, steps).sum(axis=1)]
-    return pd.Series(daily, pd.RangeIndex(days, name="day"), name="cases")
+
+    after_day_0 = cases[1:].reshape(-1, steps_per_day).sum(axis=1)
+    daily = np.r_[initial, after_day_0]
+    return pd.Series(daily, index=pd.RangeIndex(days, name="day"), name="cases")
 
 
-def _weights(interval: Interval) -> tuple[np.ndarray, int]:
+def _r0_by_day(r0: ArrayLike, days: int) -> np.ndarray:
+    values = check_r0(r0)
+    if values.shape not in ((), (days,)):
+        raise ValueError(f"r0 must be one number, or one for each of the {days} days.")
+    return np.broadcast_to(values, days)
+
+
+def _weights_by_step(interval: Interval) -> tuple[np.ndarray, int]:
     """Weights by lag, with none at lag 0, and how many of their steps make a day."""
     if isinstance(interval, Empirical):
-        if (weights := interval.weights())[0] > 0:
+        weights = interval.weights()
+        if weights[0] > 0:
             raise ValueError(
                 f"weights[0] is {weights[0]:.3g}, but it stands for lag 0, and in daily steps "
                 "nobody infects on the day of their own infection. If your weights start at lag 1, "
                 "put a 0 in front. Otherwise give a shape, such as et.intervals.Gamma(2, 1.5)."
             )
         return weights, 1
+
     interval.warn_if_negative()
-    if interval.shares(1.0)[0] <= 0.01:
+    weight_at_lag_0 = interval.shares(step=1.0)[0]
+    if weight_at_lag_0 <= MOST_WEIGHT_AT_LAG_0:
         return interval.weights(), 1
-    weights = interval.shares(1 / FINE)
-    weights[:2] = 0, weights[:2].sum()
-    return weights, FINE
+    hourly = interval.shares(step=1 / HOURS_IN_DAY)
+    return with_lag_0_moved_to_1(hourly), HOURS_IN_DAY
