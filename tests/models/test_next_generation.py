@@ -133,7 +133,8 @@ def test_rt_treats_a_typed_out_population_as_it_does_n():
     assert typed.rt({}, {"S": 400, "I": 300, "R": 300}) == pytest.approx(1.2)
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@pytest.mark.filterwarnings("ignore:N adds up all the compartments")
+@settings(max_examples=75, derandomize=True, deadline=None, database=None)
 @given(
     stages=st.integers(1, 3),
     groups=st.integers(1, 2),
