@@ -33,9 +33,9 @@ class Covariate(NamedTuple):
     runs_out: float = np.inf  # the last value holds until then
 
     @overload
-    def at(self, t: float) -> float: ...
-    @overload
     def at(self, t: np.ndarray) -> np.ndarray: ...
+    @overload
+    def at(self, t: float) -> float: ...
     def at(self, t: float | np.ndarray) -> float | np.ndarray:
         """The value at these times, which is NaN before the first row."""
         rows_begun = np.searchsorted(self.times, t, side="right")
@@ -52,7 +52,7 @@ class Covariate(NamedTuple):
         """The same from `t` onwards, with no value before."""
         if self.times[0] >= t:
             return self
-        times: np.ndarray = np.r_[t, self.times[self.times > t]]
+        times = np.r_[t, self.times[self.times > t]]
         return self._replace(times=times, values=self.at(times))
 
     def then(self, later: "Covariate") -> "Covariate":
