@@ -16,6 +16,7 @@ MOVED: dict[str, list[str]] = {
     "course.checks.capstone": ["lessons.lesson13.capstone_check"],
     **{f"course.checks.lesson{n:02}": [f"lessons.lesson{n:02}.checks"] for n in range(14)},
     "course.exercises": ["lessons.exercises"],
+    "course.grading.second_thoughts": ["course.grading.review_reasons"],
     **{f"visuals.lesson{n:02}": [f"lessons.lesson{n:02}"] for n in range(14) if n != 9},
     "visuals.lesson03_sigma": ["lessons.lesson03.widgets"],
     "visuals.lesson03_targets": ["lessons.lesson03.targets"],

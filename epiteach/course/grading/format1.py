@@ -1,25 +1,37 @@
-"""Read a folder of marks in format 1, which had its tables and pages but no record."""
+"""Read a folder of marks in format 1, which has tables and pages but no record.json."""
 
 import html
 import re
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
-from epiteach.course.grading.grades import Grade
-from epiteach.course.grading.marking import Mark
+from epiteach.course.grading.grades import Grade, Mark
 from epiteach.course.handout import safe_name
 from epiteach.course.notebooks import CourseError
 from epiteach.course.sheets import number, read_sheets
+
+_Row = dict[str, str]  # by heading
+
+
+class _Texts(NamedTuple):
+    """What a feedback page says about one exercise."""
+
+    title: str
+    feedback: str = ""
+    answer: str = ""
 
 
 def read(folder: Path) -> list[Grade]:
     """A grade for each row of the gradebook, with its marks, feedback and answers."""
     try:
-        exercises = defaultdict(list)
+        exercise_rows: dict[tuple[str, str], list[_Row]] = defaultdict(list)
         for row in _rows(folder / "exercises.csv"):
-            exercises[row["student"], row["lesson"]].append(row)
-        rows = _rows(folder / "gradebook.csv")
-        return [_grade(row, exercises[row["student"], row["lesson"]], folder) for row in rows]
+            exercise_rows[row["student"], row["lesson"]].append(row)
+        return [
+            _grade(row, exercise_rows[row["student"], row["lesson"]], folder)
+            for row in _rows(folder / "gradebook.csv")
+        ]
     except (KeyError, ValueError) as error:
         raise CourseError(
             f"The gradebook in {folder} is not as epiteach wrote it ({error}), so its marks cannot "
@@ -27,37 +39,77 @@ def read(folder: Path) -> list[Grade]:
         ) from None
 
 
-def _rows(path: Path) -> list[dict[str, str]]:
-    header, *rows = (read_sheets(path).get("") if path.exists() else None) or [[]]
-    return [dict(zip(header, row + [""] * len(header), strict=False)) for row in rows if any(row)]
+def _rows(path: Path) -> list[_Row]:
+    """The rows of a CSV file that are not empty. A missing file has none."""
+    table = read_sheets(path).get("") if path.exists() else None
+    if not table:
+        return []
+    header, *rows = table
+    padding = [""] * len(header)  # for a row that ends early
+    return [dict(zip(header, row + padding, strict=False)) for row in rows if any(row)]
 
 
-def _grade(row: dict[str, str], exercises: list[dict[str, str]], folder: Path) -> Grade:
-    student, lesson, reason, marks = row["student"], row["lesson"], row["reason"], []
-    written = _page(folder / "feedback" / f"{safe_name(student)}.html", lesson)
-    for i, each in enumerate(exercises):
-        title, feedback, answer = written[i] if i < len(written) else (each["exercise"], "", "")
-        points, score = number(each["max_score"]) or 0, number(each["score"]) or 0
-        doubts = [each["reason"]] if each["reason"] else []
-        marks.append(Mark(each["exercise"], title, points, score, answer, feedback, doubts))
-        reason = reason.partition(f"{each['exercise']}: ")[0].strip() if doubts else reason
-    grade = Grade(student, lesson, "the earlier gradebook", number(row["max_score"]), marks)
-    grade.sender, grade.doubts = student, [reason] if reason else []
-    if (stated := number(row["score"])) != grade.score:  # someone has adjusted it
-        grade.manual = stated
+def _grade(row: _Row, exercise_rows: list[_Row], folder: Path) -> Grade:
+    """Put together a row of gradebook.csv, its rows of exercises.csv and its feedback page."""
+    student = row["student"]
+    lesson = row["lesson"]
+    reason = row["reason"]
+    texts = _texts_on_page(folder / "feedback" / f"{safe_name(student)}.html", lesson)
+
+    marks = []
+    for i, exercise_row in enumerate(exercise_rows):
+        exercise = exercise_row["exercise"]
+        text = texts[i] if i < len(texts) else _Texts(title=exercise)
+        points = number(exercise_row["max_score"]) or 0
+        score = number(exercise_row["score"]) or 0
+        mark = Mark(exercise, text.title, points, score, text.answer, text.feedback)
+        if exercise_row["reason"]:
+            mark.doubts.append(exercise_row["reason"])
+            # The gradebook repeats each exercise's reason after the reason for the whole file.
+            reason = reason.partition(f"{exercise}: ")[0].strip()
+        marks.append(mark)
+
+    grade = Grade(
+        student=student,
+        lesson=lesson,
+        file="the earlier gradebook",
+        max_score=number(row["max_score"]),
+        marks=marks,
+        doubts=[reason] if reason else [],
+        sender=student,
+    )
+    stated_score = number(row["score"])
+    if stated_score != grade.score:  # the instructor has edited the gradebook
+        grade.manual = stated_score
     return grade
 
 
-def _page(path: Path, lesson: str) -> list[tuple[str, str, str]]:
-    """The title, feedback and answer of each exercise of a lesson, from a student's page."""
-    page = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
-    section = page.partition(f"<h2>{html.escape(lesson)} <span>")[2].partition("<h2>")[0]
+def _texts_on_page(path: Path, lesson: str) -> list[_Texts]:
+    """Read each exercise of a lesson from a student's feedback page, which has this form:
+
+    <h2>LESSON <span>SCORE</span></h2>
+    <h3>TITLE <span>SCORE</span></h3> FEEDBACK <pre>ANSWER</pre>
+    <h3>...
+    """
+    if not path.exists():
+        return []
+    page = path.read_text(encoding="utf-8", errors="replace")
+    _, _, from_this_lesson = page.partition(f"<h2>{html.escape(lesson)} <span>")
+    section, _, _ = from_this_lesson.partition("<h2>")
+    section = re.sub(r'<p class="review">.*?</p>', "", section)
+
     found = []
-    for part in re.sub(r'<p class="review">.*?</p>', "", section).split("<h3>")[1:]:
-        title, _, rest = part.partition(" <span>")
-        feedback, _, answer = rest.partition("</h3>")[2].partition("<pre>")
-        feedback = re.sub("</?code>", "`", re.sub("</?strong>", "**", feedback))
-        texts = (html.unescape(re.sub("<[^>]*>", "", text)) for text in (title, feedback, answer))
-        title, feedback, answer = (text.strip("\n") for text in texts)
-        found.append((title, feedback, answer))
+    for exercise in section.split("<h3>")[1:]:
+        title, _, after_title = exercise.partition(" <span>")
+        _, _, after_heading = after_title.partition("</h3>")
+        feedback, _, answer = after_heading.partition("<pre>")
+        # A mark's feedback is in Markdown.
+        feedback = re.sub("</?strong>", "**", feedback)
+        feedback = re.sub("</?code>", "`", feedback)
+        found.append(_Texts(_plain_text(title), _plain_text(feedback), _plain_text(answer)))
     return found
+
+
+def _plain_text(markup: str) -> str:
+    without_tags = re.sub("<[^>]*>", "", markup)
+    return html.unescape(without_tags).strip("\n")

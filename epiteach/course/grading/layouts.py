@@ -1,130 +1,244 @@
-"""Who sent a file, from the name that a learning-management system gives it in a download."""
+"""Who sent a file, from the name that a learning-management system gives it in a download.
+
+An *entry* is the name of a file or folder at the top of the download.
+"""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from epiteach.course.notebooks import CourseError
 
-# The most telling comes first: Blackboard's Lab_1_2041_attempt_... has the shape of Canvas too.
+# Ada Example_501_assignsubmission_file
+_MOODLE = re.compile(r"(?P<name>.+?)(?:_(?P<number>\d+))?_assignsubmission_[a-z]+")
+
+# Week 4_aexample_attempt_2026-10-09-14-03-55_work.ipynb
+_BLACKBOARD = re.compile(
+    r"""
+    (?P<head> .+?_.+? ) _         # the assignment's title, and the username
+    (?P<word> [^\W\d_]+ ) _       # "attempt", in the language of the site
+    \d{4} (?: -\d\d ){5}          # the date and time
+    (?P<rest> _.+ | \.txt$ )      # the student's name for the file, or .txt for the receipt
+    """,
+    re.VERBOSE,
+)
+
+# 13394-80551 - Ada Example - Oct 9, 2026 203 PM
+_BRIGHTSPACE = re.compile(r"(?P<first>\d+)-(?P<second>\d+) - (?P<name>.+?) ?- .*\d")
+
+# exampleada_LATE_123_456_work.ipynb, or in anonymous marking LATE_anon_aB3dE_456_work.ipynb
+_CANVAS = re.compile(
+    r"""
+    (?: (?P<anonymous_late> LATE_ )? anon_ (?P<anonymous_id> [A-Za-z0-9]+ )
+      | (?P<name> [^_]+ ) _ (?P<late> (?i:late)_ )? (?P<number> \d+ )
+    ) _
+    (?: (?P<attachment> \d+ ) _ (?=.)        # a file that the student uploaded
+      | (?= (?:text|link) \.html$ )          # or what they typed into Canvas
+    )
+    """,
+    re.VERBOSE,
+)
+
+# The first that fits is taken. Canvas comes last, because a name from Blackboard such as
+# Lab_1_2041_attempt_... fits its pattern too.
 _PATTERNS = {
-    "moodle": r"(?P<name>.+?)(?:_(?P<number>\d+))?_assignsubmission_[a-z]+",
-    "blackboard": r"(?P<head>.+?_.+?)_(?P<word>[^\W\d_]+)_\d{4}(?:-\d\d){5}(?P<rest>_.+|\.txt$)",
-    "brightspace": r"(?P<number>\d+)-(?P<other>\d+) - (?P<name>.+?) ?- .*\d",
-    "canvas": r"(?:(?P<early>LATE_)?anon_(?P<code>[A-Za-z0-9]+)"
-    r"|(?P<name>[^_]+)_(?P<late>(?i:late)_)?(?P<number>\d+))"
-    r"_(?:(?P<attachment>\d+)_(?=.)|(?=(?:text|link)\.html$))",
+    "moodle": _MOODLE,
+    "blackboard": _BLACKBOARD,
+    "brightspace": _BRIGHTSPACE,
+    "canvas": _CANVAS,
 }
-_RECEIPT = re.compile(r"Name: *(.*?) *\(([^()]+)\)\s*$", re.MULTILINE)
-_NOBODY = re.compile(r"(?i)participante?|teilnehmer\w*|deelnemer|partecipante|anonymous\b.*")
+
+# A line of Blackboard's receipt, such as "Name: Ada Example (aexample)".
+_RECEIPT_LINE = re.compile(r"Name: *(?P<name>.*?) *\((?P<username>[^()]+)\)\s*$", re.MULTILINE)
+# What the systems call a student in anonymous marking.
+_ANONYMOUS_NAME = re.compile(
+    r"participante?|teilnehmer\w*|deelnemer|partecipante|anonymous\b.*", re.IGNORECASE
+)
+
+_Matches = dict[str, re.Match[str]]  # by entry
 
 
 @dataclass(frozen=True)
 class Origin:
-    """What a download says about a file. `prefix` is the start of its name, which holds the ids."""
+    """What a download says about a file. It is saved in record.json under these names."""
 
-    system: str = ""  # none, for the instructor's own folders
+    system: str = ""  # such as "canvas". It is empty for the instructor's own folders
     name: str = ""
     number: str = ""  # Canvas's or Brightspace's for the user, or Moodle's for the participant
-    attachment: str = ""
-    prefix: str = ""
+    attachment: str = ""  # Canvas's number for the file
+    prefix: str = ""  # the start of the file's name, which holds the ids
     late: bool = False
     anonymous: bool = False
-    maximum: str = ""  # these two are from Moodle's worksheet
-    modified: str = ""
+    maximum: str = ""  # "Maximum Grade" in Moodle's worksheet
+    modified: str = ""  # "Last modified (grade)" in Moodle's worksheet
 
 
-def is_exported(name: str) -> bool:
-    """Whether a file or folder is named as some system names them."""
-    return any(re.match(pattern, name) for pattern in _PATTERNS.values())
+class Sender(NamedTuple):
+    """The name that an entry's files are listed under, and what else the download says."""
+
+    name: str
+    origin: Origin
+
+
+def is_exported(entry: str) -> bool:
+    """Whether a file or folder is named as one of the systems names them."""
+    return any(pattern.match(entry) for pattern in _PATTERNS.values())
 
 
 def senders(
-    tops: dict[str, bool], text_of: Callable[[str], str], layout: str | None = None
-) -> dict[str, tuple[str, Origin]]:
-    """The sender of each file or folder at the top of a download. `tops` tells which are folders.
+    is_folder: dict[str, bool], text_of: Callable[[str], str], layout: str | None = None
+) -> dict[str, Sender]:
+    """The sender of each entry of a download.
 
-    With a `layout`, only that system's names are looked for.
+    Parameters
+    ----------
+    is_folder
+        For each entry, whether it is a folder.
+    text_of
+        Gives the start of an entry's text, for reading Blackboard's receipts.
+    layout
+        The only system whose names are looked for, or "folders" for none. The default is all.
     """
-    found: dict[str, dict[str, re.Match]] = defaultdict(dict)
-    for top in tops:
-        matches = {s: re.match(p, top) for s, p in _PATTERNS.items() if layout in (None, s)}
-        if (match := matches.get("blackboard")) and matches.get("canvas"):
-            matches["blackboard"] = match if match["word"] == "attempt" else None
-        if system := next((system for system, match in matches.items() if match), None):
-            found[system][top] = matches[system]  # type: ignore[assignment]
-    if layout and layout not in ("folders", *found):
+    matches: dict[str, _Matches] = defaultdict(dict)
+    for entry in is_folder:
+        fitting = _fitting_systems(entry, layout)
+        if fitting:
+            system = next(iter(fitting))
+            matches[system][entry] = fitting[system]
+    if layout and layout != "folders" and layout not in matches:
         raise CourseError(f"No file is named as {layout.title()} names them. Leave out --layout.")
-    named = {top: (top if folder else Path(top).stem, Origin()) for top, folder in tops.items()}
-    named |= _moodle(found["moodle"]) | _brightspace(found["brightspace"])
-    return named | _canvas(found["canvas"]) | _blackboard(found["blackboard"], text_of)
+
+    # An entry that no system has named is taken to be named after its sender.
+    found = {}
+    for entry in is_folder:
+        name = entry if is_folder[entry] else Path(entry).stem
+        found[entry] = Sender(name, Origin())
+    found |= _moodle_senders(matches["moodle"])
+    found |= _brightspace_senders(matches["brightspace"])
+    found |= _canvas_senders(matches["canvas"])
+    found |= _blackboard_senders(matches["blackboard"], text_of)
+    return found
 
 
-def _canvas(matches: dict[str, re.Match]) -> dict[str, tuple[str, Origin]]:
-    named = {}
-    for top, match in matches.items():
-        parts = match.groupdict("")
-        late, code = bool(parts["early"] or parts["late"]), parts["code"]
-        ids = parts["name"], parts["number"], parts["attachment"], match[0]
-        sender = f"anon_{code}" if code else f"{parts['name']}_{parts['number']}"
-        named[top] = sender, Origin("canvas", *ids, late, anonymous=bool(code))
-    return named
+def _fitting_systems(entry: str, layout: str | None) -> dict[str, re.Match[str]]:
+    """The systems whose patterns fit an entry, with the likeliest first."""
+    fitting = {}
+    for system, pattern in _PATTERNS.items():
+        match = pattern.match(entry)
+        if match and layout in (None, system):
+            fitting[system] = match
+
+    # A student on Canvas may have put a date in their file's name.
+    fits_both = "blackboard" in fitting and "canvas" in fitting
+    if fits_both and fitting["blackboard"]["word"] != "attempt":
+        del fitting["blackboard"]
+    return fitting
 
 
-def _moodle(matches: dict[str, re.Match]) -> dict[str, tuple[str, Origin]]:
+def _is_anonymous(name: str) -> bool:
+    return bool(_ANONYMOUS_NAME.fullmatch(name))
+
+
+def _canvas_senders(matches: _Matches) -> dict[str, Sender]:
+    found = {}
+    for entry, match in matches.items():
+        parts = match.groupdict(default="")
+        origin = Origin(
+            system="canvas",
+            name=parts["name"],
+            number=parts["number"],
+            attachment=parts["attachment"],
+            prefix=match[0],
+            late=bool(parts["late"] or parts["anonymous_late"]),
+            anonymous=bool(parts["anonymous_id"]),
+        )
+        if origin.anonymous:
+            found[entry] = Sender(f"anon_{parts['anonymous_id']}", origin)
+        else:
+            found[entry] = Sender(f"{origin.name}_{origin.number}", origin)
+    return found
+
+
+def _moodle_senders(matches: _Matches) -> dict[str, Sender]:
+    # In anonymous marking everyone is called "Participant", in the language of the site. So in
+    # any language, several people who all have the same one-word name are anonymous.
     names = {match["name"] for match in matches.values()}
     numbers = {match["number"] for match in matches.values()}
-    # In anonymous marking everyone is called "Participant", in the language of the site.
-    all_alike = len(names) == 1 and len(numbers) > 1 and " " not in min(names)
-    named = {}
-    for top, match in matches.items():
-        name, number = match["name"], match["number"] or ""
-        blind = all_alike or bool(_NOBODY.fullmatch(name))
-        origin = Origin("moodle", name, number, prefix=match[0], anonymous=blind)
-        named[top] = f"{name}_{number}".rstrip("_"), origin
-    return named
+    all_have_one_name = len(names) == 1 and len(numbers) > 1
+
+    found = {}
+    for entry, match in matches.items():
+        name = match["name"]
+        number = match["number"] or ""
+        anonymous = _is_anonymous(name) or (all_have_one_name and " " not in name)
+        origin = Origin("moodle", name, number, prefix=match[0], anonymous=anonymous)
+        found[entry] = Sender(f"{name}_{number}".rstrip("_"), origin)
+    return found
 
 
-def _brightspace(matches: dict[str, re.Match]) -> dict[str, tuple[str, Origin]]:
+def _brightspace_senders(matches: _Matches) -> dict[str, Sender]:
     # One of the two numbers is the assignment's, and so is the same for everyone.
-    firsts, seconds = ({match[part] for match in matches.values()} for part in ("number", "other"))
-    part = "number" if len(firsts) >= len(seconds) else "other"
-    return {
-        top: (
-            f"{m['name']}_{m[part]}",
-            Origin("brightspace", m["name"], m[part], anonymous=bool(_NOBODY.fullmatch(m["name"]))),
-        )
-        for top, m in matches.items()
-    }
+    first_numbers = {match["first"] for match in matches.values()}
+    second_numbers = {match["second"] for match in matches.values()}
+    users_number = "first" if len(first_numbers) >= len(second_numbers) else "second"
+
+    found = {}
+    for entry, match in matches.items():
+        name = match["name"]
+        number = match[users_number]
+        origin = Origin("brightspace", name, number, anonymous=_is_anonymous(name))
+        found[entry] = Sender(f"{name}_{number}", origin)
+    return found
 
 
-def _blackboard(
-    matches: dict[str, re.Match], text_of: Callable[[str], str]
-) -> dict[str, tuple[str, Origin]]:
-    """A name begins TITLE_USERNAME, and either may hold underscores. A receipt names the user."""
+def _blackboard_senders(matches: _Matches, text_of: Callable[[str], str]) -> dict[str, Sender]:
+    """Find the username in each *head*, which is TITLE_USERNAME. Both may hold underscores."""
+    sender_of_head = _senders_in_receipts(matches, text_of)
     heads = {match["head"] for match in matches.values()}
-    users: dict[str, tuple[str, Origin]] = {}
-    origin = Origin("blackboard")
-    for top, match in matches.items():
-        receipt = _RECEIPT.search(text_of(top)) if match["rest"] == ".txt" else None
-        if receipt and match["head"].endswith(f"_{receipt[2]}"):
-            blind = bool(_NOBODY.fullmatch(receipt[1]))
-            users[match["head"]] = receipt[2], replace(origin, name=receipt[1], anonymous=blind)
+    title = _assignment_title(heads, sender_of_head)
 
-    titles = [{head[: cut.start()] for cut in re.finditer("_", head)} for head in heads]
-    if stated := {head.removesuffix(f"_{user}") for head, (user, _) in users.items()}:
-        titles.append(stated)
-    title = max(set.intersection(*titles), key=len, default=None) if titles else None
-    rest = heads - users.keys()
-    for head in sorted(rest):
-        user = head[len(title) + 1 :] if title else head.partition("_")[2]
-        twins = sum(other.rpartition("_")[2] == head.rpartition("_")[2] for other in rest) > 1
-        if "_" in user and (twins or not title):
+    without_receipt = sorted(heads - sender_of_head.keys())
+    last_words = Counter(head.rpartition("_")[2] for head in without_receipt)
+    for head in without_receipt:
+        username = head.removeprefix(f"{title}_") if title else head.partition("_")[2]
+        # Lab_a_lee and Lab_b_lee could be two users, or one user in two assignments.
+        shares_last_word = last_words[head.rpartition("_")[2]] > 1
+        if "_" in username and (shares_last_word or not title):
             raise CourseError(
-                f"In {head}, the username could be {user} or {user.rpartition('_')[2]}. Grade one "
-                "Blackboard download at a time, with the .txt files that came in it."
+                f"In {head}, the username could be {username} or {username.rpartition('_')[2]}. "
+                "Grade one Blackboard download at a time, with the .txt files that came in it."
             )
-        users[head] = user, origin
-    return {top: users[match["head"]] for top, match in matches.items()}
+        sender_of_head[head] = Sender(username, Origin("blackboard"))
+    return {entry: sender_of_head[match["head"]] for entry, match in matches.items()}
+
+
+def _senders_in_receipts(matches: _Matches, text_of: Callable[[str], str]) -> dict[str, Sender]:
+    """The sender of each head for which Blackboard has written a receipt."""
+    found = {}
+    for entry, match in matches.items():
+        if match["rest"] != ".txt":
+            continue
+        receipt = _RECEIPT_LINE.search(text_of(entry))
+        if receipt and match["head"].endswith(f"_{receipt['username']}"):
+            name = receipt["name"]
+            origin = Origin("blackboard", name, anonymous=_is_anonymous(name))
+            found[match["head"]] = Sender(receipt["username"], origin)
+    return found
+
+
+def _assignment_title(heads: set[str], known: dict[str, Sender]) -> str:
+    """The longest title that fits every head and the `known` usernames, or an empty string."""
+    if not heads:
+        return ""
+    titles = set.intersection(*(_possible_titles(head) for head in heads))
+    if known:
+        titles &= {head.removesuffix(f"_{sender.name}") for head, sender in known.items()}
+    return max(titles, key=len, default="")
+
+
+def _possible_titles(head: str) -> set[str]:
+    """The text before each underscore."""
+    return {head[:i] for i, character in enumerate(head) if character == "_"}

@@ -1,13 +1,12 @@
-"""One page for the instructor: scores by exercise, the commonest mistakes, and alike answers."""
+"""The instructor's page: scores by exercise, the commonest mistakes, and copied answers."""
 
 import re
 from collections import defaultdict
 from html import escape
 
 from epiteach.course.grading import failures, pages, resemblance
-from epiteach.course.grading.grades import Grade, due
-from epiteach.course.grading.marking import Mark
-from epiteach.course.grading.plan import Lesson
+from epiteach.course.grading.grades import Grade, Mark, lessons_due
+from epiteach.course.grading.marking_scheme import Lesson
 
 _STYLE = """table { border-collapse: collapse; width: 100% }
 th, td { padding: 0.25em 0.5em; text-align: right; white-space: nowrap }
@@ -20,88 +19,140 @@ th i { width: 0.9em; outline: 1px solid #888; margin-right: 0.3em; vertical-alig
 .full { background: #0072b2 } .part { background: #8fc9ec } .none { background: #d55e00 }
 .scroll { overflow-x: auto } li { margin: 0.3em 0 }
 """
-_KINDS = {"full": "Full", "part": "Part", "none": "None", "blank": "Blank"}
-_SAID = re.compile(r"\*\*(?:Not yet|Partly right|Not finished)\*\*(?: \(.*?\))?\. (.*)", re.DOTALL)
-_UNNAMED = re.compile(r"the check expected|^Fill in |^This builds on")
-_MOST = 5  # mistakes listed for each lesson
+_OUTCOMES = ("full", "part", "none", "blank")  # each is also a class in the style above
+_MAX_MISTAKES = 5  # listed for each lesson
+
+# The feedback of an exercise that was left blank, or of a stage whose result was taken.
+_NOT_ANSWERED = re.compile(r"\W*(Not attempted|Taken)")
+# The feedback of a wrong answer, such as "**Partly right** (1 of 2). That is a factor of e."
+_WRONG_ANSWER = re.compile(
+    r"\*\*(?:Not yet|Partly right|Not finished)\*\*(?: \(.*?\))?\. (?P<message>.*)", re.DOTALL
+)
+_NOTE_ON_DATA = re.compile(r"\s*\*+This used .*", re.DOTALL)  # as in "*This used your own data.*"
+_NAMES_NO_MISTAKE = re.compile(r"the check expected|^Fill in |^This builds on")
+_NUMBER = re.compile(r"-?\d[\d.,e-]*")
 
 
 def page(grades: list[Grade], lessons: list[Lesson], notices: list[str]) -> bytes:
-    """The page. `notices` go at its top."""
-    students, doubtful = {g.student for g in grades}, sum(bool(g.reasons) for g in grades)
-    parts = [
-        f"<p>Students who handed in: {len(students)}. Rows that need review: {doubtful}"
-        f"{', listed in manual.csv' if doubtful else ''}. This page is for the marker only.</p>",
-        *(f'<p class="pending">{escape(notice)}</p>' for notice in notices),
-    ]
+    """The class overview. `notices` go at its top."""
+    parts = [_summary(grades)]
+    parts += [f'<p class="pending">{escape(notice)}</p>' for notice in notices]
+
     masters = {lesson.name: lesson for lesson in lessons}
-    for name, most in due(grades).items():
-        own = [grade for grade in grades if grade.lesson == name and grade.score is not None]
-        if not own:
+    for name, max_score in lessons_due(grades).items():
+        scored = [grade for grade in grades if grade.lesson == name and grade.score is not None]
+        if not scored:
             continue
-        mean = sum(grade.score or 0 for grade in own) / len(own)
-        summary = f"{len(own)} marked, mean {mean:.1f} of {most:g}"
-        by_exercise: dict[str, list[Mark]] = defaultdict(list)
-        for mark in (mark for grade in own for mark in grade.marks):
-            by_exercise[mark.exercise].append(mark)
-        parts.append(f"<h2>{escape(name)} <span>{summary}</span></h2>")
-        parts += [_scores(by_exercise), _mistakes(by_exercise)]
-        if name in masters and any(task.has_data for task in masters[name].tasks):
-            parts.append(_alike(resemblance.groups(masters[name], own)))
+        parts += _lesson_parts(name, max_score, scored)
+
+        # Where everyone has the same data, the model answers are public and are for practice.
+        master = masters.get(name)
+        if master and any(task.has_data for task in master.tasks):
+            parts.append(_same_answers(resemblance.groups(master, scored)))
     return pages.page("Class overview", parts, _STYLE)
 
 
-def _kind(mark: Mark) -> str:
+def _summary(grades: list[Grade]) -> str:
+    n_students = len({grade.student for grade in grades})
+    n_to_review = sum(1 for grade in grades if grade.reasons)
+    where = ", listed in manual.csv" if n_to_review else ""
+    return (
+        f"<p>Students who handed in: {n_students}. Rows that need review: {n_to_review}{where}. "
+        "This page is for the marker only.</p>"
+    )
+
+
+def _lesson_parts(name: str, max_score: float, grades: list[Grade]) -> list[str]:
+    """A lesson's heading, its table of scores and its commonest mistakes."""
+    mean = sum(grade.score or 0 for grade in grades) / len(grades)
+    summary = f"{len(grades)} marked, mean {mean:.1f} of {max_score:g}"
+    heading = f"<h2>{escape(name)} <span>{summary}</span></h2>"
+
+    by_exercise: dict[str, list[Mark]] = defaultdict(list)
+    for grade in grades:
+        for mark in grade.marks:
+            by_exercise[mark.exercise].append(mark)
+    return [heading, _table_of_scores(by_exercise), _commonest_mistakes(by_exercise)]
+
+
+def _table_of_scores(by_exercise: dict[str, list[Mark]]) -> str:
+    if not by_exercise:
+        return ""
+    legend = "".join(
+        f'<th><i class="{outcome}"></i>{outcome.title()}</th>' for outcome in _OUTCOMES
+    )
+    head = f"<thead><tr><th>Exercise</th><th>Mean</th><th>Students</th>{legend}</thead>"
+    rows = "".join(_row_of_scores(marks) for marks in by_exercise.values())
+    return f'<div class="scroll"><table>{head}<tbody>{rows}</table></div>'
+
+
+def _row_of_scores(marks: list[Mark]) -> str:
+    """One exercise's mean score, and how many students had each outcome, as a bar and numbers."""
+    counts = dict.fromkeys(_OUTCOMES, 0)
+    for mark in marks:
+        counts[_outcome(mark)] += 1
+    mean = sum(mark.score for mark in marks) / len(marks)
+
+    bar = "".join(f'<i class="{outcome}" style="flex: {n}"></i>' for outcome, n in counts.items())
+    bar_in_words = ", ".join(f"{n} {outcome}" for outcome, n in counts.items())
+    cells = [
+        pages.markdown_to_html(marks[0].title),
+        f"{mean:.1f} of {marks[0].points:g}",
+        f'<div class="bar" role="img" aria-label="{bar_in_words}">{bar}</div>',
+        *counts.values(),
+    ]
+    return "<tr>" + "".join(f"<td>{cell}</td>" for cell in cells)
+
+
+def _outcome(mark: Mark) -> str:
     if mark.score:
         return "full" if mark.score >= mark.points else "part"
-    return "blank" if re.match(r"\W*(Not attempted|Taken)", mark.feedback) else "none"
+    return "blank" if _NOT_ANSWERED.match(mark.feedback) else "none"
 
 
-def _scores(by_exercise: dict[str, list[Mark]]) -> str:
-    keys = "".join(f'<th><i class="{kind}"></i>{word}</th>' for kind, word in _KINDS.items())
-    rows = []
-    for marks in by_exercise.values():
-        counts = {kind: sum(_kind(mark) == kind for mark in marks) for kind in _KINDS}
-        bar = "".join(f'<i class="{kind}" style="flex: {n}"></i>' for kind, n in counts.items())
-        alt = ", ".join(f"{n} {kind}" for kind, n in counts.items())
-        mean = sum(mark.score for mark in marks) / len(marks)
-        rows.append(
-            f"<tr><td>{pages.prose(marks[0].title)}</td><td>{mean:.1f} of {marks[0].points:g}</td>"
-            f'<td><div class="bar" role="img" aria-label="{alt}">{bar}</div></td>'
-            + "".join(f"<td>{n}</td>" for n in counts.values())
-        )
-    head = f"<thead><tr><th>Exercise</th><th>Mean</th><th>Students</th>{keys}</thead>"
-    return f'<div class="scroll"><table>{head}<tbody>{"".join(rows)}</table></div>' if rows else ""
-
-
-def _mistakes(by_exercise: dict[str, list[Mark]]) -> str:
-    """Feedback that differs only in its numbers names one mistake."""
-    found: dict[tuple[str, str], list[str]] = defaultdict(list)
+def _commonest_mistakes(by_exercise: dict[str, list[Mark]]) -> str:
+    # Messages that differ only in their numbers are about the same mistake.
+    mistakes: dict[tuple[str, str], list[str]] = defaultdict(list)
     for marks in by_exercise.values():
         for mark in marks:
-            said = _SAID.match(mark.feedback)
-            if said and mark.score < mark.points and not mark.doubts:
-                text = re.sub(r"\s*\*+This used .*", "", said[1], flags=re.DOTALL)
-                if text and not (_UNNAMED.search(text) or failures.named_in(text)):
-                    found[mark.title, re.sub(r"-?\d[\d.,e-]*", "#", text)].append(text)
-    items = [
-        f"<li><strong>{len(texts)} student{'s' * (len(texts) > 1)}</strong>, "
-        f"{pages.prose(title.partition(':')[0])}: {pages.prose(texts[0])}</li>"
-        for (title, _), texts in sorted(found.items(), key=lambda item: -len(item[1]))[:_MOST]
-    ]
-    return f"<h3>The commonest mistakes</h3>\n<ul>{''.join(items)}</ul>" if items else ""
+            message = _named_mistake(mark)
+            if message:
+                mistakes[mark.title, _NUMBER.sub("#", message)].append(message)
+    if not mistakes:
+        return ""
+
+    commonest_first = sorted(mistakes.items(), key=lambda item: len(item[1]), reverse=True)
+    items = []
+    for (title, _), messages in commonest_first[:_MAX_MISTAKES]:
+        students = "1 student" if len(messages) == 1 else f"{len(messages)} students"
+        exercise = pages.markdown_to_html(title.partition(":")[0])  # such as "Exercise 2"
+        example = pages.markdown_to_html(messages[0])
+        items.append(f"<li><strong>{students}</strong>, {exercise}: {example}</li>")
+    return f"<h3>The commonest mistakes</h3>\n<ul>{''.join(items)}</ul>"
 
 
-def _alike(groups: list[resemblance.Group]) -> str:
+def _named_mistake(mark: Mark) -> str:
+    """The message in which a check names a mistake, or an empty string if it names none."""
+    wrong = _WRONG_ANSWER.match(mark.feedback)
+    if not wrong or mark.score >= mark.points or mark.doubts:
+        return ""
+    message = _NOTE_ON_DATA.sub("", wrong["message"])
+    if _NAMES_NO_MISTAKE.search(message) or failures.error_in_feedback(message):
+        return ""
+    return message
+
+
+def _same_answers(groups: list[resemblance.Group]) -> str:
+    if not groups:
+        return "<p>No two students handed in the same answers.</p>"
     items = []
     for group in groups:
-        who = (grade.who for grade in group.students)
-        public = ". This is the public model answer" if group.public else ""
-        items.append(f"<li>{escape('; '.join(who))}{public}.</li>")
-    if not items:
-        return "<p>No two students handed in the same answers.</p>"
+        text = escape("; ".join(grade.who for grade in group.students))
+        if group.public:
+            text += ". This is the public model answer"
+        items.append(f"<li>{text}.</li>")
     return (
         f"<h3>The same answers under two names</h3>\n<ul>{''.join(items)}</ul>\n<p>These share at "
-        f"least {resemblance.SHARE:.0%} of their code, leaving aside comments, layout and names. "
-        "That is a reason to look, not a proof, and it has changed no mark.</p>"
+        f"least {resemblance.MIN_SHARE:.0%} of their code, leaving aside comments, layout and "
+        "names. That is a reason to look, not a proof, and it has changed no mark.</p>"
     )

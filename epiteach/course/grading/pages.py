@@ -1,4 +1,4 @@
-"""A student's feedback page, and the frame and prose that the class overview shares with it."""
+"""A student's feedback page, and the HTML helpers that the class overview shares with it."""
 
 import re
 from html import escape
@@ -7,7 +7,7 @@ import mistune
 from IPython.core.latex_symbols import latex_symbols
 
 from epiteach.course.grading import privacy
-from epiteach.course.grading.grades import Grade
+from epiteach.course.grading.grades import MARKED_BY_HAND, Grade, Mark
 from epiteach.course.roster import id_key
 
 _PAGE = """<!DOCTYPE html>
@@ -34,8 +34,95 @@ pre {{ white-space: pre-wrap; overflow-wrap: anywhere }}
 _PENDING = (
     '<p class="pending"><strong>This mark may change.</strong> Your instructor will look at it.</p>'
 )
-_TEX = latex_symbols | {r"\sqrt": "√", r"\mid": "|", r"\times": "×", r"\cdot": "·", r"\sum": "Σ"}
-_TEX |= {r"\le": "≤", r"\ge": "≥", r"\approx": "≈", r"\infty": "∞", r"\int": "∫", r"\,": " "}
+# The start of the automatic feedback, such as "**Not yet**. ", which a manual score overrules.
+_AUTOMATIC_VERDICT = re.compile(rf"^\*\*[^*]+\*\*\.? *|^{re.escape(MARKED_BY_HAND)}")
+
+_FORMULA = re.compile(r"\$([^$`]+)\$")  # such as $\beta / \gamma$
+_TEX_COMMAND = re.compile(r"\\([A-Za-z]+|,)")
+# IPython's table has the letters, such as \beta.
+_TEX_SYMBOLS = latex_symbols | {
+    r"\sqrt": "√",
+    r"\mid": "|",
+    r"\times": "×",
+    r"\cdot": "·",
+    r"\sum": "Σ",
+    r"\le": "≤",
+    r"\ge": "≥",
+    r"\approx": "≈",
+    r"\infty": "∞",
+    r"\int": "∫",
+    r"\,": " ",
+}
+
+
+def page(title: str, parts: list[str], style: str = "") -> bytes:
+    """A page without scripts, from its title, its parts in HTML and any further CSS."""
+    body = "\n".join(part for part in parts if part)
+    text = _PAGE.format(title=escape(title), body=body, style=style)
+    return text.encode(errors="replace")
+
+
+def feedback(grades: list[Grade]) -> bytes:
+    """The page for one student's grades. It leaves out the reasons for a review."""
+    parts = [part for grade in grades for part in _lesson_parts(grade)]
+    return page(f"Feedback for {grades[0].who}", parts)
+
+
+def _lesson_parts(grade: Grade) -> list[str]:
+    # A notebook that was handed out to someone else may mention them, so they are hidden.
+    own_ids = {id_key(id) for id in [grade.student, *grade.known_as]}
+    is_own_notebook = id_key(grade.stamp.get("student", "")) in own_ids
+    stamp_to_hide = {} if is_own_notebook else grade.stamp
+
+    title = privacy.hide_student(grade.lesson, stamp_to_hide) or "No notebook"
+    if grade.score is None or grade.max_score is None:
+        total = "not marked"
+    else:
+        total = f"{grade.score:g} of {grade.max_score:g}"
+
+    parts = [f"<h2>{escape(title)} <span>{total}</span></h2>"]
+    if grade.doubts:
+        parts.append(_PENDING)
+    if grade.marks and grade.manual is not None:
+        parts.append(
+            "<p>Your instructor set this total, in place of the sum of the marks below.</p>"
+        )
+    elif not grade.marks and grade.manual is None:
+        parts.append("<p>No lesson could be read from what you handed in.</p>")
+    if grade.comment:
+        parts.append(_comment(grade.comment))
+
+    for mark in grade.marks:
+        parts += _exercise_parts(mark, stamp_to_hide, lesson_is_pending=bool(grade.doubts))
+    return parts
+
+
+def _exercise_parts(
+    mark: Mark, stamp_to_hide: dict[str, str], lesson_is_pending: bool
+) -> list[str]:
+    title = markdown_to_html(mark.title)
+    parts = [f"<h3>{title} <span>{mark.score:g} of {mark.points:g}</span></h3>"]
+    if mark.doubts and not lesson_is_pending:
+        parts.append(_PENDING)
+    if mark.comment:
+        parts.append(_comment(mark.comment))
+
+    message = privacy.hide_student(mark.feedback, stamp_to_hide)
+    if mark.manual:
+        automatic_message = _AUTOMATIC_VERDICT.sub("", message)
+        message = "**Marked by your instructor.** "
+        if automatic_message:
+            message += f"The automatic check said: {automatic_message}"
+    parts.append(f"<p>{markdown_to_html(message)}</p>")
+
+    answer = privacy.hide_student(mark.answer, stamp_to_hide)
+    if answer:
+        parts.append(f"<pre>{escape(answer)}</pre>")
+    return parts
+
+
+def _comment(text: str) -> str:
+    return f'<p class="comment"><strong>Your instructor:</strong> {escape(text)}</p>'
 
 
 class _TextOnly(mistune.HTMLRenderer):
@@ -47,59 +134,20 @@ class _TextOnly(mistune.HTMLRenderer):
     image = link
 
 
-def page(title: str, parts: list[str], style: str = "") -> bytes:
-    """A page without scripts, from its title and its parts in HTML."""
-    text = _PAGE.format(title=escape(title), body="\n".join(filter(None, parts)), style=style)
-    return text.encode(errors="replace")
-
-
-def feedback(grades: list[Grade]) -> bytes:
-    """The page for one student's grades. Reasons for a review are the marker's, and stay off."""
-    return page(
-        f"Feedback for {grades[0].who}", [part for grade in grades for part in _section(grade)]
-    )
-
-
-def _section(grade: Grade) -> list[str]:
-    # A notebook that was handed out to someone else may mention them.
-    own = id_key(grade.stamp.get("student", "")) in map(id_key, [grade.student, *grade.known_as])
-    stamp = {} if own else grade.stamp
-    scored = grade.score is not None and grade.max_score is not None
-    total = f"{grade.score:g} of {grade.max_score:g}" if scored else "not marked"
-    title = escape(privacy.without(grade.lesson, stamp) or "No notebook")
-    parts = [f"<h2>{title} <span>{total}</span></h2>", _PENDING if grade.doubts else ""]
-    if grade.manual is not None and grade.marks:
-        parts.append(
-            "<p>Your instructor set this total, in place of the sum of the marks below.</p>"
-        )
-    elif not grade.marks and grade.manual is None:
-        parts.append("<p>No lesson could be read from what you handed in.</p>")
-    parts.append(_comment(grade.comment))
-    for mark in grade.marks:
-        answer, said = (privacy.without(text, stamp) for text in (mark.answer, mark.feedback))
-        parts += [
-            f"<h3>{prose(mark.title)} <span>{mark.score:g} of {mark.points:g}</span></h3>",
-            _PENDING if mark.doubts and not grade.doubts else "",
-            _comment(mark.comment),
-        ]
-        if mark.manual:
-            said = re.sub(r"^\*\*[^*]+\*\*\.? *|^Your instructor marks this\.", "", said)
-            said = f"**Marked by your instructor.** {said and 'The automatic check said: '}{said}"
-        parts += [f"<p>{prose(said)}</p>", answer and f"<pre>{escape(answer)}</pre>"]
-    return parts
-
-
-def _comment(text: str) -> str:
-    return text and f'<p class="comment"><strong>Your instructor:</strong> {escape(text)}</p>'
-
-
-def prose(markdown: str) -> str:
-    """Markdown as HTML. A page without scripts cannot typeset, so symbols become Unicode."""
-
-    def symbols(formula: re.Match) -> str:
-        text = re.sub(r"\\([A-Za-z]+|,)", lambda m: _TEX.get(m[0], m[1]), formula[1])
-        return re.sub(r"([*_])", r"\\\1", text).replace("{", "(").replace("}", ")")
-
+def markdown_to_html(markdown: str) -> str:
+    """Markdown as HTML, without the paragraph tags around it."""
     render = mistune.create_markdown(renderer=_TextOnly(escape=True))
-    html = str(render(re.sub(r"\$([^$`]+)\$", symbols, markdown)))
+    html = str(render(_FORMULA.sub(_formula_as_text, markdown)))
     return html.strip().removeprefix("<p>").removesuffix("</p>")
+
+
+def _formula_as_text(formula: re.Match[str]) -> str:
+    """A TeX formula with Unicode symbols, because a page without scripts cannot typeset it."""
+    text = _TEX_COMMAND.sub(_symbol, formula[1])
+    text = text.replace("*", r"\*").replace("_", r"\_")  # or Markdown would take them for emphasis
+    return text.replace("{", "(").replace("}", ")")
+
+
+def _symbol(command: re.Match[str]) -> str:
+    r"""The symbol for a TeX command. One that has none, such as \log, loses its backslash."""
+    return _TEX_SYMBOLS.get(command[0], command[1])

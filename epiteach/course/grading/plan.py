@@ -1,150 +1,28 @@
-"""Choose what to run: the master's set-up and checks, the answers, and what those depend on."""
+"""Choose what to run: the master's set-up and checks, the answers, and what those depend on.
 
-import copy
+Nothing is run here. Which cells an answer depends on is read from the names that each cell
+defines and uses. A cell is known by its position in the student's notebook.
+"""
+
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import NamedTuple
 
-from nbformat import NotebookNode
+from epiteach.course.grading.failures import may_define_unseen_names
+from epiteach.course.grading.marking_scheme import Lesson, Task
+from epiteach.course.grading.names import STAR_IMPORT, names_in
+from epiteach.course.grading.submission import Cell, exercise_checked_by
 
-from epiteach.course import editions, former_cells, notebooks
-from epiteach.course.build import lesson_from
-from epiteach.course.grading.collect import Cell
-from epiteach.course.grading.failures import acts_unseen
-from epiteach.course.grading.names import names_in
-from epiteach.course.notebooks import CHECK_CALL, ends_exercise, grade_id, is_answer, is_setup
-from epiteach.lessons import exercises
-
-# Only the hidden call counts, so a visible one just before it is not run.
-_VISIBLE = re.compile(r"""^check\((["'][\w-]+["'])\)\n(?=(#.*\n)*check\(\1, hidden=True)""", re.M)
-
-
-@dataclass
-class Task:
-    """An exercise as its master states it."""
-
-    id: str
-    title: str
-    check: NotebookNode
-    answers: list[str]  # the ids of its answer cells
-    names: set[str]  # what its check reads, but for the answers to earlier exercises
-    needs: set[str] = field(default_factory=set)  # those answers
-    worth: float | None = None  # its marks as it was handed out, if they are known
-    caution: str = ""  # why a person should look at it if marks are lost
-
-    @classmethod
-    def of(cls, id: str, title: str, check: NotebookNode, answers: list[str]) -> "Task":
-        """The task of this check cell."""
-        task = cls(id, title, check, answers, set(names_in(check.source).used))
-        if declared := exercises.look_up(id):  # a plain nbgrader test is not
-            task.names.update(declared.names)
-            task.needs.update(declared.needs)
-        return task
-
-    def editions(self) -> Iterator["Task"]:
-        """This task, then each that it has replaced."""
-        yield self
-        for old in exercises.declared():
-            if old.replaced_by == self.id:
-                check = copy.deepcopy(self.check)
-                check.source = check.source.replace(self.id, old.id)
-                check.metadata.nbgrader.update(grade_id=old.id, points=old.points)
-                answers = [id.replace(self.id, old.id) for id in self.answers]
-                yield from Task.of(old.id, self.title, check, answers).editions()
-
-    @property
-    def points(self) -> float:
-        return float(self.check.metadata.nbgrader.points) if self.worth is None else self.worth
-
-    @property
-    def out_of(self) -> float:
-        """The score that its check gives a right answer."""
-        declared = exercises.look_up(self.id)
-        return float(declared.points if declared else self.check.metadata.nbgrader.points)
-
-    @property
-    def has_data(self) -> bool:
-        """Whether its data differ for each student."""
-        return bool((declared := exercises.look_up(self.id)) and declared.data)
-
-    @property
-    def by_hand(self) -> bool:
-        return is_answer(self.check) or self.check.cell_type != "code"
-
-
-class Lesson:
-    """A master, with what is needed to recognise and restore a student's copy."""
-
-    def __init__(self, path: Path) -> None:
-        self.name, self.master = path.stem, notebooks.read(path)
-        built = lesson_from(self.master)
-        handed_out, self.listing = built.cells, built.metadata.epiteach.exercises
-        self.editions = editions.of(path)
-        self.given = {grade_id(cell) or cell.get("id"): cell.source for cell in handed_out}
-        self.sources = {cell.source.strip() for cell in handed_out}
-        self.setup = [cell.source for cell in handed_out if is_setup(cell)]
-        self.former = former_cells.of(path)
-        self.tasks: list[Task] = []
-        title, answers = "", []
-        for cell in self.master.cells:
-            id = grade_id(cell) or ""
-            if cell.cell_type == "markdown":
-                headings = [line for line in cell.source.splitlines() if line.startswith("#")]
-                named = [line.strip("# ") for line in headings if re.search("Exercise|Stage", line)]
-                title = named[0] if named else title
-            if is_answer(cell):
-                answers.append(id)
-            if ends_exercise(cell):
-                self.tasks.append(Task.of(id, title or id, cell, answers))
-                title, answers = "", []
-
-    @property
-    def answer_ids(self) -> set[str]:
-        return {id for task in self.tasks for id in task.answers}
-
-    def as_handed_out(self, cells: list[Cell]) -> "Lesson":
-        """This lesson with the exercises that the cells hold, where those have been replaced."""
-        labels, lesson = _labels(cells), copy.copy(self)
-        lesson.tasks = [
-            next((old for old in task.editions() if labels & {old.id, *old.answers}), task)
-            for task in self.tasks
-        ]
-        return lesson
-
-    def likeness(self, cells: list[Cell]) -> float:
-        """How much of this lesson the cells hold. Anything above zero is recognisably it."""
-        labels, tasks = _labels(cells), self.as_handed_out(cells).tasks
-        exercise_ids = {id for task in tasks for id in (task.id, *task.answers)}
-        sources = {cell.source.strip() for cell in cells}
-        shared = len(sources & self.sources) / len(self.sources or [""])
-        if labels & exercise_ids:
-            return len(labels & exercise_ids) + shared
-        shared = max(shared, len(labels & self.given.keys()) / len(self.given or [""]))
-        return shared if shared > 0.3 else 0.0
-
-    def is_own(self, cell: Cell) -> bool:
-        """Whether the student wrote or changed this cell."""
-        answer_id = cell.label if cell.label in self.answer_ids else ""
-        if former_cells.digest(cell.source, answer_id) in self.former:
-            return False
-        return bool(cell.source.strip()) and cell.source.strip() not in self.sources
-
-    def sets_up(self, source: str) -> bool:
-        """Whether this is a set-up cell, of today's lesson or of an earlier edition."""
-        if source.strip() in self.sources:
-            return source in self.setup
-        return self.former.get(former_cells.digest(source)) == "setup"
-
-
-def checked(cell: Cell) -> str | None:
-    """The exercise whose check this cell calls."""
-    call = CHECK_CALL.search(cell.source)
-    return call[1] if call else None
-
-
-def _labels(cells: list[Cell]) -> set[str | None]:
-    return {cell.label for cell in cells} | {checked(cell) for cell in cells}
+# A master's check cell calls `check("03-accept")` and then `check("03-accept", hidden=True)`.
+# Only the hidden call counts, so the visible one is removed to save time.
+_VISIBLE_CHECK = re.compile(
+    r"""
+    ^check\( (["'][\w-]+["']) \)\n       # the visible call
+    (?= (\#.*\n)*                        # if, after any comments,
+        check\(\1,\ hidden=True )        # a hidden call for the same exercise follows
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
 
 
 @dataclass(eq=False)
@@ -152,10 +30,10 @@ class Step:
     """One cell to run: a student's, a set-up cell, or the check of `task`."""
 
     source: str
-    trusted: bool = False
+    trusted: bool = False  # it is a set-up cell or a check, and so comes from a master
     own: bool = False  # the student wrote or changed it
     task: Task | None = None
-    serves: set[str] = field(default_factory=set)  # the exercises that depend on it
+    serves: set[str] = field(default_factory=set)  # the ids of the exercises that depend on it
     error: str = ""  # what was saved below the cell, if that is an error
 
     @property
@@ -163,113 +41,195 @@ class Step:
         return self.trusted and not self.task
 
 
-def answer_cells(task: Task, lesson: Lesson, cells: list[Cell]) -> list[int]:
-    """Where the answers to a task are. A blank copy of a cell gives way to one filled in."""
-    found = []
-    for id in task.answers:
-        copies = [i for i, cell in enumerate(cells) if cell.label == id]
-        found += [i for i in copies if lesson.is_own(cells[i])] or copies[:1]
-    return sorted(found)
-
-
 def plan(lesson: Lesson, cells: list[Cell]) -> list[Step]:
     """The steps that grade a submission, in the order of the student's own notebook."""
-    return _plan(lesson, cells, {task.id for task in lesson.tasks}, everything=False)
+    planner = _Planner(lesson, cells, all_own_cells=False)
+    return planner.steps_for(lesson.tasks)
 
 
 def plan_again(lesson: Lesson, cells: list[Cell], ids: set[str]) -> list[Step]:
-    """The steps that grade some exercises with all the student's own cells before their checks."""
-    steps = _plan(lesson, cells, ids, everything=True)
-    while steps and not steps[-1].task:
+    """The steps that grade some exercises, with all the student's own cells above their checks."""
+    planner = _Planner(lesson, cells, all_own_cells=True)
+    steps = planner.steps_for([task for task in lesson.tasks if task.id in ids])
+    while steps and not steps[-1].task:  # nothing after the last check can change a mark
         steps.pop()
     return steps
 
 
-def _plan(lesson: Lesson, cells: list[Cell], ids: set[str], everything: bool) -> list[Step]:
-    steps: dict[tuple[int, int], Step] = {}
-    sources = [cell.source if cell.is_code else "" for cell in cells]
-    if not set(lesson.setup) <= set(sources):  # one was edited or deleted, or is new
-        steps |= {(-1, n): Step(source, trusted=True) for n, source in enumerate(lesson.setup)}
-    for i, source in enumerate(sources):
-        if lesson.sets_up(source) and cells[i].label not in lesson.answer_ids:
-            steps[i, 0] = Step(source, trusted=True)
+class _Place(NamedTuple):
+    """When a step runs. Steps are sorted by their places."""
 
-    check_ids = {task.id for task in lesson.tasks if not task.by_hand}
-    for i, cell in enumerate(cells):
-        # A submitted check never runs, unless the student has put definitions in it.
-        if cell.label in check_ids and not (lesson.is_own(cell) and names_in(cell.source).defined):
-            sources[i] = ""
-    own = [lesson.is_own(cell) for cell in cells]
-    changing = [True] * len(cells) if everything else own  # whose `x.f()` may change x
+    position: int  # of a cell in the student's notebook
+    order: int = 0  # 0 for that cell itself, and 1, 2, ... for the checks that follow it
 
-    def step_at(i: int) -> Step:
-        step = Step(sources[i], own=own[i] and bool(sources[i]), error=cells[i].error)
-        return steps.setdefault((i, 0), step)
 
-    for n, task in enumerate(lesson.tasks, start=1):
-        if task.by_hand or task.id not in ids:
-            continue
-        answers = answer_cells(task, lesson, cells)
-        checks = [i for i, cell in enumerate(cells) if task.id in (cell.label, checked(cell))]
-        last = max(answers, default=0)
-        end = next((i for i in checks if i >= last), last if answers else len(cells) - 1)
-        # An answer may be in a cell of the student's own, but never in one of the lesson's.
-        wanted = task.names if checked(Cell(task.check.source)) else set()
-        overwritten = {name for i in answers for name in names_in(sources[i]).defined}
-        roots = [
-            i
-            for i in range(end + 1)
-            if own[i]
-            and cells[i].label not in lesson.answer_ids
-            and _changes(sources[i]) & {"*", *(wanted if i > last else wanted - overwritten)}
-        ]
-        needed = _needed(sources, changing, answers + roots, task.names - wanted | task.needs, end)
-        if everything:
-            others = [i for i in range(end + 1) if own[i] and sources[i] and i not in needed]
-            for i in _needed(sources, changing, others, set(), end):
-                step_at(i)
-            needed |= _may_matter(sources, others, needed)
+_BEFORE_THE_NOTEBOOK = -1  # the position of set-up cells that have to be restored
+
+
+class _Planner:
+    """Collects the steps for one submission.
+
+    With `all_own_cells`, it takes every cell of the student's own above a check, whether or not
+    the answer appears to need it.
+    """
+
+    def __init__(self, lesson: Lesson, cells: list[Cell], all_own_cells: bool) -> None:
+        self._lesson = lesson
+        self._cells = cells
+        self._all_own_cells = all_own_cells
+        self._is_own = [lesson.is_own(cell) for cell in cells]
+        self._sources = _runnable_sources(lesson, cells)
+        self._names = [names_in(source) for source in self._sources]
+        self._steps: dict[_Place, Step] = {}
+
+    def steps_for(self, tasks: list[Task]) -> list[Step]:
+        """The steps that grade these exercises, in the order in which they are to run."""
+        self._add_setup()
+        for number, task in enumerate(tasks, start=1):
+            if not task.by_hand:
+                self._add_task(task, number)
+        return [self._steps[place] for place in sorted(self._steps)]
+
+    def _add_setup(self) -> None:
+        """Add the notebook's set-up cells, and before them the master's if one is missing."""
+        sources = [cell.source if cell.is_code else "" for cell in self._cells]
+
+        # A set-up cell is missing if the student edited or deleted it, or if it is new.
+        if any(source not in sources for source in self._lesson.setup):
+            for order, source in enumerate(self._lesson.setup):
+                self._steps[_Place(_BEFORE_THE_NOTEBOOK, order)] = Step(source, trusted=True)
+
+        for i, source in enumerate(sources):
+            if self._lesson.is_setup(source) and not self._is_answer_cell(i):
+                self._steps[_Place(i)] = Step(source, trusted=True)
+
+    def _add_task(self, task: Task, number: int) -> None:
+        """Add the master's check of an exercise, and the cells that must run before it."""
+        answers = self._lesson.answer_positions(task, self._cells)
+        end = self._position_of_check(task, answers)
+
+        # `check(...)` reads names that the student must define. They may be defined in any of
+        # the student's own cells, but a cell of the lesson must never supply them. A plain
+        # nbgrader test does not say which of its names are answers, so any cell may supply those.
+        calls_check = exercise_checked_by(task.check.source) is not None
+        answer_names = task.names if calls_check else set()
+        other_names = (task.names - answer_names) | task.needs
+
+        other_answers = self._answers_in_other_cells(answer_names, answers, end)
+        needed = self._with_dependencies(answers + other_answers, other_names, end)
+        if self._all_own_cells:
+            needed |= self._add_other_own_cells(needed, end)
         for i in needed:
-            step_at(i).serves.add(task.id)
-        steps[end, n] = Step(
-            _VISIBLE.sub("", task.check.source), trusted=True, task=task, serves={task.id}
-        )
-    return [steps[place] for place in sorted(steps)]
+            self._add_cell(i).serves.add(task.id)
 
+        hidden_check = _VISIBLE_CHECK.sub("", task.check.source)
+        check = Step(hidden_check, trusted=True, task=task, serves={task.id})
+        self._steps[_Place(end, number)] = check
 
-def _changes(source: str) -> set[str]:
-    return names_in(source).defined | names_in(source).called_on
+    def _add_cell(self, i: int) -> Step:
+        """Add a cell of the notebook unless it is there already, and return its step."""
+        if _Place(i) not in self._steps:
+            source = self._sources[i]
+            own = self._is_own[i] and bool(source)
+            self._steps[_Place(i)] = Step(source, own=own, error=self._cells[i].error)
+        return self._steps[_Place(i)]
 
+    def _is_answer_cell(self, i: int) -> bool:
+        return self._cells[i].label in self._lesson.answer_ids
 
-def _may_matter(sources: list[str], others: list[int], needed: set[int]) -> set[int]:
-    """Which of the `others` could change an answer unseen, as by handing its list to a function."""
-    found = [names_in(source) for source in sources]
-    values = {name for names in found for name in names.defined - names.imported}
-    shared = values & {name for i in needed for name in found[i].used | found[i].used_later}
-    return {i for i in others if shared & found[i].used or acts_unseen(sources[i])}
+    def _position_of_check(self, task: Task, answers: list[int]) -> int:
+        """The position of the last cell that may run before the master's check."""
+        last_answer = max(answers, default=0)
+        for i in task.check_positions(self._cells):
+            if i >= last_answer:
+                return i
+        # The student has deleted the check, or has moved it above the answer.
+        if answers:
+            return last_answer
+        return len(self._cells) - 1
 
+    def _answers_in_other_cells(
+        self, answer_names: set[str], answers: list[int], end: int
+    ) -> list[int]:
+        """The student's own cells, other than answer cells, that may set one of `answer_names`."""
+        last_answer = max(answers, default=0)
+        set_by_answer_cells = {name for i in answers for name in self._names[i].defined}
+        found = []
+        for i in range(end + 1):
+            if not self._is_own[i] or self._is_answer_cell(i):
+                continue
+            changed = self._names[i].defined | self._names[i].called_on
+            wanted = answer_names
+            if i <= last_answer:  # an answer cell runs later, and overwrites what it defines
+                wanted = answer_names - set_by_answer_cells
+            if changed & wanted or STAR_IMPORT in changed:
+                found.append(i)
+        return found
 
-def _needed(
-    sources: list[str], changing: list[bool], roots: list[int], names: set[str], end: int
-) -> set[int]:
-    """The `roots`, and every cell that gives a value to a name that they or `names` lead to."""
-    found = [names_in(source) for source in sources]
-    needed: set[int] = set()
-    waiting = list(roots)
+    def _add_other_own_cells(self, needed: set[int], end: int) -> set[int]:
+        """Add the own cells that do not appear to be needed, and return those that may be."""
+        others = [
+            i for i in range(end + 1) if self._is_own[i] and self._sources[i] and i not in needed
+        ]
+        for i in self._with_dependencies(others, names=set(), end=end):
+            self._add_cell(i)
 
-    def want(name: str, before: int) -> None:
-        for i in reversed(range(before)):
-            if name in found[i].defined or (changing[i] and name in found[i].called_on):
-                waiting.append(i)
-                return
+        # A cell can change a value without assigning to it, as `fill(draws)` changes a list.
+        # So it may matter if it uses any variable that the needed cells use.
+        variables: set[str] = set()
+        for names in self._names:
+            variables |= names.defined - names.imported
+        used_by_needed: set[str] = set()
+        for i in needed:
+            used_by_needed |= self._names[i].used | self._names[i].used_later
+        shared = variables & used_by_needed
+        return {
+            i
+            for i in others
+            if shared & self._names[i].used or may_define_unseen_names(self._sources[i])
+        }
 
-    for name in names:
-        want(name, end + 1)
-    while waiting:
-        if (i := waiting.pop()) not in needed:
+    def _with_dependencies(self, positions: list[int], names: set[str], end: int) -> set[int]:
+        """These cells, the cells that set `names`, and all the cells that those depend on."""
+        needed: set[int] = set()
+        waiting = positions + self._cells_that_set(names, before=end + 1)
+        while waiting:
+            i = waiting.pop()
+            if i in needed:
+                continue
             needed.add(i)
-            for name in found[i].used:
-                want(name, i)
-            for name in found[i].used_later:
-                want(name, end + 1)
-    return needed
+            waiting += self._cells_that_set(self._names[i].used, before=i)
+            # A function looks up global names when it is called, which may be in the check.
+            waiting += self._cells_that_set(self._names[i].used_later, before=end + 1)
+        return needed
+
+    def _cells_that_set(self, names: set[str], before: int) -> list[int]:
+        """For each name, the last cell above position `before` that defines or changes it."""
+        found = []
+        for name in names:
+            for i in reversed(range(before)):
+                if self._may_set(i, name):
+                    found.append(i)
+                    break
+        return found
+
+    def _may_set(self, i: int, name: str) -> bool:
+        if name in self._names[i].defined:
+            return True
+        # A call such as `x.f()` may change x. The first plan assumes that the lesson's cells
+        # do not, so that it can skip the demonstrations.
+        calls_count = self._is_own[i] or self._all_own_cells
+        return calls_count and name in self._names[i].called_on
+
+
+def _runnable_sources(lesson: Lesson, cells: list[Cell]) -> list[str]:
+    """The code of each cell, or an empty string for a cell that must not run."""
+    check_ids = {task.id for task in lesson.tasks if not task.by_hand}
+    sources = []
+    for cell in cells:
+        runs = cell.is_code
+        if runs and cell.label in check_ids:
+            # The master's check takes its place, but the student may have put definitions in it.
+            runs = lesson.is_own(cell) and bool(names_in(cell.source).defined)
+        sources.append(cell.source if runs else "")
+    return sources

@@ -1,4 +1,4 @@
-"""Keep a student's id and name out of what must not show them."""
+"""Keep a student's id and name out of text that must not show them."""
 
 import hashlib
 import re
@@ -6,40 +6,67 @@ from dataclasses import replace
 
 from epiteach.course.grading.grades import Grade
 
+_WORD = re.compile(r"[^\W\d_]+")  # letters of any alphabet
+# Code is full of short numbers and single letters, so an id like these is not hidden.
+_TOO_SHORT_TO_HIDE = re.compile(r"\d{0,3}|\w")
+_BETWEEN_WORDS = r"[\W_]{0,2}"  # as in "Example, Ada", "ada_example" or "AdaExample"
+_LETTER_OR_DIGIT = r"[^\W_]"
 
-def without(text: str, stamp: dict[str, str]) -> str:
-    """Text without the id or the name in a stamp. A short number stays: code is full of them."""
-    id, words = stamp.get("student", ""), re.findall(r"[^\W\d_]+", stamp.get("name", ""))
-    hidden = [] if re.fullmatch(r"\d{0,3}|\w", id) else [re.escape(id)]
+
+def hide_student(text: str, stamp: dict[str, str]) -> str:
+    """Put "[hidden]" in place of the id and the name that a notebook was handed out to."""
+    patterns = []
+    id = stamp.get("student", "")
+    if not _TOO_SHORT_TO_HIDE.fullmatch(id):
+        patterns.append(re.escape(id))
+
+    words = _WORD.findall(stamp.get("name", ""))
     if len("".join(words)) > 2:
-        forms = [words, words[::-1], words[1:] + words[:1], words[:1] + words[1:][-1:]]
-        hidden += [r"[\W_]{0,2}".join(form) for form in forms]
-    pattern = rf"(?i)(?<![^\W_])(?:{'|'.join(hidden)})(?![^\W_])"
-    return re.sub(pattern, "[hidden]", text) if hidden else text
+        first, *others = words
+        backwards = words[::-1]
+        first_at_the_end = [*others, first]
+        first_and_last = [first, *others[-1:]]
+        for form in (words, backwards, first_at_the_end, first_and_last):
+            patterns.append(_BETWEEN_WORDS.join(form))
+
+    if not patterns:
+        return text
+    any_form = "|".join(patterns)
+    as_whole_words = f"(?<!{_LETTER_OR_DIGIT})(?:{any_form})(?!{_LETTER_OR_DIGIT})"
+    return re.sub(as_whole_words, "[hidden]", text, flags=re.IGNORECASE)
 
 
 def anonymised(grade: Grade) -> Grade:
-    """An anonymous sender's grade, with nothing left of whom the notebook was handed out to."""
+    """An anonymous sender's grade, with no trace of who they are. Other grades are unchanged."""
     if not grade.origin.anonymous:
         return grade
-    stamp, file = grade.stamp, f"{grade.origin.prefix or grade.sender}…"  # a file's name may tell
+
+    # A student may have put their name in the file's name, so only the system's part is kept.
+    short_file = f"{grade.origin.prefix or grade.sender}…"
+    lesson = grade.lesson
+    if grade.file and not grade.is_lesson:  # such a file is listed under its own name
+        lesson = "unknown"
 
     def clean(text: str) -> str:
-        return without(text.replace(grade.file, file) if grade.file else text, stamp)
+        if grade.file:
+            text = text.replace(grade.file, short_file)
+        return hide_student(text, grade.stamp)
 
     marks = [
         replace(
-            m, answer=clean(m.answer), feedback=clean(m.feedback), doubts=[*map(clean, m.doubts)]
+            mark,
+            answer=clean(mark.answer),
+            feedback=clean(mark.feedback),
+            doubts=[clean(doubt) for doubt in mark.doubts],
         )
-        for m in grade.marks
+        for mark in grade.marks
     ]
-    # The seal tells two copies of one hand-out, and cannot be traced without the secret.
-    token = hashlib.sha256(stamp.get("seal", "").encode()).hexdigest()[:12]
-    return replace(
-        grade,
-        lesson=grade.lesson if grade.max_score is not None or not grade.file else "unknown",
-        file=file,
-        marks=marks,
-        doubts=[*map(clean, grade.doubts)],
-        stamp={"student": token} if "seal" in stamp else {},
-    )
+    doubts = [clean(doubt) for doubt in grade.doubts]
+
+    # A digest of the seal stands in for the id. It still shows when two senders have the same
+    # hand-out, but it cannot be traced to a student without the secret.
+    stamp = {}
+    if "seal" in grade.stamp:
+        stamp["student"] = hashlib.sha256(grade.stamp["seal"].encode()).hexdigest()[:12]
+
+    return replace(grade, lesson=lesson, file=short_file, marks=marks, doubts=doubts, stamp=stamp)

@@ -1,77 +1,118 @@
 """Which lesson a notebook is, and which exercises it was handed out with."""
 
-import copy
 from dataclasses import replace
 
 import nbformat
 
 from epiteach.course import editions, handout
 from epiteach.course.editions import Edition
-from epiteach.course.grading.collect import Submission
-from epiteach.course.grading.plan import Lesson, Task, checked
+from epiteach.course.grading.marking_scheme import Lesson, Task
+from epiteach.course.grading.submission import Submission, exercise_checked_by
 from epiteach.lessons import exercises
 
 
 def recognise(
     submission: Submission, lessons: list[Lesson], secret: str | None
 ) -> tuple[Lesson | None, list[str]]:
-    """The lesson with the exercises and marks that this notebook had, and any doubt about them."""
-    best = max(lessons, key=lambda lesson: lesson.likeness(submission.cells))
-    if not best.likeness(submission.cells):
-        named = [lesson for lesson in lessons if lesson.name in submission.file]
-        return (named[0] if named and submission.problem else None), []
+    """The lesson with the exercises and points that this notebook had, and any doubt about them.
 
-    lesson, listing = best.as_handed_out(submission.cells), submission.stamp.get("exercises")
-    today = {task.id: task.points for task in lesson.tasks}
+    The lesson is None if the notebook is none of these.
+    """
+    lesson = max(lessons, key=lambda lesson: lesson.likeness(submission.cells))
+    if not lesson.likeness(submission.cells):
+        return _lesson_of_damaged_file(submission, lessons), []
+
+    todays_lesson = lesson.as_handed_out(submission.cells)
+    todays_edition = {task.id: task.points for task in todays_lesson.tasks}
+
+    listing = submission.stamp.get("exercises")
     if listing is None:
-        return _with(best, _likeliest(submission, best.editions, today), submission), []
+        edition = _likeliest_edition(submission, lesson.editions, todays_edition)
+        return _in_edition(lesson, edition, submission), []
+
+    # A student can edit the list of exercises in their notebook, so it must be confirmed.
     claimed = editions.marks_in(listing)
-    if claimed in [today, *best.editions] or _is_credible(submission, best, today, secret):
-        return _with(best, claimed, submission), []
-    return lesson, ["Its list of exercises is of no known edition, so today's were marked."]
+    is_known = claimed == todays_edition or claimed in lesson.editions
+    if is_known or _is_credible(submission, lesson, todays_edition, secret):
+        return _in_edition(lesson, claimed, submission), []
+    return todays_lesson, ["Its list of exercises is of no known edition, so today's were marked."]
 
 
-def _likeliest(submission: Submission, earlier: list[Edition], today: Edition) -> Edition:
-    """A notebook of format 1 has no list, so it is the oldest edition that its cells fit best."""
+def _lesson_of_damaged_file(submission: Submission, lessons: list[Lesson]) -> Lesson | None:
+    """The lesson in a file's name. The name counts only if the file cannot be read."""
     if submission.problem:
-        return today
-    labels = {cell.label.partition("-answer")[0] for cell in submission.cells}
-    labels |= {checked(cell) or "" for cell in submission.cells}
-    known = [*earlier, today] if "built" in submission.stamp else [today, *earlier]
-    return max(known, key=lambda ids: (len(labels & ids.keys()), -len(ids.keys() - labels)))
+        for lesson in lessons:
+            if lesson.name in submission.file:
+                return lesson
+    return None
+
+
+def _likeliest_edition(
+    submission: Submission, recorded: list[Edition], todays_edition: Edition
+) -> Edition:
+    """The edition that best fits the cells of a notebook that has no list of its exercises."""
+    if submission.problem:
+        return todays_edition
+
+    # The answer cell of the exercise "03-accept" has an id that begins "03-accept-answer".
+    ids = {cell.label.partition("-answer")[0] for cell in submission.cells}
+    ids |= {exercise_checked_by(cell.source) or "" for cell in submission.cells}
+
+    def fit(edition: Edition) -> tuple[int, int]:
+        present = len(edition.keys() & ids)
+        absent = len(edition.keys() - ids)
+        return present, -absent
+
+    # In a tie the first wins. A notebook with a stamp but no list is of format 1, and so is old.
+    if "built" in submission.stamp:
+        return max([*recorded, todays_edition], key=fit)
+    return max([todays_edition, *recorded], key=fit)
 
 
 def _is_credible(
-    submission: Submission, lesson: Lesson, today: Edition, secret: str | None
+    submission: Submission, lesson: Lesson, todays_edition: Edition, secret: str | None
 ) -> bool:
-    """Whether a list is sealed. Where nothing could seal or record it, it must gain no marks."""
+    """Whether to believe a list of exercises that is of no known edition."""
     listing = submission.stamp["exercises"]
     if secret and submission.stamp.get("edition") == handout.edition_seal(listing, secret):
         return True
+
+    # A true list would have been recorded by `build`, or sealed by `assign`.
+    if lesson.editions or "student" in submission.stamp:
+        return False
+
+    # Nothing can confirm the list, so it is believed only if it gains no marks.
     claimed = editions.marks_in(listing)
-    modest = bool(claimed) and all(points <= today.get(id, 0) for id, points in claimed.items())
-    return modest and not lesson.editions and "student" not in submission.stamp
+    gains_marks = any(points > todays_edition.get(id, 0) for id, points in claimed.items())
+    return bool(claimed) and not gains_marks
 
 
-def _with(lesson: Lesson, edition: Edition, submission: Submission) -> Lesson:
-    known = {old.id: old for task in lesson.tasks for old in task.editions()}
-    then, now = map(editions.questions_in, (submission.stamp.get("exercises", ""), lesson.listing))
-    lesson = copy.copy(lesson)
-    lesson.tasks = []
+def _in_edition(lesson: Lesson, edition: Edition, submission: Submission) -> Lesson:
+    """The lesson with the exercises and points of this edition."""
+    known_tasks = {old.id: old for task in lesson.tasks for old in task.editions()}
+    questions_then = editions.questions_in(submission.stamp.get("exercises", ""))
+    questions_now = editions.questions_in(lesson.listing)
+
+    tasks = []
     for id, points in edition.items():
-        task = replace(known.get(id) or _withdrawn(id, points, submission), worth=points)
-        if id in then and id in now and then[id] != now[id]:
+        task = known_tasks.get(id) or _withdrawn_task(id, points, submission)
+        task = replace(task, points_handed_out=points)
+        is_in_both = id in questions_then and id in questions_now
+        if is_in_both and questions_then[id] != questions_now[id]:
             task.caution = "The question has changed since it was handed out."
-        lesson.tasks.append(task)
-    return lesson
+        tasks.append(task)
+    return lesson.with_tasks(tasks)
 
 
-def _withdrawn(id: str, points: float, submission: Submission) -> Task:
-    """An exercise that has left the master. Its check marks it if that is still declared."""
-    role = {"nbgrader": {"grade": True, "solution": False, "grade_id": id, "points": points}}
+def _withdrawn_task(id: str, points: float, submission: Submission) -> Task:
+    """An exercise that has left the master. Its check marks it, if that is still declared."""
+    metadata = {"nbgrader": {"grade": True, "solution": False, "grade_id": id, "points": points}}
     if not exercises.look_up(id):
-        task = Task.of(id, id, nbformat.v4.new_markdown_cell(metadata=role), [])
+        by_hand = nbformat.v4.new_markdown_cell(metadata=metadata)
+        task = Task.of(id, title=id, check=by_hand, answers=[])
         return replace(task, caution="The masters no longer have this exercise. Mark it by hand.")
-    check = nbformat.v4.new_code_cell(f'check("{id}")\ncheck("{id}", hidden=True)', metadata=role)
+
+    source = f'check("{id}")\ncheck("{id}", hidden=True)'
+    check = nbformat.v4.new_code_cell(source, metadata=metadata)
     answers = {cell.label for cell in submission.cells if cell.label.startswith(f"{id}-answer")}
-    return Task.of(id, id, check, sorted(answers))
+    return Task.of(id, title=id, check=check, answers=sorted(answers))

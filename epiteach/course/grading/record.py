@@ -3,18 +3,20 @@
 import json
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from epiteach.course import notebooks
 from epiteach.course.grading import format1
-from epiteach.course.grading.grades import Grade
+from epiteach.course.grading.grades import Grade, Mark
 from epiteach.course.grading.layouts import Origin
-from epiteach.course.grading.marking import Mark
 from epiteach.course.notebooks import CourseError
 from epiteach.course.roster import Roster, Student
 
 FILE = "record.json"
 _FORMAT = 2
 _UNCONFIRMED = "An earlier run's marks are kept, as this one could not confirm them."
+
+_Key = tuple[str, str, str]  # by which a file is known from one run to the next
 
 
 @dataclass
@@ -27,21 +29,23 @@ class Record:
 
     @property
     def runs(self) -> int:
+        """How many times `epiteach grade` has added to it. That is the latest run's number."""
         return len(self.assigned)
 
     @classmethod
     def read(cls, folder: Path) -> "Record":
-        """The record of a folder, which is made from its gradebook if it has only that."""
+        """The record of a folder. If there is none, it is made from the gradebook, if any."""
         path = folder / FILE
         if not path.exists():
-            return cls(format1.read(folder))
+            return cls(versions=format1.read(folder))
         try:
             saved = json.loads(path.read_bytes())
             if saved["format"] > _FORMAT:
                 raise CourseError(f"{folder} was written by a newer epiteach. Install that.")
             students = [Student(**fields) for fields in saved["roster"]]
+            roster = Roster(students) if students else None
             versions = [_grade(**fields) for fields in saved["versions"]]
-            return cls(versions, Roster(students) if students else None, saved["assigned"])
+            return cls(versions, roster, saved["assigned"])
         except (ValueError, KeyError, TypeError) as error:
             raise CourseError(
                 f"{path} is damaged ({error}). Restore it from a backup, or move it away, and the "
@@ -50,70 +54,106 @@ class Record:
 
     def write(self, folder: Path) -> None:
         """Save the record, whole or not at all."""
+        students = self.roster.students if self.roster else []
         saved = {
             "format": _FORMAT,
             "assigned": self.assigned,
-            "roster": [asdict(student) for student in self.roster.students] if self.roster else [],
+            "roster": [asdict(student) for student in students],
             "versions": [asdict(version) for version in self.versions],
         }
         notebooks.write_text(json.dumps(saved), folder / FILE)
 
     def add(self, marked: list[Grade], lessons: list[str]) -> None:
-        """Take in a run. A file that was marked before gets its new marks, and all else stays."""
+        """Add a run for these lessons. A file that was marked before gets its new marks."""
         self.assigned.append(lessons)
-        earlier = {_place(version): version for version in self.versions}
+
+        earlier = {_key(version): version for version in self.versions}
         added = []
-        for new in marked:
-            old = earlier.pop(_place(new), None) or earlier.pop(_revealed(new), None)
-            new = replace(new, arrived=self.runs, run=self.runs)
-            added.append(_carried_over(old, new) if old else new)
-        latest = {(new.digest, new.stamp.get("student", new.sender)): new for new in added}
+        for grade in marked:
+            new = replace(grade, arrived=self.runs, run=self.runs)
+            old = earlier.pop(_key(new), None)
+            if old is None:  # it may have been marked while it was anonymous
+                old = earlier.pop(_anonymous_key(new), None)
+            added.append(_marked_again(old, new) if old else new)
+
+        # What is left in `earlier` was not part of this run.
+        added_by_content = {_content_key(new): new for new in added}
         kept = []
         for old in earlier.values():
-            twin = latest.get((old.digest, old.stamp.get("student", old.sender)))
-            if twin and twin.marks and not twin.reasons:  # the same notebook, handed in again
-                old = replace(old, marks=twin.marks, doubts=[])
-            if not self._is_settled(old, added):
+            # If the same notebook has come under another name, its new marks hold for both.
+            same = added_by_content.get(_content_key(old))
+            if same and same.marks and not same.reasons:
+                old = replace(old, marks=same.marks, doubts=[])
+            if not self._is_outdated_note(old, added):
                 kept.append(old)
         self.versions = kept + added
 
-    def _is_settled(self, old: Grade, added: list[Grade]) -> bool:
-        """Whether a note that no lesson was handed in has been overtaken by that lesson."""
-        if old.max_score is not None or old.marks:
+    def _is_outdated_note(self, old: Grade, added: list[Grade]) -> bool:
+        """Whether `old` says that a sender sent no lesson, and they have now sent that lesson."""
+        if old.is_lesson or old.marks:
             return False
-        due = {v.lesson for v in self.versions if v.arrived == old.arrived and v.marks}
-        theirs = {
-            new.lesson for new in added if new.sender in (old.sender, old.student) and new.marks
+        sent_now = {
+            new.lesson for new in added if new.marks and new.sender in (old.sender, old.student)
         }
-        return bool(theirs & due if due else theirs)
+        # The lessons that were due are those that the others sent in the same run.
+        due_then = {
+            version.lesson
+            for version in self.versions
+            if version.marks and version.arrived == old.arrived
+        }
+        if due_then:
+            return bool(sent_now & due_then)
+        return bool(sent_now)
 
 
-def _grade(marks: list[dict], origin: dict, **fields: object) -> Grade:
-    return Grade(marks=[Mark(**m) for m in marks], origin=Origin(**origin), **fields)  # type: ignore[arg-type]
+def _grade(marks: list[dict[str, Any]], origin: dict[str, Any], **fields: Any) -> Grade:
+    """Make a grade from its saved fields."""
+    return Grade(marks=[Mark(**mark) for mark in marks], origin=Origin(**origin), **fields)
 
 
-def _place(grade: Grade) -> tuple:
+def _key(grade: Grade) -> _Key:
     if grade.origin.anonymous:
-        return _revealed(grade)
-    return grade.sender, grade.file, grade.digest or grade.lesson
+        return _anonymous_key(grade)
+    content = grade.digest or grade.lesson  # a row of format 1 has no digest
+    return grade.sender, grade.file, content
 
 
-def _revealed(grade: Grade) -> tuple:
+def _anonymous_key(grade: Grade) -> _Key:
     """What stays the same when anonymous marking ends, and the files are downloaded by name."""
     origin = grade.origin
-    return origin.system, origin.attachment or origin.number or grade.sender, grade.digest
+    number = origin.attachment or origin.number or grade.sender
+    return origin.system, number, grade.digest
 
 
-def _carried_over(old: Grade, new: Grade) -> Grade:
-    """A run that could not confirm an earlier score, as without the secret, does not lower it."""
+def _content_key(grade: Grade) -> tuple[str, str]:
+    """What stays the same when a student hands in a notebook again under another name."""
+    return grade.digest, grade.stamp.get("student", grade.sender)
+
+
+def _marked_again(old: Grade, new: Grade) -> Grade:
+    """A file's new grade, with what must be kept from its old one."""
     new = replace(new, arrived=old.arrived, known_as=old.known_as)
-    if old.origin.maximum and not new.origin.maximum:  # its worksheet was not given this time
-        told = {key: getattr(old.origin, key) for key in ("late", "maximum", "modified")}
-        new = replace(new, origin=replace(new.origin, **told))
     if not old.origin.anonymous:
         new = replace(new, student=old.student, name=old.name)
-    trusted = old.marks and old.doubts[:1] in ([], [_UNCONFIRMED])
-    if trusted and new.reasons and (not new.marks or (old.score or 0) > (new.score or 0)):
-        new = replace(new, lesson=old.lesson, max_score=old.max_score)
-        return replace(new, marks=old.marks, doubts=[_UNCONFIRMED, *new.reasons])
+
+    if old.origin.maximum and not new.origin.maximum:  # Moodle's worksheet was not given this time
+        origin = replace(
+            new.origin,
+            late=old.origin.late,
+            maximum=old.origin.maximum,
+            modified=old.origin.modified,
+        )
+        new = replace(new, origin=origin)
+
+    # A run that is in doubt, for example because it lacks the secret, must not lower a score.
+    old_is_trusted = not old.doubts or old.doubts[0] == _UNCONFIRMED
+    new_is_worse = not new.marks or (new.score or 0) < (old.score or 0)
+    if old.marks and old_is_trusted and new.reasons and new_is_worse:
+        return replace(
+            new,
+            lesson=old.lesson,
+            max_score=old.max_score,
+            marks=old.marks,
+            doubts=[_UNCONFIRMED, *new.reasons],
+        )
     return new

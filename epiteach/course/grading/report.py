@@ -7,9 +7,13 @@ from pathlib import Path
 from epiteach.course import sheets
 from epiteach.course.grading import pages
 from epiteach.course.grading.folder import Folder
-from epiteach.course.grading.grades import Grade, due
+from epiteach.course.grading.grades import Grade, lessons_due
 from epiteach.course.handout import safe_name
 from epiteach.course.roster import Roster
+
+_Row = list[str | float | None]
+
+_COLUMNS_WITHOUT_ROSTER = 6  # in both gradebook.csv and exercises.csv
 
 
 def write(grades: list[Grade], out: Path) -> None:
@@ -22,65 +26,115 @@ def write(grades: list[Grade], out: Path) -> None:
 
 def files(grades: list[Grade], roster: Roster | None = None) -> Iterator[tuple[str, bytes]]:
     """The name and content of each table and page. A roster adds names and totals.csv."""
-    book: list[list] = [
+    by_student: dict[str, list[Grade]] = defaultdict(list)
+    for grade in grades:
+        by_student[grade.student].append(grade)
+
+    tables = {"gradebook.csv": _gradebook(grades), "exercises.csv": _exercises(grades)}
+    for name, rows in tables.items():
+        if not roster:
+            rows = [row[:_COLUMNS_WITHOUT_ROSTER] for row in rows]
+        yield name, sheets.table(rows)
+    if roster:
+        yield "totals.csv", sheets.table(_totals(by_student, roster, lessons_due(grades)))
+
+    names_in_use: set[str] = set()
+    for student, their_grades in by_student.items():
+        name = safe_name(student)
+        while name.casefold() in names_in_use:  # some file systems cannot tell Ann from ann
+            name += "_"
+        names_in_use.add(name.casefold())
+        yield f"feedback/{name}.html", pages.feedback(their_grades)
+
+
+def _gradebook(grades: list[Grade]) -> list[_Row]:
+    """The headings, and a row for each student and lesson."""
+    rows: list[_Row] = [
         ["student", "lesson", "score", "max_score", "status", "reason", "name", "late"]
     ]
-    exercises: list[list] = [
-        ["student", "lesson", "exercise", "score", "max_score", "reason", "name"]
-    ]
-    by_student: dict[str, list[Grade]] = defaultdict(list)
-    for g in grades:
-        by_student[g.student].append(g)
-        late, reasons = "late" if g.origin.late else "", " ".join(g.reasons)
-        book.append([g.student, g.lesson, g.score, g.max_score, g.status, reasons, g.name, late])
-        for m in g.marks:
-            doubts = " ".join(m.doubts)
-            exercises.append([g.student, g.lesson, m.exercise, m.score, m.points, doubts, g.name])
-    width = None if roster else 6
-    yield "gradebook.csv", sheets.table([row[:width] for row in book])
-    yield "exercises.csv", sheets.table([row[:width] for row in exercises])
-    if roster:
-        yield "totals.csv", sheets.table(_totals(by_student, roster, due(grades)))
+    for grade in grades:
+        row: _Row = [
+            grade.student,
+            grade.lesson,
+            grade.score,
+            grade.max_score,
+            grade.status,
+            " ".join(grade.reasons),
+            grade.name,
+            "late" if grade.origin.late else "",
+        ]
+        rows.append(row)
+    return rows
 
-    taken: set[str] = set()
-    for student, own in by_student.items():
-        name = safe_name(student)
-        while name.casefold() in taken:  # some file systems cannot tell Ann from ann
-            name += "_"
-        taken.add(name.casefold())
-        yield f"feedback/{name}.html", pages.feedback(own)
+
+def _exercises(grades: list[Grade]) -> list[_Row]:
+    """The headings, and a row for each student and exercise."""
+    rows: list[_Row] = [["student", "lesson", "exercise", "score", "max_score", "reason", "name"]]
+    for grade in grades:
+        for mark in grade.marks:
+            row: _Row = [
+                grade.student,
+                grade.lesson,
+                mark.exercise,
+                mark.score,
+                mark.points,
+                " ".join(mark.doubts),
+                grade.name,
+            ]
+            rows.append(row)
+    return rows
 
 
 def _totals(
-    by_student: dict[str, list[Grade]], roster: Roster, lessons: dict[str, float]
-) -> list[list]:
-    """A row for everyone on the roster, then for anyone else who handed something in."""
-    listed = {student.id: student.name for student in roster.students}
-    names = listed | {student: own[0].name for student, own in by_student.items()}
-    # Who is missing from anonymous work cannot be told, and would give the others away.
-    unlisted = [grade for id, own in by_student.items() if id not in listed for grade in own]
-    hidden = {grade.lesson for grade in unlisted if grade.origin.anonymous}
-    rows: list[list] = [
-        ["student", "name", "score", "max_score", "status", "absent", "late", *lessons]
-    ]
+    by_student: dict[str, list[Grade]], roster: Roster, due: dict[str, float]
+) -> list[_Row]:
+    """The headings, a row for everyone on the roster, and a row for each other sender."""
+    names_on_roster = {student.id: student.name for student in roster.students}
+    names = names_on_roster | {student: grades[0].name for student, grades in by_student.items()}
+
+    # While a lesson is marked anonymously, nobody can be called absent from it. Who is absent is
+    # not known, and saying so would reveal who the others are.
+    anonymous_lessons = set()
+    for student, grades in by_student.items():
+        if student not in names_on_roster:
+            anonymous_lessons |= {grade.lesson for grade in grades if grade.origin.anonymous}
+
+    rows: list[_Row] = [["student", "name", "score", "max_score", "status", "absent", "late", *due]]
     for student, name in names.items():
-        own = by_student.get(student, [])
-        marked = {grade.lesson: grade for grade in own if grade.lesson in lessons}
-        anonymous = any(grade.origin.anonymous for grade in own)
-        missing = [] if anonymous else [lesson for lesson in lessons if lesson not in marked]
-        absent = [lesson for lesson in missing if lesson not in hidden]
-        score = round(sum(grade.score or 0 for grade in marked.values()), 2)
-        most = sum(g.max_score or 0 for g in marked.values()) + sum(lessons[n] for n in absent)
-        if any(grade.reasons for grade in own):
-            status = "needs review"
-        elif len(absent) < len(missing):
-            status = "awaits anonymous marks"
-        elif student not in listed and not anonymous:
-            status = "not on the roster"
-        else:
-            status = "graded" if own else "absent"
-        late = " ".join(grade.lesson for grade in marked.values() if grade.origin.late)
-        total = [score, most] if marked or absent else [None, None]
-        scores = [marked[lesson].score if lesson in marked else None for lesson in lessons]
-        rows.append([student, name, *total, status, " ".join(absent), late, *scores])
+        grades = by_student.get(student, [])
+        on_roster = student in names_on_roster
+        rows.append([student, name, *_total_cells(grades, due, anonymous_lessons, on_roster)])
     return rows
+
+
+def _total_cells(
+    grades: list[Grade], due: dict[str, float], anonymous_lessons: set[str], on_roster: bool
+) -> _Row:
+    """One student's cells in totals.csv, from "score" onwards."""
+    handed_in = {grade.lesson: grade for grade in grades if grade.lesson in due}
+    is_anonymous = any(grade.origin.anonymous for grade in grades)
+    # An anonymous sender's other lessons are listed under another id, so they are not missing.
+    missing = [] if is_anonymous else [lesson for lesson in due if lesson not in handed_in]
+    absent = [lesson for lesson in missing if lesson not in anonymous_lessons]
+    late = [lesson for lesson, grade in handed_in.items() if grade.origin.late]
+
+    score = None
+    max_score = None
+    if handed_in or absent:
+        score = round(sum(grade.score or 0 for grade in handed_in.values()), 2)
+        max_score = sum(grade.max_score or 0 for grade in handed_in.values())
+        max_score += sum(due[lesson] for lesson in absent)
+
+    if any(grade.reasons for grade in grades):
+        status = "needs review"
+    elif anonymous_lessons.intersection(missing):
+        status = "awaits anonymous marks"
+    elif not on_roster and not is_anonymous:
+        status = "not on the roster"
+    elif grades:
+        status = "graded"
+    else:
+        status = "absent"
+
+    lesson_scores = [handed_in[lesson].score if lesson in handed_in else None for lesson in due]
+    return [score, max_score, status, " ".join(absent), " ".join(late), *lesson_scores]

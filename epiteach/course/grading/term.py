@@ -6,21 +6,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from epiteach.course.grading import manual, overview, owners, report, uploads
+from epiteach.course.grading.adjustments import Adjustments
 from epiteach.course.grading.folder import Folder
-from epiteach.course.grading.grades import Grade, counted
-from epiteach.course.grading.plan import Lesson
+from epiteach.course.grading.grades import Grade, best_versions
+from epiteach.course.grading.marking_scheme import Lesson
 from epiteach.course.grading.record import Record
 from epiteach.course.roster import Roster
 
 
 @dataclass
 class Outcome:
-    """The term's grades, what the instructor should know, and manual marks that were not used."""
+    """What the command line reports after a run."""
 
-    grades: list[Grade]
-    notices: list[str]
-    faults: list[str]
-    uploads: list[str]
+    grades: list[Grade]  # for the whole term
+    notices: list[str]  # what the instructor should know
+    faults: list[str]  # the rows of manual.csv that could not be used
+    uploads: list[str]  # the names of this assignment's files for Canvas or Moodle
 
 
 def add(
@@ -30,42 +31,79 @@ def add(
     roster: Roster | None = None,
     only: tuple[str, ...] = (),
 ) -> Outcome:
-    """Put these files' marks into `out`. `only` names the lessons that this hand-in is for."""
-    record, folder = Record.read(out), Folder(out)
-    if roster and not (roster.is_blind and record.roster):
-        record.roster = roster
-    marked = [_with_worksheet(grade, roster or record.roster) for grade in marked]
-    record.add(marked, [*only] or uploads.assigned(marked))
-    versions = owners.identify(record.versions, record.roster)
-    for kept, version in zip(record.versions, versions, strict=True):
-        kept.student, kept.name, kept.known_as = version.student, version.name, version.known_as
+    """Add these files' marks to the marks folder `out`.
+
+    Parameters
+    ----------
+    marked
+        The grade of each file in the hand-in.
+    out
+        The marks folder.
+    masters
+        The master notebooks.
+    roster
+        The class list. The default is the last one that was given.
+    only
+        The names of the lessons that this hand-in is for. The default is to judge by its files.
+    """
+    record = Record.read(out)
+    folder = Folder(out)
+    versions = _add_to_record(record, marked, roster, only)
     record.write(out)  # before anything that can fail, so that no marking is lost
 
-    grades = counted(versions)
-    names = {grade.lesson for grade in grades}
-    lessons = [Lesson(path) for path in masters if path.stem in names]
-    adjusted = manual.Adjustments(grades, versions, record.roster, [path.stem for path in masters])
-    grades = adjusted.apply(manual.read(out, folder.notices)).grades
-    sent = [version for version in versions if version.run == record.runs]
-    *earlier, latest = _uploads(record, versions, grades)
-    news = _second_versions(versions, grades, record.runs) + _unchecked(sent, record.roster)
+    # Choose the version that counts, and put in the instructor's marks.
+    automatic = best_versions(versions)
+    handed_in = {grade.lesson for grade in automatic}
+    lessons = [Lesson(path) for path in masters if path.stem in handed_in]
+    adjustments = Adjustments(automatic, versions, record.roster, [path.stem for path in masters])
+    adjustments.apply(manual.read(out, folder.notices))
+    grades = adjustments.grades
+
+    all_uploads = _uploads_for_the_term(record, versions, grades)
+    notices = _notices_of_new_versions(versions, grades, record.runs)
+    notices += _notices_of_roster(versions, record.roster, record.runs)
 
     for name, content in report.files(grades, record.roster):
         folder.write(name, content)
-    for name, content in (file for each in (*earlier, latest) for file in each.files.items()):
-        folder.write(name, content)
-    folder.write("overview.html", overview.page(grades, lessons, adjusted.faults + news))
+    for assignment in all_uploads:
+        for name, content in assignment.files.items():
+            folder.write(name, content)
+    folder.write("overview.html", overview.page(grades, lessons, adjustments.faults + notices))
     folder.finish()
-    manual.add_rows(out, adjusted, folder.notices)
-    notices = news + latest.notices + folder.notices
-    return Outcome(grades, notices, adjusted.faults, list(latest.files))
+    manual.add_rows(out, grades, adjustments.listed, folder.notices)
+
+    latest = all_uploads[-1]
+    notices += latest.notices + folder.notices
+    return Outcome(grades, notices, adjustments.faults, list(latest.files))
+
+
+def _add_to_record(
+    record: Record, marked: list[Grade], roster: Roster | None, only: tuple[str, ...]
+) -> list[Grade]:
+    """Add a run to the record. Returns all the term's versions, each under its student's id."""
+    # Moodle's anonymous worksheet names nobody, so it does not replace an earlier roster.
+    if roster and not (roster.is_blind and record.roster):
+        record.roster = roster
+    marked = [_with_worksheet(grade, roster or record.roster) for grade in marked]
+    record.add(marked, lessons=list(only) or uploads.lessons_assigned(marked))
+
+    # The record keeps who each student is. It does not keep the doubts about that, which a
+    # later roster may settle.
+    versions = owners.identify(record.versions, record.roster)
+    for recorded, identified in zip(record.versions, versions, strict=True):
+        recorded.student = identified.student
+        recorded.name = identified.name
+        recorded.known_as = identified.known_as
+    return versions
 
 
 def _with_worksheet(grade: Grade, roster: Roster | None) -> Grade:
-    """Moodle tells who was late in its worksheet, and not in its download."""
+    """Add what Moodle says only in its grading worksheet, such as who was late."""
     origin = grade.origin
-    for student in roster.students if roster and origin.system == "moodle" else []:
-        if student.participant == origin.number != "":
+    if not roster or origin.system != "moodle" or not origin.number:
+        return grade
+    for student in roster.students:
+        if student.participant == origin.number:
             origin = replace(
                 origin,
                 late=bool(re.search(r"\blate\b", student.row.get("status", ""))),
@@ -75,37 +113,60 @@ def _with_worksheet(grade: Grade, roster: Roster | None) -> Grade:
     return replace(grade, origin=origin)
 
 
-def _uploads(record: Record, versions: list[Grade], grades: list[Grade]) -> list[uploads.Uploads]:
-    """For every assignment so far, so that none is out of date. The latest comes last."""
-    sent: dict[tuple[str, ...], list[Grade]] = defaultdict(list)
-    for version in sorted((v for v in versions if v.run), key=lambda version: version.run):
-        sent[tuple(record.assigned[version.run - 1])].append(version)
+def _uploads_for_the_term(
+    record: Record, versions: list[Grade], grades: list[Grade]
+) -> list[uploads.Uploads]:
+    """The files for each assignment so far, with the latest last. It is known by its lessons.
+
+    Earlier assignments are included because a manual mark may have changed their files.
+    """
+    sent_for: dict[tuple[str, ...], list[Grade]] = defaultdict(list)
+    for version in sorted(versions, key=lambda version: version.run):
+        if version.run:  # runs count from 1, and a row of format 1 belongs to none
+            lessons = tuple(record.assigned[version.run - 1])
+            sent_for[lessons].append(version)
+
     latest = tuple(record.assigned[-1])
-    order = [*sent.keys() - {latest}, latest]
-    return [uploads.make(sent[lessons], grades, record.roster, [*lessons]) for lessons in order]
+    earlier = sent_for.keys() - {latest}
+    return [
+        uploads.make(sent_for[lessons], grades, record.roster, list(lessons))
+        for lessons in [*earlier, latest]
+    ]
 
 
-def _second_versions(versions: list[Grade], grades: list[Grade], run: int) -> list[str]:
-    """Tell of new work for a lesson that had a mark, unless it has gone to review anyway."""
-    before = {(g.student, g.lesson): g for g in counted(v for v in versions if v.arrived < run)}
-    digests = {(v.student, v.digest) for v in versions if v.arrived < run}
-    new = [v for v in versions if v.arrived == run and (v.student, v.digest) not in digests]
-    again = {(version.student, version.lesson) for version in new if not version.is_blank}
+def _notices_of_new_versions(versions: list[Grade], grades: list[Grade], run: int) -> list[str]:
+    """Report new work for a lesson that already had a score, unless it is under review anyway."""
+    earlier = [version for version in versions if version.arrived < run]
+    earlier_grades = {(grade.student, grade.lesson): grade for grade in best_versions(earlier)}
+    earlier_notebooks = {(version.student, version.digest) for version in earlier}
+
+    with_new_work = set()
+    for version in versions:
+        is_new = (version.student, version.digest) not in earlier_notebooks
+        if version.arrived == run and is_new and not version.is_blank:
+            with_new_work.add((version.student, version.lesson))
+
     notices = []
     for grade in grades:
-        old = before.get(key := (grade.student, grade.lesson))
-        if key not in again or not old or old.score is None or grade.reasons:
+        key = (grade.student, grade.lesson)
+        if key not in with_new_work or key not in earlier_grades or grade.reasons:
             continue
-        start = f"{grade.student} has handed in {grade.lesson} again"
+        old_score = earlier_grades[key].score
+        if old_score is None:
+            continue
+        news = f"{grade.student} has handed in {grade.lesson} again"
         if grade.manual is not None or any(mark.manual for mark in grade.marks):
-            notices.append(f"{start}. Your manual marks for it still count.")
-        elif grade.score != old.score:
-            notices.append(f"{start}, and the score goes from {old.score:g} to {grade.score:g}.")
+            notices.append(f"{news}. Your manual marks for it still count.")
+        elif grade.score != old_score:
+            notices.append(f"{news}, and the score goes from {old_score:g} to {grade.score:g}.")
     return notices
 
 
-def _unchecked(sent: list[Grade], roster: Roster | None) -> list[str]:
-    named = any(grade.origin.name and not grade.origin.anonymous for grade in sent)
-    if roster and named and not any(student.name for student in roster.students):
+def _notices_of_roster(versions: list[Grade], roster: Roster | None, run: int) -> list[str]:
+    """Report it if this run's senders have names, but the roster has none to compare them with."""
+    if not roster or any(student.name for student in roster.students):
+        return []
+    origins = [version.origin for version in versions if version.run == run]
+    if any(origin.name and not origin.anonymous for origin in origins):
         return ["The roster has no names, so senders are matched by the ids in their notebooks."]
     return []

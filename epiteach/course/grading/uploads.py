@@ -1,4 +1,4 @@
-"""The marks and feedback pages of one hand-in, in the files that Canvas and Moodle import."""
+"""The marks and feedback pages of one assignment, in the files that Canvas and Moodle import."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -10,6 +10,8 @@ from epiteach.course.grading.layouts import Origin
 from epiteach.course.handout import safe_name
 from epiteach.course.roster import Roster, Student
 
+_Row = list[str | float | None]
+
 
 @dataclass
 class Uploads:
@@ -20,131 +22,230 @@ class Uploads:
 
 
 @dataclass
-class _Line:
+class _Result:
+    """One student's result for the assignment, when none of it needs review."""
+
     student: Student
     origin: Origin
     grades: list[Grade]
     score: float
-    most: float
+    max_score: float
+
+    def origin_in(self, system: str) -> Origin:
+        """What this system said about the student's file. It is empty if it came another way."""
+        return self.origin if self.origin.system == system else Origin()
+
+
+def lessons_assigned(sent: list[Grade]) -> list[str]:
+    """What a hand-in is for: the commonest lesson, and any that at least half as many worked on."""
+    lesson_files = [grade for grade in sent if grade.is_lesson]
+    worked_on = [grade for grade in lesson_files if not grade.is_blank]
+    if not worked_on:
+        worked_on = lesson_files
+
+    # A student counts once for a lesson, however many versions they sent.
+    students_and_lessons = {(grade.student, grade.lesson) for grade in worked_on}
+    n_students = Counter(lesson for _, lesson in students_and_lessons)
+    most = max(n_students.values(), default=0)
+    return sorted(lesson for lesson, n in n_students.items() if 2 * n >= most)
 
 
 def make(
     sent: list[Grade], grades: list[Grade], roster: Roster | None, lessons: list[str]
 ) -> Uploads:
-    """The files for the assignment that was `sent`, whose mark is the sum over `lessons`."""
-    systems = {grade.origin.system for grade in sent}
-    if roster and not systems - {""}:  # the instructor's own folders, with Canvas's class list
-        systems |= {"canvas" for student in roster.students if student.canvas_id}
+    """The files for one assignment. There are none unless it is for Canvas or Moodle.
+
+    Parameters
+    ----------
+    sent
+        Every file that was handed in for the assignment.
+    grades
+        The term's grades, with the manual marks in them.
+    roster
+        The class list, if there is one.
+    lessons
+        The names of the assignment's lessons. Its mark is their sum.
+    """
     uploads = Uploads()
-    if not (lessons and systems & {"canvas", "moodle"}):
+    systems = _systems_to_upload_to(sent, roster)
+    if not lessons or not systems:
         return uploads
+
     maxima = {lesson: usual_maximum(grades, lesson) or 0 for lesson in lessons}
-    lines, held = _lines(sent, grades, roster, maxima)
-    stem = safe_name("+".join(n.partition("_")[0] if n[0].isdigit() else n for n in lessons))
-    most = sum(maxima.values())
-    uploads.notices.append(f"The mark to upload is for {' + '.join(lessons)}, out of {most:g}.")
-    if held:
-        uploads.notices.append(f"Left out of the upload until reviewed: {', '.join(held)}.")
-    if astray := sorted({g.student for g in sent} - {line.student.id for line in lines} - {*held}):
-        uploads.notices.append(f"Left out, as they sent something else: {', '.join(astray)}.")
+    max_score = sum(maxima.values())
+    title = " + ".join(lessons)
+    uploads.notices.append(f"The mark to upload is for {title}, out of {max_score:g}.")
+
+    results, under_review = _results(sent, grades, roster, maxima)
+    if under_review:
+        uploads.notices.append(f"Left out of the upload until reviewed: {', '.join(under_review)}.")
+    accounted_for = {result.student.id for result in results} | set(under_review)
+    others = sorted({grade.student for grade in sent} - accounted_for)
+    if others:
+        uploads.notices.append(f"Left out, as they sent something else: {', '.join(others)}.")
+
+    name = safe_name("+".join(_short_name(lesson) for lesson in lessons))
     if "canvas" in systems:
-        _canvas(lines, f"upload/canvas-{stem}", " + ".join(lessons), most, uploads)
+        _add_canvas_files(uploads, results, f"upload/canvas-{name}", title, max_score)
     if "moodle" in systems:
-        _moodle(lines, f"upload/moodle-{stem}", uploads)
+        _add_moodle_files(uploads, results, f"upload/moodle-{name}")
     return uploads
 
 
-def assigned(sent: list[Grade]) -> list[str]:
-    """What a hand-in is for: the commonest lesson, and any that half as many worked on."""
-    known = [grade for grade in sent if grade.max_score is not None]
-    worked = {(g.student, g.lesson) for g in [g for g in known if not g.is_blank] or known}
-    counts = Counter(lesson for _, lesson in worked)
-    return sorted(lesson for lesson, n in counts.items() if 2 * n >= max(counts.values()))
+def _systems_to_upload_to(sent: list[Grade], roster: Roster | None) -> set[str]:
+    systems = {grade.origin.system for grade in sent if grade.origin.system}
+    # The instructor's own folders can go to Canvas too, if the roster is its gradebook.
+    if not systems and roster and any(student.canvas_id for student in roster.students):
+        return {"canvas"}
+    return systems & {"canvas", "moodle"}
 
 
-def _lines(
+def _short_name(lesson: str) -> str:
+    """A lesson's number, such as "04b", or its whole name if it has no number."""
+    return lesson.partition("_")[0] if lesson[0].isdigit() else lesson
+
+
+def _results(
     sent: list[Grade], grades: list[Grade], roster: Roster | None, maxima: dict[str, float]
-) -> tuple[list[_Line], list[str]]:
-    """A line for each student whose mark is settled, and the ids of the other senders."""
-    origins = {g.student: g.origin for g in sorted(sent, key=lambda g: bool(g.origin.attachment))}
-    origins |= {g.student: g.origin for g in sent if g.origin.system and g.lesson in maxima}
-    theirs: dict[str, list[Grade]] = defaultdict(list)
+) -> tuple[list[_Result], list[str]]:
+    """The results that can be uploaded, and the ids of the students who are under review.
+
+    `maxima` has the usual maximum of each lesson of the assignment.
+    """
+    by_student: dict[str, list[Grade]] = defaultdict(list)
     for grade in grades:
-        theirs[grade.student] += [grade] if grade.lesson in maxima else []
-    strays = {(g.student, g.lesson) for g in sent if g.max_score is None}  # which are no lesson
-    unsettled = {g.student for g in grades if g.reasons and (g.student, g.lesson) in strays}
-    lines, held = [], []
-    for id, own in theirs.items():
-        incomplete = len(own) < len(maxima) and id in unsettled
-        if incomplete or any(grade.reasons for grade in own):
-            held.append(id)
-        elif own:
-            student = (roster and roster.find(id)) or Student(id, own[0].name)
-            most = sum((maxima | {grade.lesson: grade.max_score or 0 for grade in own}).values())
-            score = round(sum(grade.score or 0 for grade in own), 2)
-            lines.append(_Line(student, origins.get(id, Origin()), own, score, most))
-    return lines, held
+        by_student[grade.student].append(grade)
+    origins = _best_origins(sent, maxima)
+    unrecognised = {(grade.student, grade.lesson) for grade in sent if not grade.is_lesson}
+
+    results = []
+    under_review = []
+    for id, all_their_grades in by_student.items():
+        their_grades = [grade for grade in all_their_grades if grade.lesson in maxima]
+
+        # If a lesson is missing, it may be in a file that was not recognised.
+        lacks_a_lesson = len(their_grades) < len(maxima)
+        has_unreviewed_file = any(
+            grade.reasons and (id, grade.lesson) in unrecognised for grade in all_their_grades
+        )
+        if any(grade.reasons for grade in their_grades) or (lacks_a_lesson and has_unreviewed_file):
+            under_review.append(id)
+            continue
+        if not their_grades:
+            continue
+
+        on_roster = roster.find(id) if roster else None
+        # Their notebook may be of an edition with another maximum than the usual one.
+        their_maxima = maxima | {grade.lesson: grade.max_score or 0 for grade in their_grades}
+        result = _Result(
+            student=on_roster or Student(id, their_grades[0].name),
+            origin=origins.get(id, Origin()),
+            grades=their_grades,
+            score=round(sum(grade.score or 0 for grade in their_grades), 2),
+            max_score=sum(their_maxima.values()),
+        )
+        results.append(result)
+    return results, under_review
 
 
-def _canvas(lines: list[_Line], stem: str, title: str, most: float, uploads: Uploads) -> None:
-    # An empty cell would clear a mark that Canvas has, so only settled marks get a row.
-    rows: list[list] = [["Student", "ID", "SIS User ID", "SIS Login ID", "Section", title]]
-    rows.append(["Points Possible", "", "", "", "", most])
-    feedback, unknown = {}, []
-    for line in lines:
-        student, origin = line.student, line.origin if line.origin.system == "canvas" else Origin()
-        if origin.attachment:
-            feedback[f"{origin.prefix}feedback.html"] = pages.feedback(line.grades)
-        if number := origin.number or student.canvas_id:
-            others = (student.row.get(key, "") for key in ("sisuserid", "sisloginid", "section"))
-            rows.append([student.name or origin.name, number, *others, line.score])
-        elif not line.grades[0].origin.anonymous:
-            unknown.append(student.id)
-    if any(line.origin.anonymous for line in lines):
+def _best_origins(sent: list[Grade], maxima: dict[str, float]) -> dict[str, Origin]:
+    """For each student, the origin of the file that their feedback is best sent back to."""
+    without_attachment = [grade for grade in sent if not grade.origin.attachment]
+    with_attachment = [grade for grade in sent if grade.origin.attachment]
+    assigned = [grade for grade in sent if grade.origin.system and grade.lesson in maxima]
+    worst_first = without_attachment + with_attachment + assigned  # a student's last file is kept
+    return {grade.student: grade.origin for grade in worst_first}
+
+
+def _add_canvas_files(
+    uploads: Uploads, results: list[_Result], stem: str, title: str, max_score: float
+) -> None:
+    # An empty cell would clear a mark that Canvas has, so a student without a result has no row.
+    rows: list[_Row] = [
+        ["Student", "ID", "SIS User ID", "SIS Login ID", "Section", title],
+        ["Points Possible", "", "", "", "", max_score],
+    ]
+    feedback = {}
+    without_id = []
+    for result in results:
+        student = result.student
+        origin = result.origin_in("canvas")
+        if origin.attachment:  # Canvas finds the student by the ids at the start of the name
+            feedback[f"{origin.prefix}feedback.html"] = pages.feedback(result.grades)
+
+        canvas_id = origin.number or student.canvas_id
+        if canvas_id:
+            details = [student.row.get(key, "") for key in ("sisuserid", "sisloginid", "section")]
+            rows.append([student.name or origin.name, canvas_id, *details, result.score])
+        elif not result.grades[0].origin.anonymous:
+            without_id.append(student.id)
+
+    if any(result.origin.anonymous for result in results):
         uploads.notices.append(
             "Canvas imports no marks while an assignment is anonymous. Type them into SpeedGrader."
         )
     else:
         uploads.files[f"{stem}.csv"] = sheets.table(rows)
     uploads.files[f"{stem}-feedback.zip"] = notebooks.zipped(feedback)
-    if unknown:
-        uploads.notices.append(f"Canvas's id is not known for: {', '.join(unknown)}.")
+    if without_id:
+        uploads.notices.append(f"Canvas's id is not known for: {', '.join(without_id)}.")
 
 
-def _moodle(lines: list[_Line], stem: str, uploads: Uploads) -> None:
-    rows: list[list] = [
+def _add_moodle_files(uploads: Uploads, results: list[_Result], stem: str) -> None:
+    # Each assignment numbers its participants afresh. So the roster's numbers are used only if
+    # it is this assignment's worksheet.
+    roster_is_the_worksheet = any(
+        result.origin.number and result.origin.number == result.student.participant
+        for result in results
+    )
+    moodle_maximum = _maximum_in_worksheet(results)
+
+    rows: list[_Row] = [
         ["Identifier", "Full name", "Grade", "Maximum Grade", "Last modified (grade)"]
     ]
-    # Each assignment numbers its participants afresh, so another's worksheet is of no use.
-    fits = any(line.student.participant == line.origin.number != "" for line in lines)
-    top = next(filter(None, (_number(line.origin.maximum) for line in lines)), None)
-    feedback, unknown = {}, []
-    for line in lines:
-        student, origin = line.student, line.origin if line.origin.system == "moodle" else Origin()
-        if not (number := student.participant if fits else origin.number):
-            unknown.append(student.id)
+    feedback = {}
+    without_number = []
+    for result in results:
+        student = result.student
+        origin = result.origin_in("moodle")
+        number = student.participant if roster_is_the_worksheet else origin.number
+        if not number:
+            without_number.append(student.id)
             continue
-        grade = round(line.score * top / line.most, 2) if top and line.most else line.score
+
+        score = result.score
+        if moodle_maximum and result.max_score:
+            score = round(result.score * moodle_maximum / result.max_score, 2)
+        max_score = moodle_maximum or result.max_score
         name = origin.name or student.name
-        rows.append(
-            [f"Participant {number}", name, grade, top or line.most, origin.modified or "-"]
-        )
+        rows.append([f"Participant {number}", name, score, max_score, origin.modified or "-"])
+
+        # Moodle splits a folder's name at its underscores, so the student's name may hold none.
         folder = f"{safe_name(name).replace('_', ' ')}_{number}_assignsubmission_file_"
-        feedback[f"{folder}/feedback.html"] = pages.feedback(line.grades)
+        feedback[f"{folder}/feedback.html"] = pages.feedback(result.grades)
+
     uploads.files[f"{stem}.csv"] = sheets.table(rows)
     uploads.files[f"{stem}-feedback.zip"] = notebooks.zipped(feedback)
-    uploads.notices.append(
-        f"The marks for Moodle are scaled to the worksheet's maximum of {top:g}."
-        if top
-        else "The marks for Moodle are not scaled. Set the assignment's maximum grade to match, "
-        "or give its grading worksheet as --roster."
-    )
-    if unknown:
-        uploads.notices.append(f"Moodle's number is not known for: {', '.join(unknown)}.")
+    if moodle_maximum:
+        uploads.notices.append(
+            f"The marks for Moodle are scaled to the worksheet's maximum of {moodle_maximum:g}."
+        )
+    else:
+        uploads.notices.append(
+            "The marks for Moodle are not scaled. Set the assignment's maximum grade to match, "
+            "or give its grading worksheet as --roster."
+        )
+    if without_number:
+        uploads.notices.append(f"Moodle's number is not known for: {', '.join(without_number)}.")
 
 
-def _number(text: str) -> float | None:
-    try:
-        return sheets.number(text)
-    except ValueError:
-        return None
+def _maximum_in_worksheet(results: list[_Result]) -> float | None:
+    """The assignment's maximum grade in Moodle, if its worksheet was given and has a number."""
+    for result in results:
+        try:
+            maximum = sheets.number(result.origin.maximum)
+        except ValueError:  # the grade is not numeric
+            continue
+        if maximum:
+            return maximum
+    return None

@@ -1,7 +1,8 @@
 import pytest
 
 from epiteach.course.grading.collect import _cell
-from epiteach.course.grading.plan import Lesson, plan
+from epiteach.course.grading.marking_scheme import Lesson
+from epiteach.course.grading.plan import plan
 from epiteach.lessons import exercises
 
 ANSWER, CHECK = "own-doubling-answer", "own-doubling"

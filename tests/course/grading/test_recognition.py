@@ -9,7 +9,7 @@ import pytest
 from epiteach.course import editions, notebooks
 from epiteach.course.cli import main
 from epiteach.course.grading.collect import collect
-from epiteach.course.grading.plan import Lesson
+from epiteach.course.grading.marking_scheme import Lesson
 from epiteach.course.grading.recognition import recognise
 from epiteach.lessons import exercises
 

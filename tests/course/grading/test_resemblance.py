@@ -4,10 +4,9 @@ import pytest
 
 from epiteach.course import notebooks
 from epiteach.course.grading import overview, resemblance
-from epiteach.course.grading.grades import Grade
+from epiteach.course.grading.grades import Grade, Mark
 from epiteach.course.grading.layouts import Origin
-from epiteach.course.grading.marking import Mark
-from epiteach.course.grading.plan import Lesson
+from epiteach.course.grading.marking_scheme import Lesson
 
 LOOP = """
 def chance_positive(age, force, sensitivity):
