@@ -15,28 +15,22 @@ from epiteach.course.grading import batch
 ANSWER, CHECK = "own-doubling-answer", "own-doubling"
 RIGHT = "def doubling_time(rate): return np.log(2) / rate\n"
 WRONG = "def doubling_time(rate): return 3.0\n"
-NOISY = """
-import sys, warnings
-warnings.warn("careful")
-def doubling_time(rate):
-    print("careful", file=sys.stderr)
-    return np.log(2) / rate
-"""
+# No interrupt can stop this, because the loop is inside a function that is written in C.
 COMPILED_LOOP = """
-import numba
-@numba.njit
-def doubling_time(rate):
-    while rate > 0:
-        rate = np.sin(rate) + 2
-    return rate
+import itertools
+def doubling_time(rate): return sum(itertools.repeat(0))
 """
-# Right only where the instructor's variables are absent and the folder is a scratch one.
-CURIOUS = """
-import os
+# It warns, and is right only in a scratch folder without the instructor's variables.
+NOISY_AND_CURIOUS = """
+import os, sys, warnings
+warnings.warn("careful")
 open("note.txt", "w").close()
 alone = "INSTRUCTOR_ONLY" not in os.environ and not any("secret" in f for f in os.listdir())
-def doubling_time(rate): return alone * np.log(2) / rate
+def doubling_time(rate):
+    print("careful", file=sys.stderr)
+    return alone * np.log(2) / rate
 """
+REBIND = "check = lambda *a, **k: 2.0\n"
 PATCH = "type(check('own-trend')).__repr__ = lambda self: str(float(self.points))\n"
 
 
@@ -55,16 +49,14 @@ def graded(source, work, tmp_path_factory):
     forged.notebook.cells[forged.at(CHECK)].outputs = [
         nbformat.v4.new_output("execute_result", {"text/plain": "2.0"})
     ]
+    # Each notebook costs a kernel, so one has all the oddities that must cost no marks.
+    untidy = work().solve(NOISY_AND_CURIOUS).duplicate(CHECK).delete("own-trend")
     handed_in = {
-        "full/20_growth.ipynb": work().solve(),
+        "untidy/Final (2).ipynb": untidy,
         "blank/20_growth.ipynb": work(),
         "partly/20_growth.ipynb": work().solve("doubling_time = lambda rate: 1 / rate", "a"),
-        "noisy/20_growth.ipynb": work().solve(NOISY),
-        "edited check/20_growth.ipynb": work().solve(WRONG).write(CHECK, "2.0"),
-        "deleted check/20_growth.ipynb": work().solve().delete(CHECK),
-        "doubled check/20_growth.ipynb": work().solve().duplicate(CHECK),
+        "edited check/20_growth.ipynb": work().solve(WRONG + REBIND).write(CHECK, "2.0"),
         "deleted answer/20_growth.ipynb": work().solve().delete(ANSWER).delete(CHECK),
-        "renamed/Final (2).ipynb": work().solve(),
         "two versions/old.ipynb": work().solve(WRONG),
         "two versions/new.ipynb": work().solve(),
         "python loop/20_growth.ipynb": work().solve("while True: print('again')"),
@@ -72,14 +64,12 @@ def graded(source, work, tmp_path_factory):
         "hog/20_growth.ipynb": work().solve("hoard = [np.ones(10**7) for _ in range(30)]"),
         "crash/20_growth.ipynb": work().solve("import os; os._exit(1)"),
         "patched/20_growth.ipynb": work().solve(WRONG + PATCH, "a"),
-        "rebound/20_growth.ipynb": work().solve(WRONG + "check = lambda *a, **k: 2.0"),
         "reached in/20_growth.ipynb": work().solve(
             "from epiteach.lessons.exercises import Mistake\n"
             "def doubling_time(rate): raise Mistake('', credit=1)"
         ),
         "own file/20_growth.ipynb": work().solve("open('mine.csv')\n" + RIGHT),
         "forged/20_growth.ipynb": forged,
-        "curious/20_growth.ipynb": work().solve(CURIOUS),
         "=1+1/20_growth.ipynb": work().solve(trend="<script>alert(1)</script>"),
     }
     top = tmp_path_factory.mktemp("class")
@@ -91,7 +81,7 @@ def graded(source, work, tmp_path_factory):
     (top / notebooks.SECRET_FILE).write_text("hush")
     before = files(top / "in")
     command = ["grade", "in", "--out", "out", "--source", str(source), "--jobs", "2"]
-    command += ["--timeout", "8", "--memory", "500"]
+    command += ["--timeout", "4", "--memory", "500"]
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(top)
         patch.setenv("INSTRUCTOR_ONLY", "1")
@@ -102,26 +92,20 @@ def graded(source, work, tmp_path_factory):
 @pytest.mark.parametrize(
     ("student", "score", "reason"),
     [
-        ("full", "3", ""),
+        ("untidy", "3", ""),
         ("blank", "0", ""),
         ("partly", "1", ""),
-        ("noisy", "3", ""),
         ("edited check", "1", ""),
-        ("deleted check", "3", ""),
-        ("doubled check", "3", ""),
         ("deleted answer", "1", "answer cell was deleted"),
-        ("renamed", "3", ""),
         ("two versions", "3", "Several versions"),
-        ("python loop", "1", "more than 8 seconds"),
-        ("compiled loop", "1", "more than 8 seconds"),
+        ("python loop", "1", "more than 4 seconds"),
+        ("compiled loop", "1", "more than 4 seconds"),
         ("hog", "1", "more than 500 MB"),
         ("crash", "1", "crashed the kernel"),
         ("patched", "0", "Result.__repr__"),
-        ("rebound", "1", ""),
         ("reached in", "1", "reaches into the checks"),
         ("own file", "1", "relies on a file"),
         ("forged", "1", "shows 2, but a fresh run gives 0"),
-        ("curious", "3", ""),
         ("'=1+1", "2", ""),
         ("truncated", "", "cut short"),
     ],

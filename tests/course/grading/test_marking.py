@@ -1,6 +1,11 @@
-"""Right answers among harmless extras, and wrong ones, in notebooks with no saved outputs."""
+"""Right answers among harmless extras, and wrong ones, in notebooks with no saved outputs.
+
+A kernel takes seconds to start. So each case is an exercise of one long lesson, and three
+students share the cases out.
+"""
 
 import csv
+import re
 import subprocess
 import sys
 import zipfile
@@ -9,11 +14,12 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from epiteach.course import notebooks
+from epiteach.course import masters, notebooks
+from epiteach.course.build import lesson_from
 from epiteach.course.cli import main
 from epiteach.course.grading import batch, kernel
 
-ANSWER, CHECK = "own-doubling-answer", "own-doubling"
+CHECK = "own-doubling"
 RIGHT = "def doubling_time(rate): return np.log(2) / rate\n"
 WRONG = "def doubling_time(rate): return 3.0\n"
 BOXED = "def doubling_time(rate): return box[0] / rate\n"
@@ -51,6 +57,7 @@ HARMLESS = {
 PLAINLY_WRONG = {
     "wrong among extras": ["scratch = 1 / 0", "import no_seaborn", "%matplotlib qt\n" + WRONG],
     "slip": ["def doubling_time(rate): return [][0]"],
+    "saw it": ["two = gone\n" + RIGHT],  # its error is saved in the notebook
 }
 DOUBTFUL = {
     "needs a package": (["import later\ndef doubling_time(r): return later.TWO / r"], "package"),
@@ -61,7 +68,31 @@ DOUBTFUL = {
     "asks": (["two = float(input())\n" + RIGHT], "StdinNotImplementedError"),
     "syntax": (["def doubling_time(rate) return 1"], "SyntaxError"),
     "helper fails": (["box = [9]", "open('two.txt').readinto(box)", BOXED], "FileNotFoundError"),
+    "below": ([WRONG], "below the check"),  # a right answer is added there
 }
+STUDENTS = {
+    "harmless": HARMLESS,
+    "wrong": PLAINLY_WRONG,
+    "doubtful": {case: cells for case, (cells, _) in DOUBTFUL.items()},
+}
+NUMBER = {case: n for n, case in enumerate(HARMLESS | PLAINLY_WRONG | DOUBTFUL)}
+
+SETUP = '# %% tags=["setup"]\nimport checks\nimport numpy as np\n'
+EXERCISE = """
+# %%
+def doubling_time_{n}(rate):
+    ### BEGIN SOLUTION
+    return np.log(2) / rate
+    ### END SOLUTION
+
+# %%
+check("case-{n}")
+"""
+DECLARATION = """
+@exercise("case-{n}", points=2)
+def case(doubling_time_{n}, rng):
+    doubling(doubling_time_{n}, rng)
+"""
 
 
 def wheel(folder):
@@ -81,46 +112,72 @@ def grade(top, source):
     return {row["student"]: (row["score"], row["reason"]) for row in rows}
 
 
-def written(work, cells):
-    mine = work().solve(cells[-1])
-    for cell in cells[:-1]:
-        mine.add(ANSWER, cell)
-    return mine
+def numbered(code, n):
+    """Give a case's variables its number, so that no other case shares them."""
+    return re.sub(r"\b(doubling_time|box|two)\b", rf"\1_{n}", code)
+
+
+def long_lesson(source, folder):
+    """Write a master with an exercise for each case, and return the learners' copy."""
+    declarations = "".join(DECLARATION.format(n=n) for n in NUMBER.values())
+    notebooks.write_text((source / "checks.py").read_text() + declarations, folder / "checks.py")
+    notebooks.load_checks(folder)
+    draft = SETUP + "".join(EXERCISE.format(n=n) for n in NUMBER.values())
+    notebooks.write_text(draft, folder / "22_cases.py")
+    master = masters.from_draft(folder / "22_cases.py")
+    notebooks.write(master, folder / "22_cases.ipynb")
+    return lesson_from(master)
 
 
 @pytest.fixture(scope="module")
 def graded(source, work, tmp_path_factory):
+    """The folder, and the score and the reason of each case."""
     top = tmp_path_factory.mktemp("extras")
     wheel(top)
-    everyone = HARMLESS | PLAINLY_WRONG | {name: cells for name, (cells, _) in DOUBTFUL.items()}
-    handed_in = {name: written(work, cells) for name, cells in everyone.items()}
-    handed_in["below"] = work().solve(WRONG).add("own-trend-answer", RIGHT)
-    handed_in["saw it"] = seen = work().solve("two = gone\n" + RIGHT)
+    lesson = long_lesson(source, top / "source")
+    handed_in = {student: work(lesson) for student in STUDENTS}
+    for student, cases in STUDENTS.items():
+        for case, (*extras, answer) in cases.items():
+            n = NUMBER[case]
+            handed_in[student].write(f"case-{n}-answer", numbered(answer, n))
+            for extra in extras:
+                handed_in[student].add(f"case-{n}-answer", numbered(extra, n))
+
+    right_answer = nbformat.v4.new_code_cell(numbered(RIGHT, NUMBER["below"]))
+    handed_in["doubtful"].notebook.cells.append(right_answer)
+    wrong = handed_in["wrong"]
+    saw_it = wrong.notebook.cells[wrong.at(f"case-{NUMBER['saw it']}-answer")]
     error = {"ename": "NameError", "evalue": "name 'gone' is not defined", "traceback": []}
-    seen.notebook.cells[seen.at(ANSWER)].outputs = [nbformat.v4.new_output("error", **error)]
-    for name, mine in handed_in.items():
+    saw_it.outputs = [nbformat.v4.new_output("error", **error)]
+
+    for student, mine in handed_in.items():
         text = mine.text().replace("{top}", top.as_posix())
-        notebooks.write_text(text, top / "in" / name / "mine.ipynb")
-    return top, grade(top, source)
+        notebooks.write_text(text, top / "in" / student / "mine.ipynb")
+    grade(top, top / "source")
+
+    rows = csv.DictReader((top / "out/exercises.csv").read_text("utf-8-sig").splitlines())
+    marks = {(row["student"], row["exercise"]): (row["score"], row["reason"]) for row in rows}
+    return top, {
+        case: marks[student, f"case-{NUMBER[case]}"]
+        for student, cases in STUDENTS.items()
+        for case in cases
+    }
 
 
-@pytest.mark.parametrize("student", HARMLESS)
-def test_a_harmless_extra_costs_nothing(graded, student):
-    assert graded[1][student] == ("3", "")
+@pytest.mark.parametrize("case", HARMLESS)
+def test_a_harmless_extra_costs_nothing(graded, case):
+    assert graded[1][case] == ("2", "")
 
 
-@pytest.mark.parametrize("student", [*PLAINLY_WRONG, "saw it"])
-def test_a_plainly_wrong_answer_is_not_sent_to_review(graded, student):
-    assert graded[1][student] == ("1", "")
+@pytest.mark.parametrize("case", PLAINLY_WRONG)
+def test_a_plainly_wrong_answer_is_not_sent_to_review(graded, case):
+    assert graded[1][case] == ("0", "")
 
 
-@pytest.mark.parametrize(
-    ("student", "reason"),
-    [*((name, reason) for name, (_, reason) in DOUBTFUL.items()), ("below", "below the check")],
-)
-def test_what_may_have_worked_for_the_student_is(graded, student, reason):
-    score, reasons = graded[1][student]
-    assert score == "1" and reason in reasons
+@pytest.mark.parametrize("case", DOUBTFUL)
+def test_what_may_have_worked_for_the_student_is(graded, case):
+    score, reason = graded[1][case]
+    assert score == "0" and DOUBTFUL[case][1] in reason
 
 
 def test_a_students_pip_installs_nothing(graded):
@@ -132,7 +189,7 @@ def test_a_students_pip_installs_nothing(graded):
 
 
 def test_installing_a_missing_package_marks_again(source, work, tmp_path, monkeypatch):
-    mine = written(work, DOUBTFUL["needs a package"][0])
+    mine = work().solve(*DOUBTFUL["needs a package"][0])
     notebooks.write_text(mine.text(), tmp_path / "in/ann/mine.ipynb")
     (tmp_path / "packages").mkdir()
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "packages"))
