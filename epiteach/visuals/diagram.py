@@ -1,30 +1,37 @@
 """Draw any model's flow diagram from its definition.
 
+`diagram_layout.py` gives each box a cell of a grid, and `diagram_arrows.py` routes the arrows.
 Points are complex numbers, x + iy, in inches.
 """
 
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Polygon
 from matplotlib.text import Text
 
+from epiteach.models.definition import Definition
 from epiteach.models.equations import CHOICE, latex, symbol, typeset
 from epiteach.models.flows import Flow
 from epiteach.models.model import Model
-from epiteach.visuals.diagram_layout import place
+from epiteach.visuals.diagram_arrows import Box, direction_of, place_labels, route_arrows
+from epiteach.visuals.diagram_layout import place_on_grid
 from epiteach.visuals.picture import Picture, figure
 from epiteach.visuals.style import WIDTH, colours
 
-Box = tuple[complex, complex]  # its centre, and the step from there to its top right corner
+_LINE_COLOUR = "#555555"
 
-_ALONG = np.linspace(0, 1, 120)
-_BENDS = (0, 0.25, -0.25, 0.45, -0.45, 0.7, -0.7, 1.0, -1.0)  # inches away from a straight line
-_EXITS = np.exp(1j * np.pi / 4 * np.array([-2, 0, 2, -1, 1, -3, 3, 4]))  # downwards, if possible
-_ENTRIES = np.exp(1j * np.pi / 4 * np.array([4, 2, -2, 3, -3, 1, -1, 0]))  # from the left
+# Sizes in inches.
+_ROW_SPACING = 1.15
+_BOX_HALF_HEIGHT = 0.24
+_LEAST_BOX_HALF_WIDTH = 0.27
+_TEXT_PADDING = 0.12
+_FRAME_PADDING = 0.25
+_ARROWHEAD = np.array([0, -0.12 + 0.045j, -0.12 - 0.045j])  # its corners, if it points right
 
 
 def diagram(model: Model, ax: Axes | None = None) -> Picture:
@@ -42,185 +49,173 @@ def diagram(model: Model, ax: Axes | None = None) -> Picture:
     """
     if not isinstance(model, Model):
         raise TypeError("diagram needs an et.Model, such as et.models.sir(), with its ().")
-    own = ax is None
+    definition = model.definition
+    is_new_figure = ax is None
     if ax is None:
-        fig, ax = figure(alt=_in_words(model))
-        fig.set_layout_engine("none")
+        picture, ax = figure(alt=_alt_text(definition))
+        picture.set_layout_engine("none")
         ax.set_position((0, 0, 1, 1))
     ax.set_axis_off()
-    parts = model.definition
-    names = {name: _write(ax, typeset(parts, name), 15) for name in parts.kinds}
-    rates = {flow: _write(ax, typeset(parts, flow.rate.tree), 12) for flow in parts.outline}
-    boxes = _boxes(names, rates)
-    curves = _route(model, boxes)
-    labels = _label(rates, curves, boxes)
-    _paint(ax, model, boxes, curves)
 
-    texts = {names[name]: box for name, box in boxes.items()}
-    texts |= {rates[flow]: box for flow, box in labels.items()}
-    points = np.concatenate([*curves.values(), *map(_dots, texts.values())])
+    # The texts come first, because their sizes decide the layout.
+    name_texts = {name: _write(ax, typeset(definition, name), size=15) for name in definition.kinds}
+    rate_texts = {
+        flow: _write(ax, typeset(definition, flow.rate.tree), size=12)
+        for flow in definition.outline
+    }
+    name_sizes = {name: _half_size(text) for name, text in name_texts.items()}
+    rate_sizes = {flow: _half_size(text) for flow, text in rate_texts.items()}
+
+    boxes = _place_boxes(name_sizes, rate_sizes)
+    curves = route_arrows(definition.outline, boxes)
+    labels = place_labels(rate_sizes, curves, boxes)
+
+    infected, infections, *_ = definition.outline_structure
+    for name, box in boxes.items():
+        _draw_box(ax, box, is_infected=name in infected)
+        _move(name_texts[name], box)
+    for flow, curve in curves.items():
+        _draw_arrow(ax, curve, is_infection=flow in infections)
+        _move(rate_texts[flow], labels[flow])
+
+    text_points = [box.grid_points() for box in (*boxes.values(), *labels.values())]
+    drawn_points = np.concatenate([*curves.values(), *text_points])
     for note in _notes(model):
-        text = _write(ax, note, 11)
-        below = points.imag.min() - max(0.3, _half(text).imag + 0.12)
-        texts[text] = complex(_bounds(points)[0].real, below), _half(text)
-        points = np.append(points, _dots(texts[text]))
-    for text, (centre, _) in texts.items():
-        text.set_position((centre.real, centre.imag))
-    _frame(ax, _bounds(points), resize=own)
-    return ax.figure  # type: ignore[return-value]
+        note_box = _write_below(ax, note, drawn_points)
+        drawn_points = np.append(drawn_points, note_box.grid_points())
+
+    _set_limits(ax, Box.around(drawn_points), resize_figure=is_new_figure)
+    return cast(Picture, ax.figure)
 
 
-def _notes(model: Model) -> Iterator[str]:
-    """What the arrows do not show."""
-    parts = model.definition
-    for name, part in parts.define.items():
-        yield f"{typeset(parts, name)} = {typeset(parts, part.tree, CHOICE)}"
+def _notes(model: Model) -> list[str]:
+    """What the arrows do not show, in LaTeX."""
+    definition = model.definition
+    notes = []
+    for name, part in definition.define.items():
+        notes.append(f"{typeset(definition, name)} = {typeset(definition, part.tree, CHOICE)}")
     for name, process in model.latent.items():
-        yield rf"{symbol(name)}\ \text{{wanders at random around}}\ {latex(process.mean.tree)}"
-    if parts.groups:
-        yield (
-            rf"\text{{in each of {len(parts.suffixes)} groups}}\ g\text{{, whose members have}}\ "
+        mean = latex(process.mean.tree)
+        notes.append(rf"{symbol(name)}\ \text{{wanders at random around}}\ {mean}")
+    if definition.groups:
+        group_count = len(definition.suffixes)
+        notes.append(
+            rf"\text{{in each of {group_count} groups}}\ g\text{{, whose members have}}\ "
             r"C_{gh}\ \text{contacts a day with group}\ h"
         )
+    return notes
 
 
-def _in_words(model: Model) -> str:
-    parts = model.definition
-    said = [f"{f.source or 'birth'} to {f.target or 'death'} at {f.rate}" for f in parts.outline]
-    said += [f"{name} is {part}" for name, part in parts.define.items()]
-    each = f", for each of {len(parts.suffixes)} groups" if parts.groups else ""
-    return f"Flow diagram{each}: {'; '.join(said)}."
+def _alt_text(definition: Definition) -> str:
+    phrases = []
+    for flow in definition.outline:
+        phrases.append(f"{flow.source or 'birth'} to {flow.target or 'death'} at {flow.rate}")
+    for name, part in definition.define.items():
+        phrases.append(f"{name} is {part}")
+    groups = f", for each of {len(definition.suffixes)} groups" if definition.groups else ""
+    return f"Flow diagram{groups}: {'; '.join(phrases)}."
 
 
 def _write(ax: Axes, formula: str, size: float) -> Text:
-    formula = formula.replace(r"\frac", r"\dfrac")
+    """Add a formula at the origin, to be moved once its size is known."""
+    formula = formula.replace(r"\frac", r"\dfrac")  # so that fractions are not set in small type
     return ax.text(0, 0, f"${formula}$", fontsize=size, ha="center", va="center")
 
 
-def _half(text: Text) -> complex:
-    return complex(*text.get_window_extent().size) / text.figure.dpi / 2  # type: ignore[union-attr]
+def _half_size(text: Text) -> complex:
+    """Half the width and half the height of a text, in inches."""
+    width, height = text.get_window_extent().size
+    return complex(width, height) / cast(Figure, text.figure).dpi / 2
 
 
-def _bounds(points: np.ndarray) -> Box:
-    low, high = (complex(end(points.real), end(points.imag)) for end in (np.min, np.max))
-    return (low + high) / 2, (high - low) / 2
+def _move(text: Text, box: Box) -> None:
+    text.set_position((box.centre.real, box.centre.imag))
 
 
-def _inside(points: np.ndarray, box: Box, margin: float) -> np.ndarray:
-    offset, half = points - box[0], box[1]
-    return (abs(offset.real) < half.real + margin) & (abs(offset.imag) < half.imag + margin)
+def _write_below(ax: Axes, note: str, drawn_points: np.ndarray) -> Box:
+    """Write a note below all that has been drawn, and return its box."""
+    text = _write(ax, note, size=11)
+    half_size = _half_size(text)
+    x = Box.around(drawn_points).centre.real
+    y = drawn_points.imag.min() - max(0.3, half_size.imag + _TEXT_PADDING)
+    box = Box(complex(x, y), half_size)
+    _move(text, box)
+    return box
 
 
-def _dots(box: Box) -> np.ndarray:
-    """Points that cover a box, to stand for it as an obstacle."""
-    across, up = np.linspace(-1, 1, 15) * box[1].real, np.linspace(-1, 1, 5) * box[1].imag
-    return (box[0] + across + 1j * up[:, None]).ravel()
+def _place_boxes(
+    name_sizes: Mapping[str, complex], rate_sizes: Mapping[Flow, complex]
+) -> dict[str, Box]:
+    """Put the boxes on a grid, and space its columns so that each rate fits between its boxes."""
+    positions = {name: k for k, name in enumerate(name_sizes)}
+    links = {}
+    for flow in rate_sizes:
+        if flow.source and flow.target:
+            links[flow] = (positions[flow.source], positions[flow.target])
+    cells = place_on_grid(len(positions), tuple(links.values()))
+    columns = cells.real.astype(int)
+    rows = cells.imag
 
+    # All the boxes have one size, which fits the longest name.
+    widest_name = max(size.real for size in name_sizes.values())
+    half_width = max(_LEAST_BOX_HALF_WIDTH, widest_name + _TEXT_PADDING)
+    half_size = complex(half_width, _BOX_HALF_HEIGHT)
 
-def _boxes(names: dict[str, Text], rates: dict[Flow, Text]) -> dict[str, Box]:
-    """Space out the grid's columns until each rate fits between its two boxes."""
-    number = {name: k for k, name in enumerate(names)}
-    links = {f: (number[f.source], number[f.target]) for f in rates if f.source and f.target}
-    cells = place(len(names), tuple(links.values()))
-    column = cells.real.astype(int)
-    half = complex(max(0.27, *(_half(text).real + 0.12 for text in names.values())), 0.24)
-    gaps = np.full(column.max(), 0.9 if len(links) <= len(names) else 1.15)
-    for flow, link in links.items():
-        left, right = sorted(column[list(link)])
+    has_many_arrows = len(links) > len(positions)
+    gaps = np.full(columns.max(), 1.15 if has_many_arrows else 0.9)
+    for flow, (source, target) in links.items():
+        left, right = sorted([columns[source], columns[target]])
         if right == left + 1:
-            gaps[left] = max(gaps[left], 2 * _half(rates[flow]).real + 0.3)
-    x = np.append(0, np.cumsum(gaps + 2 * half.real))
-    return {
-        name: (complex(x[column[k]], -1.15 * cells[k].imag), half) for name, k in number.items()
-    }
+            rate_width = 2 * rate_sizes[flow].real
+            gaps[left] = max(gaps[left], rate_width + 0.3)
+    column_x = np.append(0, np.cumsum(gaps + 2 * half_width))
+
+    boxes = {}
+    for name, k in positions.items():
+        centre = complex(column_x[columns[k]], -_ROW_SPACING * rows[k])
+        boxes[name] = Box(centre, half_size)
+    return boxes
 
 
-def _choices(flow: Flow, boxes: dict[str, Box]) -> Iterator[np.ndarray]:
-    """The curves that a flow could take, from centre to centre, the best-looking first."""
-    if flow.source and flow.target:
-        tail, head = boxes[flow.source][0], boxes[flow.target][0]
-        arch = 1j * (head - tail) / abs(head - tail) * (1 - abs(2 * _ALONG - 1) ** 2.5)
-        yield from (tail + (head - tail) * _ALONG + bend * arch for bend in _BENDS)
-        return
-    centre, half = boxes[str(flow.source or flow.target)]
-    for way in _EXITS if flow.source else _ENTRIES:
-        stub = (
-            centre + way * (0.55 + abs(way.real) * half.real + abs(way.imag) * half.imag) * _ALONG
-        )
-        yield stub if flow.source else stub[::-1]
+def _draw_box(ax: Axes, box: Box, *, is_infected: bool) -> None:
+    bottom_left = box.centre - box.half_size
+    patch = FancyBboxPatch(
+        (bottom_left.real, bottom_left.imag),
+        width=2 * box.half_size.real,
+        height=2 * box.half_size.imag,
+        boxstyle="round,pad=0,rounding_size=0.07",
+        facecolor=to_rgba(colours.proposal, alpha=0.35) if is_infected else colours.band,
+        edgecolor=_LINE_COLOUR,
+    )
+    ax.add_artist(patch)
 
 
-def _route(model: Model, boxes: dict[str, Box]) -> dict[Flow, np.ndarray]:
-    """Give each flow in turn the curve that best avoids the boxes and the flows before it."""
-    curves: dict[Flow, np.ndarray] = {}
+def _draw_arrow(ax: Axes, curve: np.ndarray, *, is_infection: bool) -> None:
+    colour = colours.wrong if is_infection else _LINE_COLOUR
+    line_width = 2 if is_infection else 1.2
 
-    def turn(flow: Flow) -> tuple[bool, bool, float]:
-        if not (flow.source and flow.target):
-            return True, True, 0
-        step = boxes[flow.target][0] - boxes[flow.source][0]
-        return False, step.real < 0, abs(step)
+    # The shaft stops inside the head, so that it does not blunt the tip.
+    tip = curve[-1]
+    shaft = curve[abs(curve - tip) > 0.07]
+    ax.plot(shaft.real, shaft.imag, color=colour, linewidth=line_width, snap=False)
 
-    for flow in sorted(model.definition.outline, key=turn):
-        taken = np.concatenate([[np.inf], *(curve[::2] for curve in curves.values())])
-        options = []
-        for rank, curve in enumerate(_choices(flow, boxes)):
-            for end in filter(None, flow[:2]):
-                curve = curve[~_inside(curve, boxes[end], 0.03)]
-            others = (box for name, box in boxes.items() if name not in flow[:2])
-            hits = sum(_inside(curve, box, 0.14).any() for box in others)
-            crowded = np.mean(abs(curve[::3, None] - taken).min(axis=1) < 0.11)
-            options.append((10 * hits + 4 * crowded + 0.1 * rank + 0.5 * bool(rank), curve))
-        curves[flow] = min(options, key=lambda option: option[0])[1]
-    return curves
+    head = tip + direction_of(tip - shaft[-1]) * _ARROWHEAD
+    corners = np.column_stack([head.real, head.imag])
+    ax.add_artist(Polygon(corners, color=colour, linewidth=0.5))
 
 
-def _label(
-    rates: dict[Flow, Text], curves: dict[Flow, np.ndarray], boxes: dict[str, Box]
-) -> dict[Flow, Box]:
-    """Put each rate beside its arrow, where it is clear of everything else."""
-    labels: dict[Flow, Box] = {}
-    for flow in sorted(curves, key=lambda flow: -_half(rates[flow]).real):
-        curve, half = curves[flow], _half(rates[flow])
-        arrows = [other for other in curves.values() if other is not curve]
-        taken = np.concatenate([*arrows, *map(_dots, [*boxes.values(), *labels.values()])])
-        options = []
-        for share, side in product((0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8), (1j, -1j)):
-            k = int(share * (len(curve) - 1))
-            away = side * np.exp(1j * np.angle(curve[k + 1] - curve[k]))
-            reach = abs(away.real) * half.real + abs(away.imag) * half.imag + 0.05
-            box = curve[k] + reach * away, half
-            clashes = _inside(taken, box, 0.03).sum() + 0.05 * _inside(taken, box, 0.16).sum()
-            options.append((clashes + abs(share - 0.5) + 0.01 * (side == -1j), box))
-        labels[flow] = min(options, key=lambda option: option[0])[1]
-    return labels
-
-
-def _paint(ax: Axes, model: Model, boxes: dict[str, Box], curves: dict[Flow, np.ndarray]) -> None:
-    infected, infections, *_ = model.definition.outline_structure
-    for name, (centre, half) in boxes.items():
-        corner = centre - half
-        fill = to_rgba(colours.proposal, 0.35) if name in infected else colours.band
-        shape = (corner.real, corner.imag), 2 * half.real, 2 * half.imag
-        ax.add_artist(FancyBboxPatch(*shape, "round,pad=0,rounding_size=0.07", fc=fill, ec="#555"))
-    for flow, curve in curves.items():
-        colour = colours.wrong if flow in infections else "#555555"
-        shaft = curve[abs(curve - curve[-1]) > 0.07]
-        way = np.exp(1j * np.angle(curve[-1] - shaft[-1]))
-        head = curve[-1] + way * np.array([0, -0.12 + 0.045j, -0.12 - 0.045j])
-        width = 2 if flow in infections else 1.2
-        ax.plot(shaft.real, shaft.imag, color=colour, linewidth=width, snap=False)
-        ax.add_artist(Polygon(np.column_stack([head.real, head.imag]), color=colour, lw=0.5))
-
-
-def _frame(ax: Axes, bounds: Box, resize: bool) -> None:
+def _set_limits(ax: Axes, bounds: Box, *, resize_figure: bool) -> None:
     """Show all of `bounds` at its true size, or smaller where there is no room."""
-    centre, half = bounds
-    needed = 2 * np.array([half.real, half.imag]) + 0.25
-    if resize:
-        ax.figure.set_size_inches(needed * min(1, WIDTH / needed[0]))  # type: ignore[union-attr]
-    room = np.array(ax.bbox.size) / ax.figure.dpi
-    scale = min(1, *(room / needed))
-    x, y = room / scale / 2
-    ax.set(xlim=(centre.real - x, centre.real + x), ylim=(centre.imag - y, centre.imag + y))
+    # Sizes here are (width, height), in inches.
+    needed_size = 2 * np.array([bounds.half_size.real, bounds.half_size.imag]) + _FRAME_PADDING
+    if resize_figure:
+        scale_for_page = min(1, WIDTH / needed_size[0])
+        cast(Figure, ax.figure).set_size_inches(needed_size * scale_for_page)
+    axes_size = np.array(ax.bbox.size) / ax.figure.dpi
+    scale = min(1, *(axes_size / needed_size))
+
+    half_width, half_height = axes_size / scale / 2
+    ax.set_xlim(bounds.centre.real - half_width, bounds.centre.real + half_width)
+    ax.set_ylim(bounds.centre.imag - half_height, bounds.centre.imag + half_height)
     for text in ax.texts:
         text.set_fontsize(float(text.get_fontsize()) * scale)

@@ -4,10 +4,12 @@ import base64
 import html
 import io
 import sys
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Literal, overload
 
 import numpy as np
 from IPython.display import display
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -15,7 +17,9 @@ from PIL import Image
 from epiteach.visuals.style import WIDTH, use_style
 
 SHARPNESS = 1.5  # dots drawn per screen pixel, for high-resolution screens
-_UNSEEN = "position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0"
+
+# The CSS of text that only screen readers find.
+_HIDDEN_STYLE = "position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0"
 
 
 class Picture(Figure):
@@ -27,6 +31,46 @@ class Picture(Figure):
         show(self)
 
 
+# What `figure` returns depends on its arguments, as with ``plt.subplots``.
+
+
+@overload
+def figure(  # type: ignore[overload-overlap]
+    rows: int = ...,
+    columns: int = ...,
+    *,
+    alt: str,
+    width: float = ...,
+    height: float = ...,
+    squeeze: Literal[False],
+    **options: Any,
+) -> tuple[Picture, np.ndarray]: ...
+
+
+@overload
+def figure(  # type: ignore[overload-overlap]
+    rows: Literal[1] = ...,
+    columns: Literal[1] = ...,
+    *,
+    alt: str,
+    width: float = ...,
+    height: float = ...,
+    **options: Any,
+) -> tuple[Picture, Axes]: ...
+
+
+@overload
+def figure(
+    rows: int = ...,
+    columns: int = ...,
+    *,
+    alt: str,
+    width: float = ...,
+    height: float = ...,
+    **options: Any,
+) -> tuple[Picture, np.ndarray]: ...
+
+
 def figure(
     rows: int = 1,
     columns: int = 1,
@@ -35,7 +79,7 @@ def figure(
     width: float = WIDTH,
     height: float = 3.2,
     **options: Any,
-) -> tuple[Picture, Any]:
+) -> tuple[Picture, Axes | np.ndarray]:
     """Make a figure and its axes in the course's style, as ``plt.subplots`` would.
 
     Parameters
@@ -52,7 +96,7 @@ def figure(
     use_style()
     picture = Picture(figsize=(width, height), dpi=100, layout="constrained")
     picture.alt = alt
-    FigureCanvasAgg(picture)
+    FigureCanvasAgg(picture)  # this attaches itself, so that the figure needs no pyplot
     return picture, picture.subplots(rows, columns, **options)
 
 
@@ -61,13 +105,16 @@ def show(fig: Figure, alt: str | None = None) -> None:
     alt = alt or getattr(fig, "alt", "")
     if not alt:
         raise ValueError('Say what the picture shows: show(fig, alt="Cases double every week.")')
-    raw = io.BytesIO()
-    fig.savefig(raw, format="png", dpi=fig.dpi * SHARPNESS, pil_kwargs={"compress_level": 1})
+    # This PNG is read back at once, so it is hardly compressed.
+    png = io.BytesIO()
+    fig.savefig(png, format="png", dpi=fig.dpi * SHARPNESS, pil_kwargs={"compress_level": 1})
     if isinstance(fig, Picture):
         _release_pixels(fig)
-    if pyplot := sys.modules.get("matplotlib.pyplot"):
-        pyplot.close(fig)  # or pyplot shows it a second time when the cell ends
-    publish(Image.open(raw), alt, width=round(fig.get_figwidth() * fig.dpi))
+
+    pyplot = sys.modules.get("matplotlib.pyplot")
+    if pyplot is not None:
+        pyplot.close(fig)  # otherwise pyplot shows it a second time when the cell ends
+    publish(Image.open(png), alt, width=round(fig.get_figwidth() * fig.dpi))
 
 
 def _release_pixels(fig: Picture) -> None:
@@ -75,28 +122,38 @@ def _release_pixels(fig: Picture) -> None:
 
     Each text holds on to the renderer, so a new canvas is not enough: the old one must shrink.
     """
-    if renderer := getattr(fig.canvas, "renderer", None):
-        renderer.__init__(1, 1, fig.dpi)
+    renderer = getattr(fig.canvas, "renderer", None)
+    if renderer is not None:
+        renderer.__init__(width=1, height=1, dpi=fig.dpi)
         FigureCanvasAgg(fig)
 
 
-def compact_png(image: Image.Image, effort: int = 6) -> bytes:
+def compact_png(image: Image.Image, compress_level: int = 6) -> bytes:
     """Encode an RGB picture in 256 colours: quicker than in full colour, and far smaller."""
-    small = image.quantize(256, Image.Quantize.FASTOCTREE)
-    palette = np.array(small.getpalette()).reshape(-1, 3)
-    palette[palette.min(axis=1) >= 252] = 255  # averaging leaves the paper a shade off white
-    small.putpalette(palette.ravel().tolist())
+    reduced = image.quantize(colors=256, method=Image.Quantize.FASTOCTREE)
+
+    # Each colour of the palette is an average, which leaves the background a little off white.
+    palette = np.array(reduced.getpalette()).reshape(-1, 3)
+    is_nearly_white = palette.min(axis=1) >= 252
+    palette[is_nearly_white] = 255
+    reduced.putpalette(palette.ravel().tolist())
+
     png = io.BytesIO()
-    small.save(png, "png", compress_level=effort)
+    reduced.save(png, "png", compress_level=compress_level)
     return png.getvalue()
 
 
-def publish(image: Image.Image, alt: str, width: int, extra: dict[str, Any] | None = None) -> None:
-    """Send a picture to the notebook as a compact PNG, with any `extra` forms of it."""
+def publish(
+    image: Image.Image, alt: str, width: int, extra: Mapping[str, object] | None = None
+) -> None:
+    """Send a picture to the notebook as a compact PNG, with any `extra` forms by MIME type."""
     if image.mode != "RGB":
-        image = image.convert("RGB")  # which frees the first copy
-    bundle = {"image/png": base64.b64encode(compact_png(image)).decode(), "text/plain": alt}
-    display(bundle | (extra or {}), metadata={"image/png": {"alt": alt, "width": width}}, raw=True)
+        image = image.convert("RGB")  # the name is used again, so that the first copy is freed
+    png = base64.b64encode(compact_png(image)).decode()
+    bundle = {"image/png": png, "text/plain": alt, **(extra or {})}
+    display(bundle, metadata={"image/png": {"alt": alt, "width": width}}, raw=True)
+
     # nbconvert reads the alt text from the metadata. JupyterLab does not, so screen readers
     # get it as text that follows the picture and takes up no room.
-    display({"text/html": f'<span style="{_UNSEEN}">Figure: {html.escape(alt)}</span>'}, raw=True)
+    hidden_text = f'<span style="{_HIDDEN_STYLE}">Figure: {html.escape(alt)}</span>'
+    display({"text/html": hidden_text}, raw=True)

@@ -5,6 +5,8 @@ import contextlib
 import threading
 import zlib
 from collections.abc import Callable, Generator, Sequence
+from functools import partial
+from typing import TypeAlias
 
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import RendererAgg
@@ -13,13 +15,14 @@ from PIL import Image
 
 from epiteach.visuals.picture import SHARPNESS
 
-Steps = Generator[None, None, None]
+# Work that pauses at each `yield`, and can be abandoned there.
+Steps: TypeAlias = Generator[None, None, None]
 
-REST = 0.4  # seconds without a move before the first step
-GAP = 0.003  # seconds between steps, in which the kernel reads its messages
+SECONDS_BEFORE_FIRST_STEP = 0.4  # the controls must rest for so long
+SECONDS_BETWEEN_STEPS = 0.003  # in this time the kernel reads its messages
 
-# Matplotlib's text is not thread-safe, so every figure holds this while it is drawn.
-_DRAWING = getattr(Figure, "_render_lock", contextlib.nullcontext())
+# Matplotlib's text is not thread-safe, so every figure holds this lock while it is drawn.
+_DRAWING_LOCK = getattr(Figure, "_render_lock", contextlib.nullcontext())
 
 
 class SharpPainter:
@@ -29,41 +32,50 @@ class SharpPainter:
     """
 
     def __init__(self, fig: Figure, moving: Sequence[Artist]) -> None:
-        self._fig, self._moving = fig, moving
-        self._background = b""
+        self._fig = fig
+        self._moving = moving
+        self._compressed_background = b""
 
     def paint(self, deliver: Callable[[Image.Image], None]) -> Steps:
-        """Pause after each panel or moving artist. The painting can be abandoned in any pause."""
+        """Draw the figure and `deliver` its pixels, with a pause after each panel or artist."""
         width, height = (round(SHARPNESS * side) for side in self._fig.bbox.size)
-        renderer = RendererAgg(width, height, SHARPNESS * self._fig.dpi)
+        renderer = RendererAgg(width, height, dpi=SHARPNESS * self._fig.dpi)
         try:
-            if self._background:
-                renderer.buffer_rgba().cast("B")[:] = zlib.decompress(self._background)
-                yield
-            else:
-                yield from self._draw(self._still_parts(), renderer)
-                if self._moving:
-                    self._background = zlib.compress(renderer.buffer_rgba(), 1)
+            yield from self._paint_background(renderer)
             yield from self._draw(self._moving, renderer)
             pixels = Image.frombytes("RGB", (width, height), renderer.buffer_rgba(), "raw", "RGBX")
         finally:
             # Each text holds on to the renderer, so its pixels are freed only if it shrinks.
-            RendererAgg.__init__(renderer, 1, 1, self._fig.dpi)
+            RendererAgg.__init__(renderer, width=1, height=1, dpi=self._fig.dpi)
         deliver(pixels)
 
+    def _paint_background(self, renderer: RendererAgg) -> Steps:
+        if self._compressed_background:
+            renderer_bytes = renderer.buffer_rgba().cast("B")
+            renderer_bytes[:] = zlib.decompress(self._compressed_background)
+            yield
+            return
+        yield from self._draw(self._still_parts(), renderer)
+        if self._moving:  # with none named, any part may change, so nothing can be kept
+            self._compressed_background = zlib.compress(renderer.buffer_rgba(), level=1)
+
     def _still_parts(self) -> list[Artist]:
+        """The figure's parts that do not move, in the order in which Matplotlib draws them."""
         paper = self._fig.patch
-        parts = [p for p in self._fig.get_children() if p is not paper and not p.get_animated()]
-        return [paper, *sorted(parts, key=lambda part: part.get_zorder())]
+        parts = [part for part in self._fig.get_children() if part is not paper]
+        still_parts = [part for part in parts if not part.get_animated()]
+        return [paper, *sorted(still_parts, key=lambda part: part.get_zorder())]
 
     def _draw(self, artists: Sequence[Artist], renderer: RendererAgg) -> Steps:
         for artist in artists:
-            with _DRAWING:
-                usual, self._fig.dpi = self._fig.dpi, renderer.dpi
+            # The dpi is put back before each pause, because the widget may draw during it.
+            with _DRAWING_LOCK:
+                usual_dpi = self._fig.dpi
+                self._fig.dpi = renderer.dpi
                 try:
                     artist.draw(renderer)
                 finally:
-                    self._fig.dpi = usual
+                    self._fig.dpi = usual_dpi
             yield
 
 
@@ -84,17 +96,19 @@ class IdleWork:
             loop = asyncio.get_running_loop()
         except RuntimeError:
             return
-
-        def advance() -> None:
-            with self.lock, contextlib.suppress(StopIteration):
-                if steps is self._steps:
-                    next(steps)
-                    loop.call_later(GAP, advance)
-                else:
-                    steps.close()
-
         self._steps = steps
-        loop.call_later(REST, advance)
+        loop.call_later(SECONDS_BEFORE_FIRST_STEP, partial(self._take_step, steps, loop))
+
+    def _take_step(self, steps: Steps, loop: asyncio.AbstractEventLoop) -> None:
+        with self.lock:
+            if steps is not self._steps:  # they have been cancelled or replaced
+                steps.close()
+                return
+            try:
+                next(steps)
+            except StopIteration:
+                return
+            loop.call_later(SECONDS_BETWEEN_STEPS, partial(self._take_step, steps, loop))
 
     def cancel(self) -> None:
         """Take no further step."""

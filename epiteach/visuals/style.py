@@ -20,12 +20,26 @@ class colours:
     data = "#222222"
     muted = "#8A8A8A"  # contours, guide lines
     band = "#E8E8E8"  # a shaded range
-    series = (posterior, proposal, truth, prior, "#56B4E9", wrong, data, muted)  # chains, say
+
+    # For several lines that have no meanings of their own, such as chains.
+    series = (posterior, proposal, truth, prior, "#56B4E9", wrong, data, muted)
 
 
-TRUTH: dict[str, Any] = {"color": colours.truth, "linestyle": "--", "label": "truth"}  # for a line
-SYMBOLS = {"alpha": "α", "beta": "β", "gamma": "γ", "theta": "θ", "sigma": "σ", "tau": "τ"}
-SYMBOLS |= {"b0": "b₀", "b1": "b₁", "b2": "b₂"}
+# The options for a line that shows a true value, as in ``ax.axvline(0.5, **TRUTH)``.
+TRUTH: dict[str, Any] = {"color": colours.truth, "linestyle": "--", "label": "truth"}
+
+# The default axis labels of some common parameters.
+SYMBOLS = {
+    "alpha": "α",
+    "beta": "β",
+    "gamma": "γ",
+    "theta": "θ",
+    "sigma": "σ",
+    "tau": "τ",
+    "b0": "b₀",
+    "b1": "b₁",
+    "b2": "b₂",
+}
 
 
 @cache

@@ -4,7 +4,8 @@ import html
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, Literal, TypeAlias
 
 import ipywidgets
 from matplotlib.artist import Artist
@@ -14,7 +15,10 @@ from PIL import Image
 from epiteach.visuals.picture import Picture, compact_png, publish
 from epiteach.visuals.sharpening import IdleWork, SharpPainter, Steps
 
-_VIEW = "application/vnd.jupyter.widget-view+json"
+_WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+
+# What the read-out shows. It is also a class in the page's markup, for the browser tests.
+_State: TypeAlias = Literal["busy", "ready", "error"]
 
 
 def slider(
@@ -25,46 +29,72 @@ def slider(
     On a `log` slider the value is a float and `step` is in powers of ten.
     It starts on the notch nearest to `value`, which is where a browser would move it.
     """
-    look = {
+    appearance = {
         "description": label,
         "style": {"description_width": "initial"},
         "layout": {"width": "410px"},
     }
     if log:
-        ends = {"min": math.log10(low), "max": math.log10(high)}
-        digits = ",.0f" if low >= 10 else ".3g"
         step = step or 0.05
-        start = 10 ** _notch(math.log10(value), ends["min"], step)
-        return ipywidgets.FloatLogSlider(start, **ends, step=step, readout_format=digits, **look)
+        low_power = math.log10(low)
+        high_power = math.log10(high)
+        first_power = _nearest_notch(math.log10(value), low_power, step)
+        return ipywidgets.FloatLogSlider(
+            10**first_power,
+            min=low_power,
+            max=high_power,
+            step=step,
+            readout_format=",.0f" if low >= 10 else ".3g",
+            **appearance,
+        )
+
     if all(isinstance(number, int) for number in (value, low, high, step or 1)):
-        return ipywidgets.IntSlider(_notch(value, low, step or 1), low, high, step or 1, **look)
+        step = step or 1
+        first_value = _nearest_notch(value, low, step)
+        return ipywidgets.IntSlider(first_value, min=low, max=high, step=step, **appearance)
+
     step = step or (high - low) / 100
-    decimals = next((places for places in range(9) if math.isclose(round(step, places), step)), 3)
     return ipywidgets.FloatSlider(
-        _notch(value, low, step),
+        _nearest_notch(value, low, step),
         min=low,
         max=high,
         step=step,
-        readout_format=f".{decimals}f",
-        **look,
+        readout_format=f".{_decimal_places(step)}f",
+        **appearance,
     )
 
 
-def _notch(value: float, low: float, step: float) -> float:
+def _nearest_notch(value: float, low: float, step: float) -> float:
     nearest = low + step * round((value - low) / step)
-    return value if math.isclose(nearest, value, rel_tol=1e-13, abs_tol=1e-13 * step) else nearest
+    # A value that is on a notch is kept as it was given, so that it gains no rounding error.
+    if math.isclose(nearest, value, rel_tol=1e-13, abs_tol=1e-13 * step):
+        return value
+    return nearest
 
 
-def choice(label: str, options: Iterable[Any], value: Any = None) -> ipywidgets.Dropdown:
+def _decimal_places(step: float) -> int:
+    """As many as show the step exactly, or 3 for a step such as a third."""
+    for places in range(9):
+        if math.isclose(round(step, places), step):
+            return places
+    return 3
+
+
+def choice(label: str, options: Iterable[object], value: object = None) -> ipywidgets.Dropdown:
     """Make a menu of `options`, a list or a dict from label to value. It starts on the first."""
-    values = list(options.values() if isinstance(options, Mapping) else options)
+    entries: list[object]
+    if isinstance(options, Mapping):
+        entries = list(options.items())
+        values = list(options.values())
+    else:
+        entries = values = list(options)
     if any(option is None for option in values):
         raise ValueError(
             f"An option of the menu {label!r} has the value None, which would show as a blank. "
             "Give it another value, such as a word."
         )
     menu = ipywidgets.Dropdown(
-        options=list(options.items()) if isinstance(options, Mapping) else values,
+        options=entries,
         description=label,
         style={"description_width": "initial"},
         layout={"width": "auto", "margin": "2px 24px 2px 2px"},
@@ -82,7 +112,8 @@ def _check_draw(draw: Callable[..., str], names: list[str]) -> None:
             "brackets after it."
         )
     try:
-        inspect.signature(draw, follow_wrapped=False).bind(**dict.fromkeys(names))
+        signature = inspect.signature(draw, follow_wrapped=False)
+        signature.bind(**dict.fromkeys(names))
     except ValueError:
         pass  # some built-in functions do not tell their arguments
     except TypeError as error:
@@ -132,19 +163,26 @@ class Widget:
         moving: Iterable[Artist] = (),
         slow: bool = False,
     ) -> None:
-        self.picture, self.controls = picture, dict(controls)
+        self.picture = picture
+        self.controls = dict(controls)
         _check_draw(draw, list(self.controls))
         self.text = ""
-        self._draw, self._slow = draw, slow
+        self._draw = draw
+        self._slow = slow
+        self._presses: dict[str, int] = {}  # for each button
+        self._ignore_moves = False
+        self._frame_count = 0  # shown in the page's markup, so that a browser test can wait for it
+
+        # For the quick picture, at the ordinary resolution.
         self._moving = sorted(moving, key=lambda artist: artist.get_zorder())
         self._canvas = FigureCanvasAgg(picture)
-        self._background: Any = None
-        self._presses: dict[str, int] = {}
-        self._paused = False
-        self._quick = b""  # the latest picture at the ordinary resolution
+        self._background: object = None  # the saved pixels of all that does not move
+        self._quick_png = b""
+
+        # For the sharp picture that follows it.
         self._painter = SharpPainter(picture, self._moving)
-        self._idle, self._shown = IdleWork(), False
-        self._frames = 0  # shown in the page's markup, so that a browser test can wait for it
+        self._idle_work = IdleWork()
+        self._is_shown = False
 
         self.image = ipywidgets.Image(layout={"max_width": "100%", "align_self": "flex-start"})
         self._readout = ipywidgets.HTML(layout={"min_height": "28px"})
@@ -156,128 +194,140 @@ class Widget:
             self._connect(name, control)
         self._refresh()
 
-    def set(self, **values: Any) -> None:
+    def set(self, **values: object) -> None:
         """Move several controls, by name, and draw once."""
-        self._paused = True
+        self._ignore_moves = True
         try:
             for name, value in values.items():
                 control = self.controls[name]
                 if isinstance(control, ipywidgets.FileUpload):
-                    control.set_trait("value", value)  # which is read-only in ipywidgets 7
+                    control.set_trait("value", value)  # its value is read-only in ipywidgets 7
                 else:
                     control.value = value
         finally:
-            self._paused = False
+            self._ignore_moves = False
         self._refresh()
 
     def close(self) -> None:
         """Release the controls and the picture."""
-        self._shown = False
-        self._idle.cancel()
+        self._is_shown = False
+        self._idle_work.cancel()
         for part in (*self.controls.values(), *self._box.children, self._box):
             part.close()
 
     def _connect(self, name: str, control: ipywidgets.DOMWidget) -> None:
-        def press(_: ipywidgets.Button) -> None:
-            self._presses[name] += 1
-            self._refresh()
-
-        def follow(change: Any) -> None:
-            # A browser puts each slider on a notch when it first shows it, with a rounding error.
-            numbers = isinstance(change.old, float) and isinstance(change.new, float)
-            if not (numbers and math.isclose(change.old, change.new, rel_tol=1e-12)):
-                self._refresh()
-
         if isinstance(control, ipywidgets.Button):
             self._presses[name] = 0
-            control.on_click(press)
+            control.on_click(partial(self._on_press, name))
         else:
-            control.observe(follow, names="value")
+            control.observe(self._on_change, names="value")
         if self._slow and control.has_trait("continuous_update"):
             control.continuous_update = False
 
-    def _refresh(self) -> None:
-        if self._paused:
-            return
-        with self._idle.lock:
-            self._idle.cancel()
-            self._answer()
-            if self._shown:
-                self._idle.start(self._sharpen(self._send))
+    def _on_press(self, name: str, _button: ipywidgets.Button) -> None:
+        self._presses[name] += 1
+        self._refresh()
 
-    def _answer(self) -> None:
+    def _on_change(self, change: Mapping[str, Any]) -> None:
+        # A browser puts each slider on a notch when it first shows it, with a rounding error.
+        old = change["old"]
+        new = change["new"]
+        are_floats = isinstance(old, float) and isinstance(new, float)
+        if are_floats and math.isclose(old, new, rel_tol=1e-12):
+            return
+        self._refresh()
+
+    def _refresh(self) -> None:
+        """Draw the quick picture now, and the sharp one once the controls are at rest."""
+        if self._ignore_moves:
+            return
+        with self._idle_work.lock:
+            self._idle_work.cancel()
+            self._draw_current_values()
+            if self._is_shown:
+                self._idle_work.start(self._sharpen(deliver=self._set_image))
+
+    def _control_values(self) -> dict[str, object]:
+        values = {name: getattr(control, "value", None) for name, control in self.controls.items()}
+        return values | self._presses
+
+    def _draw_current_values(self) -> None:
         if self._slow:
-            self._say("Working…", "busy")
-        values = {
-            name: self._presses.get(name, getattr(control, "value", None))
-            for name, control in self.controls.items()
-        }
-        self._paused = True  # `draw` may itself adjust a control
+            self._set_readout("Working…", "busy")
+        values = self._control_values()
+        self._ignore_moves = True  # `draw` may itself adjust a control
         try:
             text = self._draw(**values)
             _check_readout(text)
-            self._render()
+            self._render_quickly()
         except (Exception, KeyboardInterrupt) as error:
             # Jupyter hides a callback's traceback in its log, so the widget would just freeze.
-            self._say(f"The picture was not updated. {type(error).__name__}: {error}", "error")
+            message = f"The picture was not updated. {type(error).__name__}: {error}"
+            self._set_readout(message, "error")
             raise
         finally:
-            self._paused = False
-        self._frames += 1
-        self._say(text, "ready")
+            self._ignore_moves = False
+        self._frame_count += 1
+        self._set_readout(text, "ready")
 
-    def _say(self, text: str, state: str) -> None:
+    def _set_readout(self, text: str, state: _State) -> None:
         self.text = text
         colour = "var(--jp-error-color1)" if state == "error" else "inherit"
         self._readout.value = (
-            f'<div role="status" class="epiteach-{state}" data-frame="{self._frames}" '
+            f'<div role="status" class="epiteach-{state}" data-frame="{self._frame_count}" '
             f'style="color: {colour}; line-height: 1.5; white-space: pre-wrap">'
             f"{html.escape(text)}</div>"
         )
 
-    def _render(self) -> None:
+    def _render_quickly(self) -> None:
         if self._background is None:
             self._draw_still_parts()
         else:
             self._canvas.restore_region(self._background)
         for artist in self._moving:
             self.picture.draw_artist(artist)
+
         pixels = self._pixels()
-        quick = compact_png(pixels, effort=1)
-        if quick != self._quick:  # or a sharp picture would blur for nothing
+        png = compact_png(pixels, compress_level=1)
+        if png != self._quick_png:  # if nothing has changed, the sharp picture can stay
+            self._quick_png = png
             self.image.width = str(pixels.width)
-            self.image.value = self._quick = quick
-
-    def _sharpen(self, deliver: Callable[[Image.Image], None]) -> Steps:
-        if self.picture.images:  # `figimage` is placed in pixels, so it would shrink
-            deliver(self._pixels())
-        else:
-            yield from self._painter.paint(deliver)
-
-    def _send(self, pixels: Image.Image) -> None:
-        self.image.value = compact_png(pixels, effort=1)
+            self.image.value = png
 
     def _draw_still_parts(self) -> None:
         for artist in self._moving:
-            artist.set_animated(True)  # which leaves it out of an ordinary draw
+            artist.set_animated(True)  # this leaves it out of an ordinary draw
         self._canvas.draw()
         self.picture.set_layout_engine("none")  # laying out is slow, and makes the axes jump
         if self._moving:
             self._background = self._canvas.copy_from_bbox(self.picture.bbox)
 
     def _pixels(self) -> Image.Image:
+        """The quick picture."""
         size = self._canvas.get_width_height()
         return Image.frombytes("RGB", size, self._canvas.buffer_rgba(), "raw", "RGBX")
 
-    def _ipython_display_(self) -> None:
-        def show(pixels: Image.Image) -> None:
-            self._send(pixels)
-            # A saved notebook keeps the PNG, which shows where there is no kernel to run the view.
-            view = {"version_major": 2, "version_minor": 0, "model_id": self._box.model_id}
-            publish(pixels, self.picture.alt, int(self.image.width), {_VIEW: view})
+    def _sharpen(self, deliver: Callable[[Image.Image], None]) -> Steps:
+        if self.picture.images:  # a `figimage` is placed in pixels, so it would shrink
+            deliver(self._pixels())
+        else:
+            yield from self._painter.paint(deliver)
 
-        with self._idle.lock:
-            self._idle.cancel()
-            for _ in self._sharpen(show):
+    def _set_image(self, pixels: Image.Image) -> None:
+        self.image.value = compact_png(pixels, compress_level=1)
+
+    def _publish(self, pixels: Image.Image) -> None:
+        """Send the live widget to the notebook, together with this picture of it.
+
+        A saved notebook keeps the picture, which shows where there is no kernel to run the widget.
+        """
+        self._set_image(pixels)
+        view = {"version_major": 2, "version_minor": 0, "model_id": self._box.model_id}
+        publish(pixels, self.picture.alt, int(self.image.width), extra={_WIDGET_VIEW: view})
+
+    def _ipython_display_(self) -> None:
+        with self._idle_work.lock:
+            self._idle_work.cancel()
+            for _ in self._sharpen(deliver=self._publish):  # take all the steps at once
                 pass
-            self._shown = True
+            self._is_shown = True
