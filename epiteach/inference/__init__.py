@@ -1,5 +1,14 @@
 """A model joined to data: likelihoods, fits, filters and forecasts.
 
+To follow how a `Problem` is prepared, read:
+
+    problem.py        the problem as its user sees it
+    preparation.py    the steps, in the class `Prepared`
+    reports.py        the data are read and checked
+    schedule.py       each report gets its period
+    stated_priors.py  the priors and fixed values are checked
+    reporting.py      what each report is expected to be
+
 To follow `particle_filter`, read:
 
     filtering.py     the filter as its user sees it

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,57 +11,68 @@ from epiteach.inference.chain_starts import prior_draws
 from epiteach.inference.filtering import ParticleFilter
 from epiteach.inference.fit_checks import NOT_FITTED, Use, check_fit, check_posterior, method_of
 from epiteach.inference.preparation import Prepared
-from epiteach.models.sources import Source, offers_of_posterior, offers_of_values
+from epiteach.models.sources import Offers, Source, offers_of_posterior, offers_of_values
 from epiteach.sampling.checking import Default, warn_user, whole
 from epiteach.sampling.fit_record import FIT, FitRecord
 from epiteach.sampling.posterior import Posterior
 
 
 @dataclass(frozen=True)
-class Chosen:
+class ChosenDraws:
     """What the runs are made from."""
 
-    offers: Mapping[Source, Mapping[str, Any]]  # a number, or an array by run, for each name
-    method: str = "ode"  # as the draws were fitted
+    offers: Offers  # for each name, a number or an array by run
+    method: str = "ode"  # the method and the step with which the draws were fitted
     dt: float | None = None
-    way_out: str = NOT_FITTED  # if a parameter has no value
-    is_table: bool = False
-    states: np.ndarray | None = None  # by (run, state), at the last report, after a filter
-    tallies: Mapping[str, np.ndarray] = field(default_factory=dict)  # by run, beside those
+    advice: str = NOT_FITTED  # what to tell the user if a parameter has no value
+    is_table: bool = False  # whether the user gave a table of draws
+    states: np.ndarray | None = None  # after a filter: by (run, state), at the last report
+    tallies: Mapping[str, np.ndarray] = field(default_factory=dict)  # by run, with those states
 
 
-def number_of_runs(post: Any, runs: int) -> int:
+def number_of_runs(post: object, runs: int) -> int:
     """As many as were asked for, or else one for each row of a table."""
     if not isinstance(post, pd.DataFrame):
         return whole(runs, "runs")
-    if not len(post):
+    if len(post) == 0:
         raise ValueError("The table of draws has no rows. Give it one for each run.")
     if isinstance(runs, Default):
         return len(post)
-    if len(post) not in (1, whole(runs, "runs")):
+
+    asked_for = whole(runs, "runs")
+    if len(post) not in (1, asked_for):  # a single row serves for every run
         raise ValueError(
             f"A table gives one run for each of its {len(post):,} rows, but runs is {runs:,}. "
             f"Leave runs out, or pick some rows, as with table.sample({runs})."
         )
-    return int(runs)
+    return asked_for
 
 
-def for_prediction(problem: Prepared, post: Any, runs: int, rng: np.random.Generator) -> Chosen:
+def for_prediction(
+    problem: Prepared,
+    post: Posterior | pd.DataFrame | Mapping[str, float] | None,
+    runs: int,
+    rng: np.random.Generator,
+) -> ChosenDraws:
     """Draws from a posterior, a table, one set of values or, with None, the priors."""
     if post is None:
-        problem.check_priors()
-        drawn = prior_draws(problem.unknowns, runs, rng)
-        return Chosen({Source.DRAWS: dict(zip(problem.priors, drawn.T, strict=True))})
+        return _from_priors(problem, runs, rng)
     if isinstance(post, Posterior):
         check_posterior(problem, post, Use.PREDICTION)
-        return Chosen(offers_of_posterior(post, post.pick(runs, rng)), *method_of(post))
+        method, dt = method_of(post)
+        return ChosenDraws(offers_of_posterior(post, post.pick(runs, rng)), method, dt)
     if isinstance(post, pd.DataFrame):
         return _from_table(problem, post, Use.PREDICTION)
-    return Chosen(offers_of_values(post), way_out="Add it to theta.")
+    return ChosenDraws(offers_of_values(post), advice="Add it to theta.")
 
 
-def for_forecast(problem: Prepared, post: Any, runs: int, rng: np.random.Generator) -> Chosen:
-    """The same, with each run's state at the last report if the outbreak is a random one."""
+def for_forecast(
+    problem: Prepared,
+    post: Posterior | ParticleFilter | pd.DataFrame,
+    runs: int,
+    rng: np.random.Generator,
+) -> ChosenDraws:
+    """Draws for a forecast, with each run's state at the last report if the outbreak is random."""
     if isinstance(post, ParticleFilter):
         return _from_filter(problem, post, runs, rng)
     if isinstance(post, pd.DataFrame):
@@ -77,28 +88,38 @@ def for_forecast(problem: Prepared, post: Any, runs: int, rng: np.random.Generat
             "Forecast from the result of et.fit, et.pmcmc or et.particle_filter, or from a table "
             "of draws."
         )
-    if method_of(post)[0] != "ode":
+    if method_of(post).name != "ode":
         return _from_paths(problem, post, runs, rng)
     check_posterior(problem, post, Use.FORECAST)
-    return Chosen(offers_of_posterior(post, post.pick(runs, rng)))
+    return ChosenDraws(offers_of_posterior(post, post.pick(runs, rng)))
 
 
-def _from_table(problem: Prepared, table: pd.DataFrame, use: Use) -> Chosen:
+def _from_priors(problem: Prepared, runs: int, rng: np.random.Generator) -> ChosenDraws:
+    problem.check_priors()
+    points = prior_draws(problem.unknowns, runs, rng)
+    by_name = dict(zip(problem.priors, points.T, strict=True))
+    return ChosenDraws({Source.DRAWS: by_name})
+
+
+def _from_table(problem: Prepared, table: pd.DataFrame, use: Use) -> ChosenDraws:
+    # After reset_index(), a posterior's table has these two columns, which are not parameters.
     labels = [name for name in ("chain", "draw") if name in table and name not in problem.used]
     offers = offers_of_values(table.drop(columns=labels), as_draws=True)
-    way_out = "Add a column for it to the table of draws."
+    advice = "Add a column for it to the table of draws."
     if FIT not in table.attrs:
-        return Chosen(offers, way_out=way_out, is_table=True)
+        return ChosenDraws(offers, advice=advice, is_table=True)
+
     record = FitRecord.from_json(table.attrs[FIT])
     check_fit(problem, record, use)
     if use is Use.FORECAST:
-        _warn_of_edits(problem, offers.get(Source.THETA, {}))
-    return Chosen(offers, record.method, record.dt, way_out, is_table=True)
+        edited_columns = offers.get(Source.THETA, {})
+        _warn_of_edits(problem, edited_columns)
+    return ChosenDraws(offers, record.method, record.dt, advice=advice, is_table=True)
 
 
-def _warn_of_edits(problem: Prepared, columns: Mapping[str, np.ndarray]) -> None:
-    """A row of a table is the parameters of a whole outbreak, from its start."""
-    for name, column in columns.items():
+def _warn_of_edits(problem: Prepared, edited_columns: Mapping[str, np.ndarray]) -> None:
+    """A row of a table is the parameters of a whole outbreak, so an edit changes the past too."""
+    for name, column in edited_columns.items():
         if name in problem.used and np.any(column != problem.fixed.get(name)):
             warn_user(
                 f"The column {name} is not the posterior's own, and a table's values hold from "
@@ -107,38 +128,46 @@ def _warn_of_edits(problem: Prepared, columns: Mapping[str, np.ndarray]) -> None
             )
 
 
-def _from_paths(problem: Prepared, post: Posterior, runs: int, rng: np.random.Generator) -> Chosen:
-    """Each of a pMCMC fit's paths goes with the draw that made it."""
+def _from_paths(
+    problem: Prepared, post: Posterior, runs: int, rng: np.random.Generator
+) -> ChosenDraws:
+    """Pick among the ends of a pMCMC fit's paths, each with the draw that made it."""
     if post.paths is None:
         raise ValueError("This run was interrupted in warm-up, so it has no paths. Run it again.")
-    last = post.paths.index.unique("time")[-1]
-    ends = post.paths.xs(last, level="time")
-    _check_ends_here(problem, [last], ends)
+    path_times = post.paths.index.unique("time")
+    last_states = cast(pd.DataFrame, post.paths.xs(path_times[-1], level="time"))
+    _check_ends_at_last_report(problem, path_times, last_states)
     check_posterior(problem, post, Use.FORECAST)
-    picked = rng.choice(len(ends), runs, replace=runs > len(ends))
-    rows = post.to_frame().index.get_indexer(ends.index[picked])
-    return Chosen(
-        offers_of_posterior(post, rows),
-        *method_of(post),
-        states=ends.to_numpy()[picked],
-        tallies={name: by_draw.ravel()[rows] for name, by_draw in post.tallies.items()},
+
+    # Only some draws keep a path. The paths' labels, (chain, draw), say which.
+    picked_paths = rng.choice(len(last_states), runs, replace=runs > len(last_states))
+    picked_draws = post.to_frame().index.get_indexer(last_states.index[picked_paths])
+    method, dt = method_of(post)
+    return ChosenDraws(
+        offers_of_posterior(post, picked_draws),
+        method,
+        dt,
+        states=last_states.to_numpy()[picked_paths],
+        tallies={name: by_draw.ravel()[picked_draws] for name, by_draw in post.tallies.items()},
     )
 
 
 def _from_filter(
     problem: Prepared, result: ParticleFilter, runs: int, rng: np.random.Generator
-) -> Chosen:
+) -> ChosenDraws:
+    """Pick among a filter's last particles, by their weights."""
     if result.failure:
         raise ValueError(f"There is nothing to forecast from. {result.failure}")
     particles = result.particles
-    _check_ends_here(problem, list(result.logliks.index[-1:]), particles)
+    _check_ends_at_last_report(problem, result.logliks.index, particles)
     record, tallies = result.for_forecast()
     check_fit(problem, record, Use.FORECAST)
     picked = rng.choice(len(particles), runs, p=result.weights)
+
     # The filter's theta overruled its problem's fixed values, but not any that were fixed since.
-    fixed_since = {name for name, x in problem.fixed.items() if record.fixed.get(name) != x}
-    theta = {name: x for name, x in result.theta.items() if name not in fixed_since}
-    return Chosen(
+    fixed_since = {name for name, value in problem.fixed.items() if record.fixed.get(name) != value}
+    theta = {name: value for name, value in result.theta.items() if name not in fixed_since}
+    return ChosenDraws(
         {Source.ESTIMATE: theta},
         result.method,
         result.dt,
@@ -147,8 +176,10 @@ def _from_filter(
     )
 
 
-def _check_ends_here(problem: Prepared, last_time: list, states: pd.DataFrame) -> None:
-    if last_time != [problem.times[-1]] or tuple(states.columns) != problem.model.states:
+def _check_ends_at_last_report(problem: Prepared, times: pd.Index, states: pd.DataFrame) -> None:
+    """Insist that these are the model's states, and that the `times` reach its last report."""
+    reaches_last_report = len(times) > 0 and times[-1] == problem.times[-1]
+    if not reaches_last_report or tuple(states.columns) != problem.model.states:
         raise ValueError(
             "The hidden states do not end at this problem's last report. Forecast with the problem "
             "that was fitted or filtered, all the way through."

@@ -7,75 +7,108 @@ share times that day's infections. That sum becomes a `Tally`, which the model a
 import ast
 import copy
 from collections.abc import Callable, Collection, Mapping
-from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from epiteach.data.periods import CLOSE
 from epiteach.engine.hoisting import factors_of, product_of
+from epiteach.inference.schedule import Spans, minimum_from_here_on, position_of
 from epiteach.models.covariates import Covariate
 from epiteach.models.definition import Definition
 from epiteach.models.expression import Expression
 from epiteach.sampling.checking import plain
 
-Factors = list[tuple[ast.expr, bool]]  # as `factors_of` gives them
-Terms = list[tuple[int, Factors]]  # each flow's position, and the factors of its weight
+# The factors of a product, each with whether it is in the numerator, as `factors_of` gives them.
+_Factors: TypeAlias = list[tuple[ast.expr, bool]]
+
+# A weighted sum of flows: each flow's position, and the factors of its weight.
+_WeightedFlows: TypeAlias = list[tuple[int, _Factors]]
 
 
-class Reading(NamedTuple):
+class DailyReading(NamedTuple):
     """How one series of counts reads a covariate."""
 
     daily: Covariate  # each value holds from the start of the first day that it is for
-    within: np.ndarray  # the times of the changes that divide a period
-    in_doubt: np.ndarray  # those of the changes on a last day, taken for the whole period
+    changes_within: np.ndarray  # the times of the changes that divide a period
+    doubtful_changes: np.ndarray  # those on a last day, taken for the whole period but unclear
 
 
-def read_by_day(covariate: Covariate, opens: np.ndarray, ends: np.ndarray, until: float) -> Reading:
+def read_by_day(covariate: Covariate, spans: Spans, last_time: float) -> DailyReading:
     """Work out which days each row is for, given the counts' periods, which do not overlap.
 
     A row is for its own day and those that follow, as it is with daily counts. But a table with a
     row for each count dates that row by the period's last day, and means it for the whole period.
     """
+    # Every array below has an entry for each of the covariate's rows. First find the row's period.
     times = covariate.times
-    period = np.minimum(np.searchsorted(ends, times - CLOSE), len(ends) - 1)
-    opening, end = opens[period], ends[period]
+    period = np.minimum(position_of(times, spans.ends), len(spans.ends) - 1)
+    opening = spans.opens[period]
+    end = spans.ends[period]
     in_period = (times > opening + CLOSE) & (times < end + CLOSE)
     on_last_day = in_period & (times > end - CLOSE)
-    is_change = in_period & np.isin(times, covariate.changes(-np.inf, until))
-    own_day = np.maximum(np.ceil(times - CLOSE) - 1, opening)
+    is_change = in_period & np.isin(times, covariate.changes(-np.inf, last_time))
 
-    alone = ~np.isin(period, period[in_period & ~on_last_day])
-    for_whole_period = on_last_day & (alone | on_last_day[is_change].all())
-    follows_last_count = np.abs(np.r_[-np.inf, times[:-1]] - opening) < CLOSE
-    could_divide = is_change & (own_day > opening + CLOSE)
+    # A row on a last day is for the whole period if it is the period's only row, or if the
+    # covariate never changes on any other day.
+    periods_with_earlier_rows = period[in_period & ~on_last_day]
+    is_only_row = ~np.isin(period, periods_with_earlier_rows)
+    changes_only_on_last_days = on_last_day[is_change].all()
+    for_whole_period = on_last_day & (is_only_row | changes_only_on_last_days)
 
-    begins = np.where(for_whole_period, opening, np.where(in_period, own_day, times))
-    begins = np.minimum.accumulate(begins[::-1])[::-1]  # a row for a whole period hides those in it
-    last_at_its_time = np.r_[begins[:-1] < begins[1:], True]
-    return Reading(
-        Covariate(begins[last_at_its_time], covariate.values[last_at_its_time]),
-        within=times[could_divide & ~for_whole_period],
-        in_doubt=times[could_divide & for_whole_period & ~follows_last_count],
+    # A time is the end of its day, so the row for day 5 holds from time 4.
+    start_of_day = np.maximum(np.ceil(times - CLOSE) - 1, opening)
+    holds_from = np.where(in_period, start_of_day, times)
+    holds_from = np.where(for_whole_period, opening, holds_from)
+
+    # A row for a whole period hides the earlier rows in that period.
+    holds_from = minimum_from_here_on(holds_from)
+    is_visible = np.append(holds_from[:-1] < holds_from[1:], True)
+
+    # If the row before is at the end of the period before, the table has a row for each count,
+    # and there is no doubt of what it means.
+    previous_times = np.append(-np.inf, times[:-1])
+    follows_previous_count = np.abs(previous_times - opening) < CLOSE
+    changes_after_first_day = is_change & (start_of_day > opening + CLOSE)
+    is_doubtful = changes_after_first_day & for_whole_period & ~follows_previous_count
+
+    return DailyReading(
+        daily=Covariate(holds_from[is_visible], covariate.values[is_visible]),
+        changes_within=times[changes_after_first_day & ~for_whole_period],
+        doubtful_changes=times[is_doubtful],
     )
+
+
+class TallyTerm(NamedTuple):
+    """One flow of a tally."""
+
+    flow: int  # its position among the model's flows
+    weight: Expression
 
 
 class Tally(NamedTuple):
     """A weighted sum of flows over the periods of one series."""
 
     name: str
-    terms: list[tuple[int, Expression]]  # each flow's position, and its weight
+    terms: list[TallyTerm]
 
 
 class Rewriter:
     """Rewrites one series' formula, with a tally for each product of a covariate and flows.
 
+    For example, ``c * share * S_to_I + 1`` becomes ``tally * c + 1``, where the tally adds up
+    S_to_I with each day's share as its weight.
+
     Parameters
     ----------
+    formula : Expression
+    model : Definition
+    series : int
+        The position of the series, which becomes part of each tally's name.
     daily_names : dict
-        For each covariate that changes within a period, the name of its `Reading.daily`.
-    moving : collection of str
-        The other names that change in time. They stay outside the tallies.
+        For each covariate that changes within a period, the name of its `DailyReading.daily`.
+    time_varying : collection of str
+        The other names that change in time, such as the states. No weight may use them.
 
     Attributes
     ----------
@@ -90,108 +123,155 @@ class Rewriter:
         model: Definition,
         series: int,
         daily_names: Mapping[str, str],
-        moving: Collection[str],
+        time_varying: Collection[str],
     ) -> None:
-        self.formula, self.series, self.daily_names = formula, series, daily_names
-        self.spellings, self.moving = model.states, {plain(name) for name in moving}
-        self.flows = {plain(flow.name): k for k, flow in enumerate(model.flows)}
+        self._formula = formula
+        self._series = series
+        self._daily_names = daily_names
+        self._state_names = model.states
+        self._time_varying = {plain(name) for name in time_varying}
+        self._flow_positions = {plain(flow.name): k for k, flow in enumerate(model.flows)}
+
         self.tallies: list[Tally] = []
         self.result = self._as_formula(self._rewrite(formula.source))
 
+    def _rewrite(self, node: ast.expr) -> ast.expr:
+        """The same part of the formula, with tallies wherever they can be used."""
+        if not self._uses(node, self._daily_names):
+            return node
+        node = self._expanded(node)
+
+        # Read the node as a product, and sort its factors.
+        weights: _Factors = []
+        with_flows: _Factors = []
+        others: _Factors = []
+        for factor, in_numerator in self._expanded_factors(node):
+            if self._uses(factor, self._flow_positions):
+                with_flows.append((factor, in_numerator))
+            elif self._is_daily_weight(factor):
+                weights.append((factor, in_numerator))
+            else:
+                others.append((factor, in_numerator))
+
+        weighted_flows = self._flows_in_only_factor(with_flows, weights) if weights else None
+        if weighted_flows is None:
+            # This is not a covariate times flows, but one of its operands may be.
+            return _with_operands_changed(node, self._rewrite)
+
+        outside_tally = [(self._rewrite(factor), in_numerator) for factor, in_numerator in others]
+        tally = self._add_tally(weighted_flows)
+        tally_in_numerator = (tally, True)
+        return product_of([tally_in_numerator, *outside_tally])
+
     def _as_formula(self, source: ast.expr) -> Expression:
-        return self.formula.rewritten(source, self.formula.parts, self.spellings)
+        return self._formula.rewritten(source, self._formula.parts, self._state_names)
 
     def _uses(self, node: ast.expr, names: Collection[str]) -> bool:
+        """Whether the node, or a named part in it, uses any of these names."""
         return any(plain(name) in names for name in self._as_formula(node).names)
 
-    def _opened(self, node: ast.expr) -> ast.expr:
-        """The same, but with a named part, or a weighted sum over groups, written out."""
+    def _is_daily_weight(self, node: ast.expr) -> bool:
+        return self._uses(node, self._daily_names) and not self._uses(node, self._time_varying)
+
+    def _expanded(self, node: ast.expr) -> ast.expr:
+        """The node itself, or its definition if it is a named part or a sum over groups."""
         match node:
-            case ast.Name(name) if name in self.formula.parts:
-                return self._opened(self.formula.parts[name].source)
-            case ast.Call(ast.Name("positive_part"), [count]):  # a flow's count is never negative
-                return self._opened(count) if self._uses(count, self.flows) else node
+            case ast.Name(name) if name in self._formula.parts:
+                return self._expanded(self._formula.parts[name].source)
+            case ast.Call(ast.Name("positive_part"), [count]):
+                if self._uses(count, self._flow_positions):  # a flow's count is never negative
+                    return self._expanded(count)
             case ast.Call(ast.Name("dot"), [ast.Tuple(weights), ast.Tuple(terms)]):
-                pairs = zip(weights, terms, strict=True)
-                products: list[ast.expr] = [ast.BinOp(w, ast.Mult(), x) for w, x in pairs]
-                return reduce(lambda a, b: ast.BinOp(a, ast.Add(), b), products)
+                return _sum_of_products(weights, terms)
         return node
 
-    def _rewrite(self, node: ast.expr) -> ast.expr:
-        if not self._uses(node, self.daily_names):
-            return node
-        node = self._opened(node)
-        factors = self._factors(node)
-        weights = [x for x in factors if self._is_daily_weight(x[0])]
-        of_flows = [x for x in factors if self._uses(x[0], self.flows)]
-        terms = self._terms_of_only(of_flows, weights) if weights else None
-        if not terms:
-            return _with_children(node, self._rewrite)
-        rest = [x for x in factors if x not in weights + of_flows]
-        outside = [(self._rewrite(factor), above) for factor, above in rest]
-        return product_of([(self._new_tally(terms), True), *outside])
-
-    def _factors(self, node: ast.expr, above: bool = True) -> Factors:
-        """The factors of a product, with those of its named parts that matter here."""
-        found: Factors = []
-        for factor, side in factors_of(node, above):
-            is_part = isinstance(factor, ast.Name) and factor.id in self.formula.parts
-            if is_part and self._uses(factor, {*self.daily_names, *self.flows}):
-                found += self._factors(self._opened(factor), side)
+    def _expanded_factors(self, node: ast.expr, in_numerator: bool = True) -> _Factors:
+        """The factors of a product. A named part with a covariate or a flow in it is split too."""
+        covariates_and_flows = {*self._daily_names, *self._flow_positions}
+        factors: _Factors = []
+        for factor, factor_in_numerator in factors_of(node, in_numerator):
+            is_part = isinstance(factor, ast.Name) and factor.id in self._formula.parts
+            if is_part and self._uses(factor, covariates_and_flows):
+                factors += self._expanded_factors(self._expanded(factor), factor_in_numerator)
             else:
-                found.append((factor, side))
-        return found
+                factors.append((factor, factor_in_numerator))
+        return factors
 
-    def _is_daily_weight(self, node: ast.expr) -> bool:
-        return self._uses(node, self.daily_names) and not self._uses(node, self.moving)
+    def _flows_in(self, node: ast.expr, weights: _Factors) -> _WeightedFlows | None:
+        """The flows and their weights, if `node` is nothing but a weighted sum of flows.
 
-    def _terms(self, node: ast.expr, weights: Factors) -> Terms | None:
-        """The flows and their weights, if `node` is nothing but a weighted sum of flows."""
-        node = self._opened(node)
+        `weights` are the factors by which the whole node is multiplied.
+        """
+        node = self._expanded(node)
         match node:
-            case ast.Name(name) if name in self.flows:
-                return [(self.flows[name], weights)]
+            case ast.Name(name) if name in self._flow_positions:
+                return [(self._flow_positions[name], weights)]
             case ast.BinOp(left, ast.Add(), right):
-                first, second = self._terms(left, weights), self._terms(right, weights)
-                return first + second if first and second else None
+                left_flows = self._flows_in(left, weights)
+                right_flows = self._flows_in(right, weights)
+                if left_flows is not None and right_flows is not None:
+                    return left_flows + right_flows
             case ast.BinOp(op=ast.Mult() | ast.Div()):
-                factors = factors_of(node)
-                moving = [x for x in factors if self._uses(x[0], self.moving)]
-                more_weights = [x for x in factors if x not in moving]
-                return self._terms_of_only(moving, weights + more_weights)
+                varying: _Factors = []
+                all_weights = list(weights)
+                for factor, in_numerator in factors_of(node):
+                    if self._uses(factor, self._time_varying):
+                        varying.append((factor, in_numerator))
+                    else:
+                        all_weights.append((factor, in_numerator))
+                return self._flows_in_only_factor(varying, all_weights)
         return None
 
-    def _terms_of_only(self, factors: Factors, weights: Factors) -> Terms | None:
-        """The same for some factors of a product. There must be only one, above the line."""
-        match factors:
-            case [(factor, True)]:
-                return self._terms(factor, weights)
-        return None
+    def _flows_in_only_factor(self, factors: _Factors, weights: _Factors) -> _WeightedFlows | None:
+        """The same for some factors. A product of flows, or a division by one, is not a sum."""
+        if len(factors) != 1:
+            return None
+        factor, in_numerator = factors[0]
+        if not in_numerator:
+            return None
+        return self._flows_in(factor, weights)
 
-    def _by_day(self, node: ast.expr) -> ast.expr:
-        """The same, with each covariate's daily values in its place."""
-        if not self._uses(node, self.daily_names):
+    def _with_daily_names(self, node: ast.expr) -> ast.expr:
+        """The same part of the formula, with each covariate's daily values in its place."""
+        if not self._uses(node, self._daily_names):
             return node
-        node = self._opened(node)
+        node = self._expanded(node)
         if isinstance(node, ast.Name):
-            return ast.Name(self.daily_names[node.id])
-        return _with_children(node, self._by_day)
+            return ast.Name(self._daily_names[node.id])
+        return _with_operands_changed(node, self._with_daily_names)
 
-    def _new_tally(self, terms: Terms) -> ast.expr:
-        weights = [(flow, self._by_day(product_of(factors))) for flow, factors in terms]
-        written = " + ".join(f"{ast.unparse(weight)} * flow {flow}" for flow, weight in weights)
-        name = f"tally {self.series}: {written}"
+    def _add_tally(self, weighted_flows: _WeightedFlows) -> ast.expr:
+        """Add a tally, unless an equal one is there already, and return its name as a node."""
+        terms = []
+        texts = []
+        for flow, factors in weighted_flows:
+            weight = self._with_daily_names(product_of(factors))
+            texts.append(f"{ast.unparse(weight)} * flow {flow}")
+            terms.append(TallyTerm(flow, self._as_formula(weight)))
+
+        # The name spells out the sum. A forecast finds a filter's tallies by their names.
+        name = f"tally {self._series}: {' + '.join(texts)}"
         if all(tally.name != name for tally in self.tallies):
-            self.tallies.append(Tally(name, [(k, self._as_formula(x)) for k, x in weights]))
+            self.tallies.append(Tally(name, terms))
         return ast.Name(name)
 
 
-def _with_children(node: ast.expr, change: Callable[[ast.expr], ast.expr]) -> ast.expr:
+def _sum_of_products(weights: list[ast.expr], terms: list[ast.expr]) -> ast.expr:
+    pairs = zip(weights, terms, strict=True)
+    products = [ast.BinOp(weight, ast.Mult(), term) for weight, term in pairs]
+    total = products[0]
+    for product in products[1:]:
+        total = ast.BinOp(total, ast.Add(), product)
+    return total
+
+
+def _with_operands_changed(node: ast.expr, change: Callable[[ast.expr], ast.expr]) -> ast.expr:
     """A copy of the node in which each operand has been changed."""
-    twin = copy.copy(node)
+    changed = copy.copy(node)
     for field, value in ast.iter_fields(node):
-        if isinstance(value, ast.expr) and field != "func":
-            setattr(twin, field, change(value))
+        if isinstance(value, ast.expr) and field != "func":  # a function's name is no operand
+            setattr(changed, field, change(value))
         elif isinstance(value, list):
-            setattr(twin, field, [change(x) if isinstance(x, ast.expr) else x for x in value])
-    return twin
+            items = [change(item) if isinstance(item, ast.expr) else item for item in value]
+            setattr(changed, field, items)
+    return changed

@@ -1,4 +1,4 @@
-"""What each draw of a fit says of each report."""
+"""The log density of each report under each draw of a fit, for `compare` and `to_arviz`."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,15 @@ from epiteach.models.sources import offers_of_posterior
 from epiteach.sampling.checking import fits_in_memory
 from epiteach.sampling.posterior import Posterior
 
-CHUNK = 1000  # draws whose whole solutions are held at once
+DRAWS_PER_CHUNK = 1000  # the whole solutions of so many draws are held at once
+BYTES_PER_NUMBER = 24.0  # a float, and two working copies of it
+
+
+def chains_and_draws(post: Posterior) -> tuple[int, int]:
+    """The number of chains, and the number of draws in each."""
+    any_quantity = next(iter(post.draws.values()))
+    chains, draws = any_quantity.shape
+    return chains, draws
 
 
 def every_draw(problem: Prepared, post: Posterior) -> np.ndarray:
@@ -21,10 +29,13 @@ def every_draw(problem: Prepared, post: Posterior) -> np.ndarray:
             raise ValueError(
                 f"post has no draws of {name!r}. Give the problem that it was fitted to."
             )
-    draws = next(iter(post.draws.values())).size
-    size = 24.0 * draws * problem.y.size
+    chains, draws_per_chain = chains_and_draws(post)
+    draws = chains * draws_per_chain
+    size = BYTES_PER_NUMBER * draws * problem.y.size
     fits_in_memory(size, "A number for each draw and report", "Fit with fewer draws.")
-    known = problem.resolve(offers_of_posterior(post, np.arange(draws)), way_out=NOT_FITTED).values
+
+    offers = offers_of_posterior(post, np.arange(draws))
+    known = problem.resolve(offers, way_out=NOT_FITTED).values
     return problem.values_by_run(known, draws)
 
 
@@ -36,27 +47,34 @@ def runs_in_chunks(
     rng: np.random.Generator | None = None,
 ) -> Iterator[Known]:
     """Run the model for each row of `values`, and give all that is known of some runs at a time."""
-    dynamics, rows = problem.engine.dynamics(method, dt), range(len(problem.times))
-    for first in range(0, len(values), CHUNK):
-        chunk = values[first : first + CHUNK]
-        states = dynamics.run(chunk, rows, None, np.random.default_rng(rng))
+    dynamics = problem.engine.dynamics(method, dt)
+    rows = range(len(problem.times))
+    for first in range(0, len(values), DRAWS_PER_CHUNK):
+        chunk = values[first : first + DRAWS_PER_CHUNK]
+        states = dynamics.run(chunk, rows, past=None, rng=np.random.default_rng(rng))
         yield problem.reporting.known(chunk, states, rows)
 
 
 def log_densities(problem: Prepared, values: np.ndarray) -> np.ndarray:
     """The log density of each report, by (draw, report, series). A missing report has 0."""
-    return np.concatenate([log_densities_in(problem, x) for x in runs_in_chunks(problem, values)])
+    chunks = [log_densities_in(problem, known) for known in runs_in_chunks(problem, values)]
+    return np.concatenate(chunks)
 
 
 def log_densities_in(problem: Prepared, known: Known) -> np.ndarray:
-    """The same for runs that have been made."""
+    """The same for runs that have already been made."""
     by_series = []
-    for k, density in enumerate(problem.observations):
+    for k, observation in enumerate(problem.observations):
         expected = problem.reporting.expected(k, known)
-        # A setting need make sense only where there is a report.
-        seen = ~np.isnan(problem.y[:, k])
-        there = {x: np.broadcast_to(known[x], expected.shape)[:, seen] for x in density.names}
+
+        # Leave out the rows with no report, because a setting need not be valid in those.
+        is_reported = ~np.isnan(problem.y[:, k])
+        at_reports = {}
+        for name in observation.names:
+            at_reports[name] = np.broadcast_to(known[name], expected.shape)[:, is_reported]
+
         terms = np.zeros(expected.shape)
-        terms[:, seen] = density.logpdf(problem.y[seen, k], expected[:, seen], there)
+        y = problem.y[is_reported, k]
+        terms[:, is_reported] = observation.logpdf(y, expected[:, is_reported], at_reports)
         by_series.append(terms)
     return np.stack(by_series, axis=-1)

@@ -9,13 +9,13 @@ Both functions take the same steps:
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epiteach.inference import chosen_draws
 from epiteach.inference.filtering import ParticleFilter
+from epiteach.inference.pointwise import BYTES_PER_NUMBER
 from epiteach.inference.prediction_table import extra_columns, tabulate
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem, prepare
@@ -25,7 +25,8 @@ from epiteach.sampling.checking import Default, Seed, fits_in_memory, most_unusu
 from epiteach.sampling.posterior import Posterior
 
 RUNS = Default(500)
-STEP = 1 / 8  # days, for a random method, unless the draws were fitted with another
+DEFAULT_DT = 1 / 8  # days, for a random method, unless the draws were fitted with another step
+_USUAL_AHEAD = 100  # reports; a message blames whichever of runs and ahead is further above usual
 
 
 def predict(
@@ -38,7 +39,7 @@ def predict(
     method: str | None = None,
     dt: float | None = None,
     covariates: pd.DataFrame | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, object] | None = None,
     include: Iterable[str] = (),
 ) -> pd.DataFrame:
     """Run the outbreak afresh from its start, once for each draw of the parameters, and observe it.
@@ -71,13 +72,16 @@ def predict(
         of observation models, each series has its own, as in "deaths_reported". For an array of
         (run, time), unstack a column: ``predict(problem).reported.unstack()``.
     """
-    prepared, rng = prepare(problem), np.random.default_rng(rng)
-    runs, ahead = chosen_draws.number_of_runs(post, runs), whole(ahead, "ahead", 0)
+    prepared = prepare(problem)
+    rng = np.random.default_rng(rng)
+    runs = chosen_draws.number_of_runs(post, runs)
+    ahead = whole(ahead, "ahead", least=0)
     extras = extra_columns(prepared, include)
     _check_size(prepared, runs, ahead, len(extras))
+
     chosen = chosen_draws.for_prediction(prepared, post, runs, rng)
     if dt is None:
-        dt = chosen.dt or STEP
+        dt = chosen.dt or DEFAULT_DT
     chosen = replace(chosen, method=method or chosen.method, dt=dt)
     projection = project(
         prepared, chosen, runs, rng, ahead=ahead, first_row=0, fixed=fixed, covariates=covariates
@@ -93,7 +97,7 @@ def forecast(
     rng: Seed = None,
     *,
     covariates: pd.DataFrame | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, object] | None = None,
     include: Iterable[str] = (),
 ) -> pd.DataFrame:
     """Carry this very outbreak on from its last report, for `ahead` more.
@@ -104,33 +108,39 @@ def forecast(
     last report. The other arguments and the result are as in `predict`, but the table holds only
     the new times.
     """
-    prepared, rng = prepare(problem), np.random.default_rng(rng)
-    runs, ahead = chosen_draws.number_of_runs(post, runs), whole(ahead, "ahead")
+    prepared = prepare(problem)
+    rng = np.random.default_rng(rng)
+    runs = chosen_draws.number_of_runs(post, runs)
+    ahead = whole(ahead, "ahead")
     extras = extra_columns(prepared, include)
     _check_size(prepared, runs, ahead, len(extras))
+
     chosen = chosen_draws.for_forecast(prepared, post, runs, rng)
-    first = len(prepared.times)
     projection = project(
         prepared,
         chosen,
         runs,
         rng,
         ahead=ahead,
-        first_row=first,
+        first_row=len(prepared.times),
         fixed=fixed,
         covariates=covariates,
     )
     return tabulate(projection, projection.states(rng), extras, rng)
 
 
-def _check_size(problem: Prepared, runs: int, ahead: int, extra_columns: int) -> None:
+def _check_size(problem: Prepared, runs: int, ahead: int, extra_column_count: int) -> None:
     """Refuse a table that could not be held, before any part of it is made."""
     rows = len(problem.times) + ahead
-    columns = len(problem.description.model.states) + 2 * len(problem.observations) + extra_columns
-    bytes_for_run = 24.0 * (rows * columns + len(problem.names))  # with its working copies
-    fits_in_memory(
-        runs * bytes_for_run + rows * BYTES_FOR_ROW,
-        f"{runs:,} runs of {rows:,} reports",
-        most_unusual((runs, RUNS, "Ask for fewer runs."), (ahead, 100, "Give a smaller ahead=.")),
+    report_columns = 2 * len(problem.observations)  # "expected" and "reported"
+    columns = len(problem.description.model.states) + report_columns + extra_column_count
+    bytes_per_run = BYTES_PER_NUMBER * (rows * columns + len(problem.names))
+    advice = most_unusual(
+        (runs, RUNS, "Ask for fewer runs."), (ahead, _USUAL_AHEAD, "Give a smaller ahead=.")
     )
-    problem.walks.check_ahead(ahead * problem.schedule.lead.step.length)
+    fits_in_memory(
+        runs * bytes_per_run + rows * BYTES_FOR_ROW, f"{runs:,} runs of {rows:,} reports", advice
+    )
+
+    days_ahead = ahead * problem.schedule.lead.step.length
+    problem.walks.check_ahead(days_ahead)

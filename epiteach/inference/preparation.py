@@ -1,8 +1,8 @@
 """The one step from a `Problem` to the engine: every name gets a place, and every date a time."""
 
 import copy
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple, Self
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,32 +10,29 @@ import pandas as pd
 from epiteach.engine.description import Formula, ProblemDescription, Unknowns
 from epiteach.inference import reports
 from epiteach.inference.observe import Observation
+from epiteach.inference.problem_arguments import Arguments, CheckedArguments
 from epiteach.inference.reporting import Reporter, ReportFormulas
 from epiteach.inference.schedule import Schedule
+from epiteach.inference.stated_priors import (
+    check_every_parameter,
+    read_fixed_and_priors,
+    unused_prior_error,
+)
 from epiteach.inference.walks import Walks
 from epiteach.models import timeline
 from epiteach.models.covariates import Covariate, among, check_cover, read_covariates
 from epiteach.models.model import Model
-from epiteach.models.parameters import as_dict, numbers, numbers_by_run, require, respelt
+from epiteach.models.parameters import numbers, numbers_by_run, respelt
+from epiteach.models.protocol import Known
 from epiteach.models.sources import Offers, Resolved, Source, Wanted, offers_of_values, resolve
 from epiteach.models.start import Start
-from epiteach.sampling.checking import finite, plain, suggest
-from epiteach.sampling.priors import RandomWalk, Step, as_prior
+from epiteach.sampling.priors import Step
 
+# The engine takes two settings for every observation model. This formula fills any spare place.
+_SETTINGS_PER_SERIES = 2
 _UNUSED_SETTING = Formula("(1.0)", ())
 
-
-class Arguments(NamedTuple):
-    """What a `Problem` is made from."""
-
-    model: Model
-    start: Any
-    data: Any
-    observe: Any
-    priors: Any
-    fixed: Any
-    covariates: pd.DataFrame | None
-    t0: Any
+_NO_SLOT = -1  # in `Unknowns.links`
 
 
 class Prepared:
@@ -43,18 +40,32 @@ class Prepared:
 
     Attributes
     ----------
-    arguments : Arguments
-        With each group's own priors and fixed values, and each series with its own times.
+    arguments : CheckedArguments
+        What the problem was made from.
+    model : Definition
+    start : Start
+    schedule : Schedule
+        The reports in one table, and the period that each covers.
+    times : Index
+        The date or day number of each row of that table.
+    y : ndarray
+        The reports by (row, series), with NaN for a missing one.
+    series_names : list
+        The keys of `observe`. The list is empty if `observe` is not a dict.
     used : tuple of str
         The parameters and covariates that the formulas use.
     names : tuple of str
-        Those, the walks' sds and steps, and more: the order of every array of `values`.
+        The order of every array of `values`: the `used` names, then the walks' sds and steps, and
+        then the covariates that are applied day by day.
     fixed, covariates : dict
         Those that are used.
+    walks : Walks
     priors : dict
-        With one for each step of a walk.
-    y : ndarray
-        The data by (row, series).
+        A prior for each parameter to estimate. Each step of a walk is one such parameter.
+    line : Timeline
+        The times at which anything jumps: a report, a covariate or a walk.
+    description : ProblemDescription
+        All that the engine is told of the problem.
     engine, reporting, observations
         The parts of `models/protocol.py`. Each observation model is a `Density`.
     """
@@ -64,54 +75,180 @@ class Prepared:
             raise TypeError("model must be an et.Model, such as et.models.sir(), with its ().")
         self.model = arguments.model.definition
         self.start = Start(self.model, arguments.start)
-        data = reports.as_given(arguments.data)
-        self.schedule = self._read_reports(data, arguments.observe, arguments.t0)
-        self.y = reports.pair(self.schedule.data, arguments.observe)[1]
-        columns = self._read_covariates(arguments.covariates)
-        self.covariates, self._columns = among(columns, self.used), list(columns)
+
+        # Give each observed column its observation model.
+        data = reports.read_data(arguments.data)
+        by_column = reports.match_columns(reports.joined(data), arguments.observe).observations
+        self.series_names = list(by_column) if isinstance(arguments.observe, Mapping) else []
+        self.observations = [each.within(self.model.scope) for each in by_column.values()]
+        self.used = self._names_in_formulas()
+
+        # Set the reports in time. That may move a series' dates, so `y` is read afterwards.
+        self.schedule = Schedule.of(data, self._counted_flows(by_column), arguments.t0)
+        self.y = reports.match_columns(self.schedule.data, arguments.observe).y
+
+        given_covariates = self._read_covariates(arguments.covariates)
+        self._given_covariate_names = list(given_covariates)
+        self.covariates = among(given_covariates, self.used)
         check_cover(self.covariates, self.schedule.origin, self.schedule.times[-1])
-        fixed, priors = self._read_parameters(arguments.fixed, arguments.priors)
-        self.arguments = arguments._replace(data=data, fixed=fixed, priors=priors)
-        self._lay_out(self.covariates, self.covariates)
-        self._check_first_reports()
 
-        if priors:
+        fixed, priors = read_fixed_and_priors(arguments, self.model, self.covariates)
+        checked = arguments._replace(data=data, fixed=fixed, priors=priors)
+        self.arguments = CheckedArguments._make(checked)
+
+        self._lay_out(for_rates=self.covariates, for_reports=self.covariates)
+        self._check_observations()
+        if priors:  # a problem with none can still be solved, filtered or predicted from
             self.check_priors()
-        offers: Offers = {Source.COVARIATE: columns, Source.FIXED: fixed, Source.DRAWS: self.priors}
-        sources = resolve(self.wanted(), offers, way_out=None).sources
-        self.fixed = {k: x for k, x in respelt(fixed).items() if sources.get(k) is Source.FIXED}
+        self.fixed = self._fixed_values_in_use(given_covariates)
 
-    def _read_reports(self, data: reports.Given, observe: Any, t0: Any) -> Schedule:
-        model = self.model
-        paired, _ = reports.pair(reports.joined(data), observe)
-        self.series_names = list(paired) if isinstance(observe, Mapping) else []
-        self.observations = [observation.within(model.scope) for observation in paired.values()]
-        observed = [name for observation in self.observations for name in observation.names]
-        names = [*model.inputs, *self.start.parameters, *observed]
-        self.used = tuple(x for x in dict.fromkeys(names) if x not in model.moving and x != "t")
-        counted = {
-            column: [k for k, flow in enumerate(model.flows) if flow.name in observation.names]
-            for column, observation in zip(paired, self.observations, strict=True)
-        }
-        return Schedule.of(data, counted, t0)
+    # The steps of `__init__`
 
-    def _read_covariates(self, covariates: pd.DataFrame | None) -> dict[str, Covariate]:
-        if covariates is None:
+    def _names_in_formulas(self) -> tuple[str, ...]:
+        """The parameters and covariates in the model, the start and the observation models."""
+        names = [*self.model.inputs, *self.start.parameters]
+        for observation in self.observations:
+            names += observation.names
+        not_inputs = {*self.model.moving, "t"}
+        return tuple(name for name in dict.fromkeys(names) if name not in not_inputs)
+
+    def _counted_flows(self, columns: Collection[Hashable]) -> dict[Hashable, list[int]]:
+        """For each observed column, the positions of the flows that it counts."""
+        counted = {}
+        for column, observation in zip(columns, self.observations, strict=True):
+            names = observation.names
+            counted[column] = [k for k, flow in enumerate(self.model.flows) if flow.name in names]
+        return counted
+
+    def _read_covariates(self, table: pd.DataFrame | None) -> dict[str, Covariate]:
+        """Every column of the user's table, whether or not a formula uses it."""
+        if table is None:
             return {}
-        table = self._from_start(self.schedule.aligned(covariates))
-        return read_covariates(table, self.schedule.origin, self.schedule.times)
+        table = self.schedule.aligned_covariates(table)
+        origin = self.schedule.origin
+        if self._may_begin_late(table):
+            row_at_start = table.iloc[:1].set_axis([origin])
+            table = pd.concat([row_at_start, table])
+        return read_covariates(table, origin, self.schedule.times)
 
-    def _from_start(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Covariates that only reports use, such as the number tested, may begin with those."""
-        names, origin = set(table.columns).intersection(self.used), self.schedule.origin
-        same_kind = isinstance(table.index, pd.DatetimeIndex) == isinstance(origin, pd.Timestamp)
-        if not same_kind or not all(map(self.only_reports_use, names)):
-            return table
-        users = [k for k, o in enumerate(self.observations) if names.intersection(o.names)]
-        times = self.schedule.data.index[~np.isnan(self.y[:, users]).all(axis=1)]
-        if len(times) and origin < table.index[0] <= times[0]:
-            return pd.concat([table.iloc[:1].set_axis([origin]), table])
-        return table
+    def _may_begin_late(self, covariates: pd.DataFrame) -> bool:
+        """Whether the table begins after the model starts, but before any of it is needed.
+
+        Covariates that only reports use, such as the number tested, are not needed until the first
+        of those reports.
+        """
+        origin = self.schedule.origin
+        table_is_dated = isinstance(covariates.index, pd.DatetimeIndex)
+        if table_is_dated != isinstance(origin, pd.Timestamp):
+            return False
+        names = set(covariates.columns).intersection(self.used)
+        if not all(self.only_reports_use(name) for name in names):
+            return False
+        report_times = self.schedule.data.index[self.rows_that_use(names)]
+        return len(report_times) > 0 and origin < covariates.index[0] <= report_times[0]
+
+    def _lay_out(
+        self, for_rates: Mapping[str, Covariate], for_reports: Mapping[str, Covariate]
+    ) -> None:
+        """Make the timeline, and all else that depends on the schedule or the covariates."""
+        schedule = self.schedule
+        self.times = schedule.data.index
+        for_rates = {name: covariate.filled() for name, covariate in for_rates.items()}
+        for_reports = {name: covariate.filled() for name, covariate in for_reports.items()}
+
+        # How many steps a walk takes depends on how long the schedule is.
+        days = schedule.times[-1] - schedule.first_t
+        self.walks = Walks(self.arguments.priors, days)
+        for name in self.walks.priors:
+            if name not in self.used:
+                raise unused_prior_error(name, self.used)
+        self.priors = self.walks.priors_by_step(self.arguments.priors)
+
+        formulas = ReportFormulas(self.model, self.observations, schedule, for_reports, self.walks)
+        names = [*self.used, *self.walks.sds, *self.walks.names, *formulas.daily_covariates]
+        self.names = tuple(dict.fromkeys(names))
+
+        line = timeline.build(
+            schedule.first_t,
+            schedule.times,
+            for_rates | formulas.daily_covariates,
+            self.names,
+            flows=0,  # the `Reporter` decides when each flow's count starts again
+            cuts=schedule.edge_times(self.walks.step_days),
+        )
+        line = self.walks.added_to(line, self.names)
+        self.reporting = Reporter(formulas, self.names, line)
+        self.line = self.reporting.line
+
+        self.description = self._describe()
+        self.engine = self.arguments.model.engine(self.start, self.description, self.times)
+
+    def _describe(self) -> ProblemDescription:
+        settings = []
+        for observation in self.observations:
+            own_settings = [formula.description for formula in observation.settings.values()]
+            padded = own_settings + [_UNUSED_SETTING] * _SETTINGS_PER_SERIES
+            settings += padded[:_SETTINGS_PER_SERIES]
+        return ProblemDescription(
+            model=self.reporting.description,
+            names=self.names,
+            start=[formula.description for formula in self.start.formulas.values()],
+            line=self.line,
+            y=self.y,
+            families=[observation.family for observation in self.observations],
+            expected=[formula.description for formula in self.reporting.formulas.expected],
+            settings=settings,
+            stateful=[self._settings_use_state(observation) for observation in self.observations],
+        )
+
+    def _settings_use_state(self, observation: Observation) -> bool:
+        state_names = self.model.moving | {"N"}
+        settings = observation.settings.values()
+        return any(state_names.intersection(formula.names) for formula in settings)
+
+    def _check_observations(self) -> None:
+        """Refuse an observation model that observes nothing, or that counts a flow too soon."""
+        first_row_is_at_start = self.line.reports[1] == 0
+        for observation, first_y in zip(self.observations, self.y[0], strict=True):
+            reports.check_observes_model(self.model, observation)
+            if first_row_is_at_start:
+                origin = self.schedule.origin
+                reports.check_report_at_start(self.model, observation, first_y, origin)
+
+    def _fixed_values_in_use(self, given_covariates: Mapping[str, Covariate]) -> dict[str, float]:
+        """The fixed values that no covariate overrules. `resolve` warns of any that go unused."""
+        offers: Offers = {
+            Source.COVARIATE: given_covariates,
+            Source.FIXED: self.arguments.fixed,
+            Source.DRAWS: self.priors,
+        }
+        sources = resolve(self.wanted(), offers, way_out=None).sources
+        fixed = respelt(self.arguments.fixed)
+        return {name: value for name, value in fixed.items() if sources.get(name) is Source.FIXED}
+
+    # Changed copies, for predictions and forecasts
+
+    def extended(self, ahead: int) -> Self:
+        """A copy with `ahead` missing reports after its last. Covariates hold their last values."""
+        if not ahead:
+            return self
+        longer = copy.copy(self)
+        longer.schedule = self.schedule.extended(ahead)
+        missing_reports = np.full((ahead, self.y.shape[1]), np.nan)
+        longer.y = np.vstack([self.y, missing_reports])
+        longer._lay_out(for_rates=self.covariates, for_reports=self.covariates)
+        return longer
+
+    def with_covariates(
+        self, for_rates: dict[str, Covariate], for_reports: dict[str, Covariate]
+    ) -> Self:
+        """A copy with other covariates. The two differ only at the moment when a forecast opens."""
+        changed = copy.copy(self)
+        changed.covariates = for_rates
+        changed._lay_out(for_rates, for_reports)
+        return changed
+
+    # Where names are used
 
     def only_reports_use(self, name: str) -> bool:
         """Whether this one of the `used` names has no effect on the outbreak itself."""
@@ -119,154 +256,78 @@ class Prepared:
 
     def only_start_uses(self, name: str) -> bool:
         """Whether this one of the `used` names has no effect once the model has started."""
-        return name not in self.model.inputs and all(name not in x.names for x in self.observations)
+        is_observed = any(name in observation.names for observation in self.observations)
+        return name not in self.model.inputs and not is_observed
 
-    def _read_parameters(self, fixed: Any, priors: Any) -> tuple[dict[str, float], dict[str, Any]]:
-        """The fixed values and the priors, with one for each group."""
-        fixed = as_dict({} if fixed is None else fixed, "fixed", '{"gamma": 0.5}')
-        priors = as_dict(priors or {}, "priors", '{"beta": et.priors.LogNormal(0, 1)}')
-        fixed = self.model.spread(fixed, taken=[*priors, *self.covariates])
-        priors = self.model.spread(priors, taken=[*fixed, *self.covariates])
-        fixed = {name: finite(x, f"The fixed {name}") for name, x in fixed.items()}
-        for name, prior in priors.items():
-            priors[name] = prior if isinstance(prior, RandomWalk) else as_prior(prior, name)
-        return fixed, priors
+    def rows_that_use(self, names: set[str]) -> np.ndarray:
+        """For each row, whether it has a report whose observation model uses one of the names."""
+        series = [k for k, each in enumerate(self.observations) if names.intersection(each.names)]
+        return ~np.isnan(self.y[:, series]).all(axis=1)
 
-    def _lay_out(
-        self, for_rates: Mapping[str, Covariate], for_reports: Mapping[str, Covariate]
-    ) -> None:
-        """Make the timeline, and all else that depends on the schedule or the covariates."""
-        model, schedule, observations = self.model, self.schedule, self.observations
-        for_rates = {name: covariate.filled() for name, covariate in for_rates.items()}
-        for_reports = {name: covariate.filled() for name, covariate in for_reports.items()}
-        self.times = schedule.data.index
-        self.walks = Walks(self.arguments.priors, schedule.times[-1] - schedule.first_t)
-        for name in self.walks.priors:
-            if name not in self.used:
-                raise self._unused(name)
-        self.priors = self.walks.one_by_one(self.arguments.priors)
+    @property
+    def series_labels(self) -> list[str]:
+        """What records and messages call each series. A problem's only series is called ""."""
+        if len(self.observations) == 1:
+            return [""]
+        return [str(name) for name in self.series_names]
 
-        formulas = ReportFormulas(model, observations, schedule, for_reports, self.walks)
-        names = [*self.used, *self.walks.sds, *self.walks.names, *formulas.daily]
-        self.names = tuple(dict.fromkeys(names))
-        covariates = for_rates | formulas.daily
-        cuts = schedule.cuts(self.walks.cuts)
-        line = timeline.build(schedule.first_t, schedule.times, covariates, self.names, 0, cuts)
-        self.reporting = Reporter(formulas, self.names, self.walks.on(line, self.names))
-        self.line = self.reporting.line
-        self.description = self._describe()
-        self.engine = self.arguments.model.engine(self.start, self.description, self.times)
+    # What is to be estimated
 
-    def _describe(self) -> ProblemDescription:
-        settings = []
-        for observation in self.observations:
-            own = [formula.description for formula in observation.settings.values()]
-            settings += [*own, _UNUSED_SETTING, _UNUSED_SETTING][:2]
-        return ProblemDescription(
-            self.reporting.description,
-            self.names,
-            [formula.description for formula in self.start.formulas.values()],
-            self.line,
-            self.y,
-            [observation.family for observation in self.observations],
-            [formula.description for formula in self.reporting.formulas.expected],
-            settings,
-            [self._stateful(observation) for observation in self.observations],
+    def check_priors(self) -> None:
+        """Insist that every parameter has either a prior or a value, and that some have priors."""
+        check_every_parameter(
+            self.arguments, self.start, self.used, self.walks, self._given_covariate_names
         )
-
-    def _stateful(self, observation: Observation) -> bool:
-        names = (name for formula in observation.settings.values() for name in formula.names)
-        return bool((self.model.moving | {"N"}).intersection(names))
-
-    def _check_first_reports(self) -> None:
-        too_soon = self.schedule.origin if self.line.reports[1] == 0 else None
-        for observation, first_y in zip(self.observations, self.y[0], strict=True):
-            reports.check_against(self.model, observation, first_y, too_soon)
-
-    def extended(self, ahead: int) -> Self:
-        """A copy with `ahead` missing reports after its last. Covariates hold their last values."""
-        if not ahead:
-            return self
-        twin = copy.copy(self)
-        twin.schedule = self.schedule.extended(ahead)
-        twin.y = np.vstack([self.y, np.full((ahead, self.y.shape[1]), np.nan)])
-        twin._lay_out(self.covariates, self.covariates)
-        return twin
-
-    def with_covariates(
-        self, for_rates: dict[str, Covariate], for_reports: dict[str, Covariate]
-    ) -> Self:
-        """A copy with other covariates. The two differ only at the moment when a forecast opens."""
-        twin = copy.copy(self)
-        twin.covariates = for_rates
-        twin._lay_out(for_rates, for_reports)
-        return twin
+        if not self.priors:
+            raise ValueError("There is nothing to estimate. Give the problem some priors.")
 
     @property
     def unknowns(self) -> Unknowns:
         """What the engine needs as well as the `description`, to make a posterior."""
         slots = np.array([self.names.index(name) for name in respelt(self.priors)], dtype=np.intp)
-        links = np.full((len(slots), 2), -1, dtype=np.intp)
-        for link, prior in zip(links, self.priors.values(), strict=True):
+
+        # The prior of a walk's step depends on the step before, and perhaps on a named sd.
+        links = np.full((len(slots), 2), _NO_SLOT, dtype=np.intp)
+        for k, prior in enumerate(self.priors.values()):
             if isinstance(prior, Step):
-                link[:] = [
-                    self.names.index(x) if x in self.names else -1 for x in (prior.last, prior.sd)
-                ]
+                links[k, 0] = self.names.index(prior.last)
+                if isinstance(prior.sd, str):
+                    links[k, 1] = self.names.index(prior.sd)
         return Unknowns(self.priors, slots, numbers(self.names, self.fixed), links)
 
-    def _unused(self, name: str) -> ValueError:
-        return ValueError(
-            f"There is a prior for {name!r}, but no formula uses it. Remove it. "
-            f"{suggest(name, self.used)}"
-        )
+    # From values by name to an array of values
 
-    def check_priors(self) -> None:
-        """Insist that every parameter has either a prior or a value, and that some have priors."""
-        stated, fixed = self.arguments.priors, respelt(self.arguments.fixed)
-        given = [*respelt(stated), *fixed, *self._columns]
-        way_out = "Give it a prior in priors=, or a number in fixed=."
-        needed = [*self.used, *self.walks.sds]
-        unused = [name for name in given if name not in needed]
-        require(needed, given, self.model.states, way_out, unused)
-        self.start.insist_on_population("N" in given)
-        for name in stated:
-            if plain(name) not in needed:
-                raise self._unused(name)
-            if given.count(plain(name)) > 1:
-                raise ValueError(f"{name!r} has both a prior and a value. Remove one of them.")
-        for name in self.walks.names:
-            if name in fixed:
-                raise ValueError(f"{name!r} is a step of a RandomWalk, so it cannot be fixed.")
-        for name in self.walks.sds:
-            prior = respelt(self.priors).get(name)
-            if not (prior.support[0] >= 0 if prior else fixed.get(name, 0) > 0):
-                raise ValueError(
-                    f"{name!r} is the sd of a RandomWalk, so it must be one positive number. Fix "
-                    "it above zero, or give it a prior such as HalfNormal(0.2)."
-                )
-        if not self.priors:
-            raise ValueError("There is nothing to estimate. Give the problem some priors.")
-
-    def wanted(self, optional: Collection[str] = (), **options: Any) -> Wanted:
+    def wanted(
+        self, optional: Collection[str] = (), *, by_draw: bool = False, argument: str = "theta"
+    ) -> Wanted:
         """The names that this problem can use. Those that are `optional` need no value."""
         needed = [name for name in self.used if name not in optional]
-        others = {*optional, *self.walks.sds}.difference(needed)
-        return Wanted(self.model, needed, others, self.walks.steps, **options)
+        not_needed = {*optional, *self.walks.sds}.difference(needed)
+        return Wanted(
+            self.model, needed, not_needed, self.walks.steps, by_draw=by_draw, argument=argument
+        )
 
     def resolve(
         self, offers: Offers, wanted: Wanted | None = None, way_out: str = "Add it to theta."
     ) -> Resolved:
         """Where each value comes from, among these offers and the problem's own."""
-        own = {Source.COVARIATE: self.covariates, Source.FIXED: self.fixed}
-        resolved = resolve(wanted or self.wanted(), {**own, **offers}, way_out)
+        if wanted is None:
+            wanted = self.wanted()
+        own_offers: Offers = {Source.COVARIATE: self.covariates, Source.FIXED: self.fixed}
+        resolved = resolve(wanted, {**own_offers, **offers}, way_out)
+        # `resolve` never asks for N, because by default that is the sum of the compartments.
         if "N" in respelt(self.priors) and "N" not in resolved.sources:
             raise ValueError(f"The parameter 'N' has a prior, but no value. {way_out}")
         return resolved
 
-    def values(self, theta: Mapping[str, float] | None, method: str = "ode") -> np.ndarray:
-        """Every parameter's value in order, once the start and the settings have been checked."""
+    def unchecked_values(self, theta: Mapping[str, float] | None) -> np.ndarray:
+        """Every parameter's value in order, from `theta` and the fixed values."""
         offers = offers_of_values({} if theta is None else theta)
-        values = numbers(self.names, self.resolve(offers).values)
+        return numbers(self.names, self.resolve(offers).values)
+
+    def values(self, theta: Mapping[str, float] | None, method: str = "ode") -> np.ndarray:
+        """The same, once the start and the observation models' settings have been checked."""
+        values = self.unchecked_values(theta)
         self.check_values(values, method)
         return values
 
@@ -274,31 +335,39 @@ class Prepared:
         """Insist that the model can start at these values, and that the settings make sense."""
         self.engine.check_start(values, method)
         for observation in self.observations:
+            # Settings that are plain numbers were checked when the observation model was made.
             has_parameters = any(setting.names for setting in observation.settings.values())
-            if has_parameters and not self._stateful(observation) and "t" not in observation.names:
-                observation.setting_values(self.at_start(values))
+            may_vary = self._settings_use_state(observation) or "t" in observation.names
+            if has_parameters and not may_vary:
+                observation.setting_values(self.at_start(values))  # raises if one is not valid
 
-    def values_by_run(self, known: Mapping[str, Any], runs: int) -> np.ndarray:
+    def values_by_run(self, known: Known, runs: int) -> np.ndarray:
         """The values by (run, name), from a number or an array for each name that has one."""
-        originals = self.reporting.formulas.originals
+        original_names = self.reporting.formulas.original_names
         values = np.full((runs, len(self.names)), np.nan)
         for k, name in enumerate(self.names):
-            if (name := originals.get(name, name)) in known:
-                values[:, k] = numbers_by_run(name, known[name], runs)
+            # A scenario may turn a parameter into a covariate that is applied day by day. Until
+            # the scenario begins, that covariate has the parameter's value.
+            source = original_names.get(name, name)
+            if source in known:
+                values[:, k] = numbers_by_run(source, known[source], runs)
         return values
+
+    # From an array of values to values by name
 
     def by_name(self, values: np.ndarray) -> dict[str, float]:
         """Those of the `values` that are known."""
         pairs = zip(self.names, values.tolist(), strict=True)
-        return {name: x for name, x in pairs if not np.isnan(x)}
+        return {name: value for name, value in pairs if not np.isnan(value)}
 
     def at_start(self, values: np.ndarray) -> dict[str, Any]:
         """The parameters, the covariates and t when the model starts, by name."""
         return timeline.inputs_at_start(self.names, values, self.line)
 
-    def at_reports(self, values: np.ndarray) -> dict[str, Any]:
+    def at_reports(self, values: np.ndarray) -> Known:
         """The same at each report. `values` may have a row for each run."""
-        return timeline.inputs_at(self.names, values, self.line, self.line.reports[1:])
+        report_edges = self.line.reports[1:]
+        return timeline.inputs_at(self.names, values, self.line, report_edges)
 
     def notes(self, values: np.ndarray) -> dict[str, Any]:
         """The attrs of a table of results at these values."""

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from epiteach.inference.doubts import warn_of_doubts
-from epiteach.inference.observe import Observation
 from epiteach.inference.ownership import are_same, as_own_series, own_copy
-from epiteach.inference.preparation import Arguments, Prepared
-from epiteach.inference.reports import check_trials
+from epiteach.inference.preparation import Prepared
+from epiteach.inference.problem_arguments import Arguments, Observe, StartTime
+from epiteach.inference.reports import DataLike, check_trials
 from epiteach.models.model import Model
 from epiteach.models.parameters import numbers
-from epiteach.models.sources import Source, Wanted, offers_of_posterior, offers_of_values, resolve
+from epiteach.models.sources import Source, Wanted, offers_of_posterior, resolve
 from epiteach.sampling.checking import suggest, warn_user
 from epiteach.sampling.posterior import Posterior
 
@@ -32,7 +32,8 @@ class Problem:
         The starting state. A value may be a formula: ``{"S": "763 - I0", "I": "I0"}``.
     data : Series, DataFrame, or a dict of Series that each have their own times
         Reports by day number or date; a plain sequence is days 1, 2, ... NaN is a missing report.
-        A count of a flow covers its own day, week or month, and a warning names any doubt of that.
+        A count of a flow covers its own day, week or month. If it is not clear which days those
+        are, a warning says so.
     observe : observation model, or a dict of them by column
         From `epiteach.observe`.
     priors : dict, optional
@@ -42,61 +43,78 @@ class Problem:
     covariates : DataFrame, optional
         Indexed by time. A row holds until the next.
     t0 : float, date or "first", optional
-        When the model starts. "first" is as the first report's period opens, which is the default
-        for dates. For day numbers the default is day 0.
+        When the model starts. "first" means when the first report's period begins, which is the
+        default for dates. For day numbers the default is day 0.
     """
 
     def __init__(
         self,
         model: Model,
         start: Mapping[str, float | str],
-        data: Any,
-        observe: Observation | Mapping[str, Observation],
-        priors: Mapping[str, Any] | None = None,
+        data: DataLike,
+        observe: Observe,
+        priors: Mapping[str, object] | None = None,
         fixed: Mapping[str, float] | None = None,
         covariates: pd.DataFrame | None = None,
-        t0: Any = None,
+        t0: StartTime | None = None,
     ) -> None:
-        prepared = _checked(Arguments(model, start, data, observe, priors, fixed, covariates, t0))
-        self.model, self.start, self.observe = model, dict(start), observe
+        arguments = Arguments(model, start, data, observe, priors, fixed, covariates, t0)
+        prepared = _prepare_and_check(arguments)
+
+        # `__setattr__` copies each of these.
+        self.model = model
+        self.start = dict(start)
+        self.observe = observe
         self.data = prepared.schedule.data
-        self.priors: dict[str, Any] = prepared.arguments.priors
-        self.fixed: dict[str, float] = prepared.arguments.fixed
-        self.covariates, self.t0 = covariates, t0
+        self.priors = prepared.arguments.priors
+        self.fixed = prepared.arguments.fixed
+        self.covariates = covariates
+        self.t0 = t0
         self._remember(prepared)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name in Arguments._fields:
             value = own_copy(value)
-        elif meant := get_close_matches(name, Arguments._fields, n=1, cutoff=0.8):
-            warn_user(f"A problem does not use its {name!r}. Did you mean {meant[0]!r}?")
+        else:
+            # A misspelt attribute, such as `prior`, would otherwise be ignored in silence.
+            similar = get_close_matches(name, Arguments._fields, n=1, cutoff=0.8)
+            if similar:
+                warn_user(f"A problem does not use its {name!r}. Did you mean {similar[0]!r}?")
         super().__setattr__(name, value)
 
     def _attributes(self) -> Arguments:
-        return Arguments(*(getattr(self, name) for name in Arguments._fields))
+        return Arguments._make(getattr(self, name) for name in Arguments._fields)
 
     def _remember(self, prepared: Prepared) -> None:
         """Note what the attributes were, so that a change will be noticed even if made in place."""
         self._prepared = prepared
-        self._remembered = Arguments(*map(own_copy, self._attributes()))
+        self._remembered = _copy_each(self._attributes())
+
+    def _has_changed(self) -> bool:
+        pairs = zip(self._attributes(), self._remembered, strict=True)
+        return not all(are_same(now, before) for now, before in pairs)
 
     def _arguments(self, **changes: Any) -> Arguments:
-        """The attributes with these changes. Several series keep their own times and periods."""
-        arguments = Arguments(**self._attributes()._asdict() | changes)
+        """The attributes with these changes, as the arguments of a new problem."""
+        arguments = self._attributes()._replace(**changes)
+
+        # The attribute `data` is one table. Series that were given in a dict must be taken apart
+        # again, or they would lose their own times and periods.
         if are_same(arguments.data, self._remembered.data):
             return arguments._replace(data=self._prepared.arguments.data)
-        return arguments._replace(data=as_own_series(self._prepared.schedule.each, arguments.data))
+        separate_series = self._prepared.schedule.separate_series
+        return arguments._replace(data=as_own_series(separate_series, arguments.data))
 
     def prepare(self) -> Prepared:
         """The problem in the arrays that fits and filters work on. They call this themselves."""
-        if not all(map(are_same, self._attributes(), self._remembered)):
-            prepared = _checked(self._arguments())
-            if not isinstance(self.data, pd.Series | pd.DataFrame):
+        if self._has_changed():
+            prepared = _prepare_and_check(self._arguments())
+            if not isinstance(self.data, pd.Series | pd.DataFrame):  # a list or a dict was assigned
                 self.data = prepared.schedule.data
             self._remember(prepared)
         return self._prepared
 
-    def replace(self, **changes: Any) -> "Problem":
+    def replace(self, **changes: object) -> "Problem":
         """A new problem with some arguments changed, as in ``problem.replace(data=cases[:6])``."""
         for name in changes:
             if name not in Arguments._fields:
@@ -107,9 +125,11 @@ class Problem:
         """The log-likelihood by the ODE, with every constant. `theta` adds to `fixed`."""
         prepared = self.prepare()
         values = prepared.values(theta)
-        result = prepared.engine.likelihood()(values)
+        log_likelihood = prepared.engine.likelihood()
+        result = log_likelihood(values)
         if np.isnan(result):
-            prepared.engine.solve(values, {})  # which says why, if the solver is the cause
+            # If the solver is the cause, this raises an error that says why it failed.
+            prepared.engine.solve(values, notes={})
             raise ValueError(
                 "What is observed is NaN at these values. Check its divisions and logarithms."
             )
@@ -118,26 +138,23 @@ class Problem:
     def solve(self, theta: Mapping[str, float] | None = None) -> pd.DataFrame:
         """The ODE's solution at the end of each row's period, with the flows during it."""
         prepared = self.prepare()
-        known = prepared.resolve(offers_of_values({} if theta is None else theta)).values
-        values = numbers(prepared.names, known)
+        values = prepared.unchecked_values(theta)
         solution = prepared.engine.solve(values, prepared.notes(values))
         at_reports = prepared.at_reports(values)
-        return solution.assign(**{name: at_reports[name] for name in prepared.walks.steps})
+        walk_columns = {name: at_reports[name] for name in prepared.walks.steps}
+        return solution.assign(**walk_columns)
 
-    def r0(self, posterior: Posterior | None = None, /, **theta: Any) -> Any:
+    def r0(self, posterior: Posterior | None = None, /, **theta: object) -> float | np.ndarray:
         """R0 with covariates and walks as at the start, for ``post.derive(R0=problem.r0)``."""
         prepared = self.prepare()
-        first = prepared.at_start(np.full(len(prepared.names), np.nan))
-        at_start = {name: first[name] for name in (*prepared.covariates, "t")}
         offers = {} if posterior is None else offers_of_posterior(posterior)
-        offers |= {Source.THETA: theta, Source.FIXED: prepared.fixed | at_start}
+        offers[Source.THETA] = theta
+        offers[Source.FIXED] = prepared.fixed | _covariates_and_t_at_start(prepared)
+        known = resolve(_wanted_for_r0(prepared), offers).values
 
-        needed = (*prepared.start.parameters, *prepared.model.rate_inputs)
-        walks = prepared.walks.steps
-        first_steps = [steps[0] for name, steps in walks.items() if name in needed]
-        others = {*prepared.names, "t"}.difference(needed, first_steps)
-        known = resolve(Wanted(prepared.model, needed, others, walks, by_draw=True), offers).values
-        known |= {name: known[steps[0]] for name, steps in walks.items() if steps[0] in known}
+        for name, steps in prepared.walks.steps.items():
+            if steps[0] in known:
+                known[name] = known[steps[0]]
         return prepared.engine.r0(known)
 
     def __repr__(self) -> str:
@@ -145,17 +162,37 @@ class Problem:
         return f"<Problem: {len(self.data)} reports, {self.observe!r}, estimating {unknown}>"
 
 
-def _checked(arguments: Arguments) -> Prepared:
+def _copy_each(arguments: Arguments) -> Arguments:
+    return Arguments._make(own_copy(argument) for argument in arguments)
+
+
+def _prepare_and_check(arguments: Arguments) -> Prepared:
     """Prepare copies of these arguments, and warn of whatever is in doubt."""
-    prepared = Prepared(Arguments(*map(own_copy, arguments)))
-    known = prepared.at_reports(numbers(prepared.names, prepared.fixed))
+    prepared = Prepared(_copy_each(arguments))
+    fixed_values = numbers(prepared.names, prepared.fixed)
+    known = prepared.at_reports(fixed_values)
     for observation, y in zip(prepared.observations, prepared.y.T, strict=True):
         check_trials(observation, y, prepared.times, known)
     warn_of_doubts(prepared)
     return prepared
 
 
-def prepare(problem: Any) -> Prepared:
+def _covariates_and_t_at_start(problem: Prepared) -> dict[str, float]:
+    no_values = np.full(len(problem.names), np.nan)
+    at_start = problem.at_start(no_values)
+    return {name: at_start[name] for name in (*problem.covariates, "t")}
+
+
+def _wanted_for_r0(problem: Prepared) -> Wanted:
+    """R0 needs only what the start and the rates use, and of a walk only its first step."""
+    needed = (*problem.start.parameters, *problem.model.rate_inputs)
+    walks = problem.walks.steps
+    first_steps = [steps[0] for name, steps in walks.items() if name in needed]
+    optional = {*problem.names, "t"}.difference(needed, first_steps)
+    return Wanted(problem.model, needed, optional, walks, by_draw=True)
+
+
+def prepare(problem: object) -> Prepared:
     """Insist on a `Problem`, and prepare it."""
     if not isinstance(problem, Problem):
         raise TypeError(
@@ -164,8 +201,8 @@ def prepare(problem: Any) -> Prepared:
     return problem.prepare()
 
 
-def prepare_to_fit(problem: Any) -> Prepared:
-    """The same, if it has a prior or a value for every parameter."""
+def prepare_to_fit(problem: object) -> Prepared:
+    """Prepare a `Problem`, and insist that it has a prior or a value for every parameter."""
     prepared = prepare(problem)
     prepared.check_priors()
     return prepared

@@ -1,22 +1,32 @@
-"""Run a problem once for each set of values, through the three parts of `models/protocol.py`."""
+"""Run a problem once for each set of values, through the three parts of `models/protocol.py`.
+
+The *baseline* is the problem, extended by any reports ahead, without the user's changes. Those are
+the arguments `fixed` and `covariates` of `predict` and `forecast`.
+"""
 
 import copy
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epiteach.inference import scenarios
-from epiteach.inference.chosen_draws import Chosen
+from epiteach.inference.chosen_draws import ChosenDraws
 from epiteach.inference.preparation import Prepared
+from epiteach.models.covariates import Covariate
 from epiteach.models.parameters import as_dict
 from epiteach.models.sources import TABLE, Resolved, Source
 from epiteach.sampling.checking import finite, warn_user
 
-SAME = 1e-5  # outcomes that differ by a smaller share differ only by the solver's error
+# Outcomes that differ by less than this differ only by the solver's error.
+_RELATIVE_TOLERANCE = 1e-5
+_ABSOLUTE_TOLERANCE = 1e-9
+
+# A scenario's effect nearly always shows in the first run, so the others are seldom needed.
+_BATCHES_OF_RUNS = (slice(0, 1), slice(1, 20), slice(20, None))
+_ALL_RUNS = slice(None)
 
 
 @dataclass(frozen=True)
@@ -24,122 +34,165 @@ class Projection:
     """Runs of a problem, over all its rows or, in a forecast, those after the last report."""
 
     problem: Prepared
-    chosen: Chosen
-    values: np.ndarray  # by (run, name)
-    past_values: np.ndarray  # the same before the `rows`
+    chosen: ChosenDraws
     rows: range
+    values: np.ndarray  # by (run, name)
+    past_values: np.ndarray  # the same before the `rows`, where no change applies
 
-    def states(self, rng: np.random.Generator, runs: slice = slice(None)) -> np.ndarray:
+    def states(self, rng: np.random.Generator, runs: slice = _ALL_RUNS) -> np.ndarray:
         """The states by (run, row, state)."""
-        chosen, first_row, past_values = self.chosen, self.rows.start, self.past_values[runs]
-        dynamics = self.problem.engine.dynamics(chosen.method, chosen.dt)
-        past = None
-        if chosen.states is not None:
-            tallies = {name: by_run[runs] for name, by_run in chosen.tallies.items()}
-            reporting = self.problem.reporting
-            last = reporting.with_tallies(chosen.states[runs], tallies, past_values, first_row)
-            past = last[:, None]
-        elif first_row:
-            past = dynamics.run(past_values, range(first_row), None, rng)
+        dynamics = self.problem.engine.dynamics(self.chosen.method, self.chosen.dt)
+        first_row = self.rows.start
+        past_values = self.past_values[runs]
+
+        if self.chosen.states is not None:  # a forecast from a filter's hidden states
+            tallies = {name: by_run[runs] for name, by_run in self.chosen.tallies.items()}
+            last_states = self.problem.reporting.states_with_tallies(
+                self.chosen.states[runs], tallies, past_values, first_row
+            )
+            past = last_states[:, None]
+        elif first_row > 0:  # a forecast by the ODE, which can solve the past again
+            past = dynamics.run(past_values, range(first_row), past=None, rng=rng)
+        else:  # a prediction
+            past = None
         return dynamics.run(self.values[runs], self.rows, past, rng)
 
     def outcome(self, runs: slice) -> list[np.ndarray]:
-        """All that bears on these runs' results, with the same random numbers at every call."""
-        problem = self.problem
+        """All that affects these runs' results, with the same random numbers at every call.
+
+        That is the states, and what each series expects, and its settings.
+        """
+        reporting = self.problem.reporting
         states = self.states(np.random.default_rng(0), runs)
-        known = problem.reporting.known(self.values[runs], states, self.rows)
-        outcome = [states[..., : len(problem.model.states)]]
-        for k, observation in enumerate(problem.observations):
+        known = reporting.known(self.values[runs], states, self.rows)
+
+        without_tallies = states[..., : len(self.problem.model.states)]
+        outcome = [without_tallies]
+        for k, observation in enumerate(self.problem.observations):
             settings = [formula.evaluate(known) for formula in observation.settings.values()]
-            own = problem.reporting.own[self.rows, k]
-            for each in np.broadcast_arrays(problem.reporting.expected(k, known), *settings):
-                outcome.append(each[:, own])
+            has_report = reporting.ends_period[self.rows, k]
+            for array in np.broadcast_arrays(reporting.expected(k, known), *settings):
+                outcome.append(array[:, has_report])
         return outcome
 
 
 def project(
     problem: Prepared,
-    chosen: Chosen,
+    chosen: ChosenDraws,
     runs: int,
     rng: np.random.Generator,
     *,
     ahead: int,
     first_row: int,
-    fixed: Mapping[str, Any] | None,
+    fixed: Mapping[str, object] | None,
     covariates: pd.DataFrame | None,
 ) -> Projection:
     """Decide every value of every run, with the changes in `fixed` and `covariates`."""
-    baseline, is_forecast = problem.extended(ahead), first_row > 0
+    is_forecast = first_row > 0
+    baseline = problem.extended(ahead)
     scenario = scenarios.read_scenario(baseline, covariates)
-    # A scenario that runs from the start of a prediction can give a name its only value.
-    from_start = [x for x in scenario if scenario[x].times[0] <= problem.schedule.first_t]
-    resolved = _resolve(problem, baseline, chosen, fixed, [] if is_forecast else from_start)
-    changed = _changed_values(resolved)
-    lacking = _lacking_without_changes(problem, resolved)
-    if is_forecast and lacking:
+
+    # Decide where each name's value comes from.
+    given_by_scenario = [] if is_forecast else _names_from_start(problem, scenario)
+    resolved = _resolve(problem, baseline, chosen, fixed, given_by_scenario)
+    changed_values = _changed_values(resolved)
+    only_in_changes = _names_only_in_changes(problem, resolved)
+    if is_forecast and only_in_changes:
         raise ValueError(
-            f"{lacking[0]} needs a value for the time up to the last report, and in a forecast "
-            f"fixed= changes only what follows. {chosen.way_out}"
+            f"{only_in_changes[0]} needs a value for the time up to the last report, and in a "
+            f"forecast fixed= changes only what follows. {chosen.advice}"
         )
 
-    longer = scenarios.with_scenario(baseline, changed, scenario, first_row)
-    scenarios.warn_of_new_doubts(problem, longer)
-    rows = range(first_row, len(longer.times))
-    twin_rng = copy.deepcopy(rng)  # the walks take the same later steps without the changes
-    known = longer.walks.carried_on(resolved.values, problem.walks, changed, runs, rng)
-    values = longer.values_by_run(known, runs)
-    if lacking or (not changed and covariates is None):
-        return Projection(longer, chosen, values, values, rows)
+    changed_problem = scenarios.with_scenario(baseline, changed_values, scenario, first_row)
+    scenarios.warn_of_new_doubts(problem, changed_problem)
+    rows = range(first_row, len(changed_problem.times))
 
-    unchanged = longer.walks.carried_on(resolved.unchanged, problem.walks, (), runs, twin_rng)
-    projection = Projection(longer, chosen, values, longer.values_by_run(unchanged, runs), rows)
+    # Carry the walks on. With a copy of the generator, the baseline's will take the same steps.
+    walks = changed_problem.walks
+    baseline_rng = copy.deepcopy(rng)
+    known = walks.with_later_steps(resolved.values, problem.walks, runs, rng, fixed=changed_values)
+    values = changed_problem.values_by_run(known, runs)
+
+    has_changes = bool(changed_values) or covariates is not None
+    baseline_lacks_values = bool(only_in_changes)
+    if not has_changes or baseline_lacks_values:
+        return Projection(changed_problem, chosen, rows, values, past_values=values)
+
+    unchanged = walks.with_later_steps(resolved.unchanged, problem.walks, runs, baseline_rng)
+    past_values = changed_problem.values_by_run(unchanged, runs)
+    projection = Projection(changed_problem, chosen, rows, values, past_values)
+
+    # If the baseline's covariates run out, the scenario is needed to fill them in.
     if not scenarios.has_gaps(baseline):
-        before = baseline.values_by_run(unchanged, runs)
-        _warn_if_same(projection, Projection(baseline, chosen, before, before, rows))
+        baseline_values = baseline.values_by_run(unchanged, runs)
+        without_changes = Projection(baseline, chosen, rows, baseline_values, baseline_values)
+        _warn_if_same(projection, without_changes)
     return projection
+
+
+def _names_from_start(problem: Prepared, scenario: Mapping[str, Covariate]) -> list[str]:
+    """The names that a scenario gives from the start. In a prediction they need no other value."""
+    first_t = problem.schedule.first_t
+    return [name for name, covariate in scenario.items() if covariate.times[0] <= first_t]
 
 
 def _resolve(
     problem: Prepared,
     baseline: Prepared,
-    chosen: Chosen,
-    fixed: Mapping[str, Any] | None,
-    in_scenario: list[str],
+    chosen: ChosenDraws,
+    fixed: Mapping[str, object] | None,
+    given_by_scenario: Collection[str],
 ) -> Resolved:
-    later_steps = [step for step in baseline.walks.names if step not in problem.names]
-    optional = [*later_steps, *(name for name in in_scenario if name not in problem.walks.steps)]
+    """Take each value from the changes in `fixed`, the problem or the chosen draws."""
+    # A walk's steps after the last report may be given. If they are not, they will be drawn.
+    optional = [step for step in baseline.walks.names if step not in problem.names]
+    optional += [name for name in given_by_scenario if name not in problem.walks.steps]
     argument = TABLE if chosen.is_table else "theta"
     wanted = problem.wanted(optional, by_draw=chosen.is_table, argument=argument)
+
     changes = as_dict({} if fixed is None else fixed, "fixed", '{"effect": 0}')
-    return problem.resolve({**chosen.offers, Source.CHANGE: changes}, wanted, chosen.way_out)
+    offers = {**chosen.offers, Source.CHANGE: changes}
+    return problem.resolve(offers, wanted, chosen.advice)
 
 
 def _changed_values(resolved: Resolved) -> dict[str, float]:
-    """The values that `fixed=` gives, by the name of each group's own and of each step."""
+    """The values that `fixed=` gives, with an entry for each group and for each step of a walk."""
     names = [name for name, source in resolved.sources.items() if source is Source.CHANGE]
     return {name: finite(resolved.values[name], f"The fixed {name}") for name in names}
 
 
-def _lacking_without_changes(problem: Prepared, resolved: Resolved) -> list[str]:
+def _names_only_in_changes(problem: Prepared, resolved: Resolved) -> list[str]:
     """The names that have a value only because of the changes."""
     has_value = {*resolved.unchanged, *problem.covariates, *problem.walks.steps, "N"}
-    return [name for name in (*problem.used, *problem.walks.names) if name not in has_value]
+    needed = (*problem.used, *problem.walks.names)
+    return [name for name in needed if name not in has_value]
 
 
 def _warn_if_same(changed: Projection, baseline: Projection) -> None:
-    """Try both. That finds every cause, from a column that is the same to an effect of zero."""
-    for runs in (slice(0, 1), slice(1, 20), slice(20, None)):  # the first run nearly always tells
-        if not len(changed.values[runs]):
+    """Warn if a scenario has no effect.
+
+    Running both finds every cause of that, from a column that is the same to an effect of zero.
+    """
+    for runs in _BATCHES_OF_RUNS:
+        if len(changed.values[runs]) == 0:
             break
-        try:
-            with warnings.catch_warnings(action="ignore"):  # the real runs will give them
-                pairs = list(zip(changed.outcome(runs), baseline.outcome(runs), strict=True))
-        except ValueError:  # and they will raise this, unless the changes have mended it
-            return
-        if not all(np.allclose(a, b, SAME, 1e-9, equal_nan=True) for a, b in pairs):
+        if not _have_same_outcome(changed, baseline, runs):
             return
     warn_user(
         "The scenario changes nothing: every run is the same without it. Check that its values "
         "differ from the problem's, that it begins before the last time, and that the formulas "
         "still use what it changes by then."
+    )
+
+
+def _have_same_outcome(changed: Projection, baseline: Projection, runs: slice) -> bool:
+    # These runs are only a trial. The real runs will give any warning or error that still applies.
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            pairs = list(zip(changed.outcome(runs), baseline.outcome(runs), strict=True))
+    except ValueError:
+        return False
+    return all(
+        np.allclose(new, old, rtol=_RELATIVE_TOLERANCE, atol=_ABSOLUTE_TOLERANCE, equal_nan=True)
+        for new, old in pairs
     )

@@ -4,18 +4,16 @@ It is the `Reporting` of `models/protocol.py`. The engine compiles the same form
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from epiteach.data.periods import label
 from epiteach.engine.description import ModelDescription, TallyDescription, Timeline
-from epiteach.inference.day_by_day import Reading, Rewriter, Tally, read_by_day
+from epiteach.inference.day_by_day import DailyReading, Rewriter, Tally, TallyTerm, read_by_day
 from epiteach.inference.observe import Observation
 from epiteach.inference.resets import Resets
 from epiteach.inference.schedule import Counted, Schedule
 from epiteach.inference.walks import Walks
-from epiteach.models import clock, timeline
+from epiteach.models import timeline
 from epiteach.models.covariates import Covariate
 from epiteach.models.definition import Definition
 from epiteach.models.expression import Expression
@@ -29,14 +27,17 @@ class ReportFormulas:
     Attributes
     ----------
     expected : list of Expression
+        By series.
     tallies : list of Tally
         Those that the formulas use.
-    daily : dict of Covariate
-        The covariates as the tallies read them, each under a name of its own.
-    originals : dict
-        For each of those names, the covariate's own.
+    daily_covariates : dict of Covariate
+        The covariates as the tallies read them. Each has a new name, because two series may read
+        one covariate differently.
+    original_names : dict
+        For each of those new names, the covariate's own.
     doubts : dict
-        A warning for each covariate that is not applied day by day, but perhaps should be.
+        A warning for each covariate that is not applied day by day, but perhaps should be. The
+        key is the covariate's name and the kind of doubt.
     """
 
     def __init__(
@@ -47,59 +48,83 @@ class ReportFormulas:
         covariates: Mapping[str, Covariate],
         walks: Walks,
     ) -> None:
-        self.model, self.schedule = model, schedule
+        self.model = model
+        self.schedule = schedule
         self.expected = [observation.expected for observation in observations]
         self.tallies: list[Tally] = []
-        self.daily: dict[str, Covariate] = {}
-        self.originals: dict[str, str] = {}
-        self.doubts: dict[tuple, str] = {}
-        self._moving = {*model.moving, *walks.steps, "N", "t"}
-        for k, series in enumerate(schedule.under_way):
-            if series:
-                self._apply(k, series, observations[k], covariates)
+        self.daily_covariates: dict[str, Covariate] = {}
+        self.original_names: dict[str, str] = {}
+        self.doubts: dict[tuple[str, str], str] = {}
+        self._time_varying = {*model.moving, *walks.steps, "N", "t"}
 
-    def _apply(
-        self, k: int, series: Counted, observation: Observation, covariates: Mapping[str, Covariate]
-    ) -> None:
+        for position, series in schedule.counts_to_last_row.items():
+            observation = observations[position]
+            readings = self._read_covariates(series, observation, covariates)
+            self._apply_day_by_day(position, readings)
+            self._note_doubts(position, observation, readings)
+
+    def _read_covariates(
+        self, series: Counted, observation: Observation, covariates: Mapping[str, Covariate]
+    ) -> dict[str, DailyReading]:
+        """How this series reads each covariate that its observation model uses."""
         used = [name for name in covariates if name in observation.names]
         if not used:
+            return {}
+        spans = self.schedule.disjoint_spans(series)
+        last_time = self.schedule.times[-1]
+        return {name: read_by_day(covariates[name], spans, last_time) for name in used}
+
+    def _apply_day_by_day(self, position: int, readings: Mapping[str, DailyReading]) -> None:
+        """Rewrite one series' formula, if a covariate changes within one of its periods."""
+        daily_names = {}
+        for name, reading in readings.items():
+            if len(reading.changes_within) > 0 and name not in self._time_varying:
+                daily_names[name] = f"{name} by day in series {position}"
+        if not daily_names:
             return
-        opens, ends = self.schedule.spans_apart(series)
-        until = self.schedule.times[-1]
-        readings = {name: read_by_day(covariates[name], opens, ends, until) for name in used}
-        dividing = [name for name in used if len(readings[name].within)]
-        daily_names = {x: f"{x} by day in series {k}" for x in dividing if x not in self._moving}
-        if daily_names:
-            rewriter = Rewriter(observation.expected, self.model, k, daily_names, self._moving)
-            self.expected[k] = rewriter.result
-            self.tallies += rewriter.tallies
-            self.daily |= {alias: readings[name].daily for name, alias in daily_names.items()}
-            self.originals |= {alias: name for name, alias in daily_names.items()}
-        left = {x for f in (self.expected[k], *observation.settings.values()) for x in f.names}
-        for name in left.intersection(used):
-            self._note_doubts(name, readings[name])
 
-    def _note_doubts(self, name: str, reading: Reading) -> None:
-        """This covariate is read once for each count, as its period ends."""
-        if len(reading.within):
-            self.doubts[name, "within"] = (
-                f"{name} changes within a count's period, as on {self._label(reading.within[0])}, "
-                "but its value on the last day is used for the whole count. A covariate is applied "
-                'day by day only where it multiplies nothing but flows, as in "share * S_to_I + 1" '
-                'and not in "share * (S_to_I + 1)". Write the formula in that way, or give the '
-                "covariate one row for each count."
-            )
-        elif len(reading.in_doubt):
-            self.doubts[name, "last day"] = (
-                f"{name} changes on {self._label(reading.in_doubt[0])}, the last day of a count's "
-                "period, and the new value is used for that whole count. If you mean that, give "
-                "the covariate one row for each count, or date the change by the period's first "
-                "day. If it is only for the last day, move its row half a day back, as from day 14 "
-                "to day 13.5."
-            )
+        formula = self.expected[position]
+        rewriter = Rewriter(formula, self.model, position, daily_names, self._time_varying)
+        self.expected[position] = rewriter.result
+        self.tallies += rewriter.tallies
+        for name, daily_name in daily_names.items():
+            self.daily_covariates[daily_name] = readings[name].daily
+            self.original_names[daily_name] = name
 
-    def _label(self, t: float) -> str:
-        return label(clock.time_at(t, self.schedule.origin))
+    def _note_doubts(
+        self, position: int, observation: Observation, readings: Mapping[str, DailyReading]
+    ) -> None:
+        """A covariate that is left in a formula is read once for each count, at its end."""
+        formulas = [self.expected[position], *observation.settings.values()]
+        remaining_names = {name for formula in formulas for name in formula.names}
+        for name in remaining_names.intersection(readings):
+            reading = readings[name]
+            if len(reading.changes_within) > 0:
+                when = self.schedule.label_of(reading.changes_within[0])
+                self.doubts[name, "within"] = _changes_within_period(name, when)
+            elif len(reading.doubtful_changes) > 0:
+                when = self.schedule.label_of(reading.doubtful_changes[0])
+                self.doubts[name, "last day"] = _changes_on_last_day(name, when)
+
+
+def _changes_within_period(name: str, when: str) -> str:
+    return (
+        f"{name} changes within a count's period, as on {when}, "
+        "but its value on the last day is used for the whole count. A covariate is applied "
+        'day by day only where it multiplies nothing but flows, as in "share * S_to_I + 1" '
+        'and not in "share * (S_to_I + 1)". Write the formula in that way, or give the '
+        "covariate one row for each count."
+    )
+
+
+def _changes_on_last_day(name: str, when: str) -> str:
+    return (
+        f"{name} changes on {when}, the last day of a count's "
+        "period, and the new value is used for that whole count. If you mean that, give "
+        "the covariate one row for each count, or date the change by the period's first "
+        "day. If it is only for the last day, move its row half a day back, as from day 14 "
+        "to day 13.5."
+    )
 
 
 class Reporter:
@@ -110,93 +135,125 @@ class Reporter:
 
     Attributes
     ----------
+    tallies : list of Tally
+        Those that stand for a flow, and then those of the `formulas`.
     line : Timeline
         With the resets of the flows and of the tallies.
     description : ModelDescription
         The model with the tallies.
-    own : ndarray
+    ends_period : ndarray
         By (row, series): whether that row ends one of the series' periods.
     """
 
     def __init__(self, formulas: ReportFormulas, names: tuple[str, ...], line: Timeline) -> None:
-        self.model, self.formulas, self.names = formulas.model, formulas, names
+        self.model = formulas.model
+        self.formulas = formulas
+        self.names = names
+
         flow_names = [flow.name for flow in self.model.flows]
         resets = Resets(formulas.schedule, line, flow_names)
-        self.own = resets.own
-        one = Expression(1, "The weight of a flow")
-        self.tallies = [
-            Tally(flow_names[flow], [(flow, one)])
-            for flow, needed in resets.of_flows.items()
-            if (needed != resets.of_rows).any()
-        ]
-        self.tallies += formulas.tallies
-        columns = [resets.of_rows] * len(flow_names)
-        columns += [resets.of_flows[tally.terms[0][0]] for tally in self.tallies]
-        self.line = line._replace(resets=np.stack(columns, axis=1))
-        self.description = self._with_tallies(self.model.description)
+        self.ends_period = resets.ends_period
+        self.tallies = _tallies_of_single_flows(resets, flow_names) + formulas.tallies
 
-    def _with_tallies(self, model: ModelDescription) -> ModelDescription:
+        columns = [resets.of_rows] * len(flow_names)
+        for tally in self.tallies:
+            # One series counts all the flows of a tally, so the first flow's resets will do.
+            columns.append(resets.of_flows[tally.terms[0].flow])
+        self.line = line._replace(resets=np.stack(columns, axis=1))
+        self.description = self._description_with_tallies()
+
+    def _description_with_tallies(self) -> ModelDescription:
+        model = self.model.description
         if not self.tallies:
             return model
+
+        # If a tally has taken a flow's name, the flow's own count needs another.
         tally_names = [tally.name for tally in self.tallies]
         states = [f"column {name}" if name in tally_names else name for name in model.states]
-        regrows = np.r_[model.care.regrows, np.zeros(len(self.tallies), dtype=bool)]
+
+        # The weights of a formula's tallies may use names that no rate uses.
+        inputs = self.names if self.formulas.tallies else model.inputs
+
+        tallies_regrow = np.zeros(len(self.tallies), dtype=bool)
+        regrows = np.concatenate([model.care.regrows, tallies_regrow])
         return model._replace(
             states=(*states, *tally_names),
-            inputs=self.names if self.formulas.tallies else model.inputs,
+            inputs=inputs,
             care=model.care._replace(regrows=regrows),
-            tallies=tuple(
-                TallyDescription(tuple((flow, weight.description) for flow, weight in tally.terms))
-                for tally in self.tallies
-            ),
+            tallies=tuple(_describe_tally(tally) for tally in self.tallies),
         )
 
     def known(self, values: np.ndarray, states: np.ndarray, rows: range) -> Known:
         """Everything that a formula of the reports may use, in these rows."""
-        edges = self.line.reports[rows.start + 1 : rows.stop + 1]
-        known = timeline.inputs_at(self.names, values, self.line, edges)
-        known |= {name: states[..., k] for k, name in enumerate(self.description.states)}
+        end_edges = self.line.reports[rows.start + 1 : rows.stop + 1]
+        known = timeline.inputs_at(self.names, values, self.line, end_edges)
+        for k, name in enumerate(self.description.states):
+            known[name] = states[..., k]
         return known | self.model.sizes(known)
 
     def expected(self, series: int, known: Known) -> np.ndarray:
         """What one series expects, by (run, row)."""
-        shape = known[self.description.states[0]].shape
-        return np.broadcast_to(self.formulas.expected[series].evaluate(known), shape)
+        first_state = known[self.description.states[0]]
+        expected = self.formulas.expected[series].evaluate(known)
+        return np.broadcast_to(expected, first_state.shape)
 
     def tallies_in(self, states: np.ndarray) -> dict[str, np.ndarray]:
         """The tallies by name, from an array with the states on its last axis."""
         first = len(self.model.states)
         return {tally.name: states[..., first + k].copy() for k, tally in enumerate(self.tallies)}
 
-    def with_tallies(
+    def states_with_tallies(
         self, states: np.ndarray, tallies: Mapping[str, np.ndarray], values: np.ndarray, row: int
     ) -> np.ndarray:
-        """The states by (run, state) as `row` begins, from a filter's states and its own tallies.
+        """The states by (run, state) as `row` begins, from a filter's `states` and `tallies`.
 
-        The filter had no need of a tally whose weights had not yet changed within a period. Such
-        a tally so far is its weights times the flows so far.
+        A forecast may need a tally that the filter did not have, because the tally's weights had
+        not yet changed within a period. Such a tally so far is its weights times the flows so far.
         """
         edge = self.line.reports[row]
-        so_far = dict(zip(self.model.states, states.T, strict=True)) | dict(tallies)
-        just_before = timeline.inputs_at(
-            self.names, values, self.line, np.array([max(edge - 1, 0)])
-        )
-        inputs = {name: x[..., 0] for name, x in just_before.items()}
-        under_way = ~self.line.resets[edge, len(self.model.flows) :]
-        replaced = set(tallies).difference(tally.name for tally in self.tallies)
+        so_far = dict(zip(self.model.states, states.T, strict=True))
+        so_far.update(tallies)
+        inputs = self._inputs_before(edge, values)
+        is_mid_period = ~self.line.resets[edge, len(self.model.flows) :]  # by tally
 
-        columns: list[Any] = list(states.T)
-        for tally, goes_on in zip(self.tallies, under_way, strict=True):
+        # If the forecast drops one of the filter's tallies, the weights did change in the past.
+        own_names = {tally.name for tally in self.tallies}
+        drops_a_tally = not own_names.issuperset(tallies)
+
+        columns = list(states.T)
+        for k, tally in enumerate(self.tallies):
             if tally.name in so_far:
                 columns.append(so_far[tally.name])
                 continue
-            flows = [so_far[self.model.flows[flow].name] for flow, _ in tally.terms]
-            weights = [weight.evaluate(inputs) for _, weight in tally.terms]
-            columns.append(sum(w * flow for w, flow in zip(weights, flows, strict=True)))
-            if goes_on and replaced:
+            weighted_flows = [
+                term.weight.evaluate(inputs) * so_far[self.model.flows[term.flow].name]
+                for term in tally.terms
+            ]
+            columns.append(sum(weighted_flows))
+            if is_mid_period[k] and drops_a_tally:
                 warn_user(
                     "A count's period began before the last report and ends after it. This "
                     "scenario changes how it is reported, so that one count is approximate: its "
                     "earlier days are all given the covariates of the last report's day."
                 )
         return np.stack(columns, axis=1)
+
+    def _inputs_before(self, edge: int, values: np.ndarray) -> Known:
+        """The parameters, the covariates and t at the edge before this one, by run."""
+        previous_edge = max(edge - 1, 0)
+        by_edge = timeline.inputs_at(self.names, values, self.line, np.array([previous_edge]))
+        return {name: array[..., 0] for name, array in by_edge.items()}
+
+
+def _tallies_of_single_flows(resets: Resets, flow_names: Sequence[str]) -> list[Tally]:
+    """A tally for each flow that a series counts over other periods than those of the rows."""
+    one = Expression(1, "The weight of a flow")
+    tallies = []
+    for flow, needed in resets.of_flows.items():
+        if (needed != resets.of_rows).any():
+            tallies.append(Tally(flow_names[flow], [TallyTerm(flow, weight=one)]))
+    return tallies
+
+
+def _describe_tally(tally: Tally) -> TallyDescription:
+    return TallyDescription(tuple((term.flow, term.weight.description) for term in tally.terms))

@@ -1,95 +1,159 @@
 """Read a problem's data, and check that the observation models could have produced them."""
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from epiteach.data.periods import NOTE, Data, label, periods_of, without_period_index
 from epiteach.inference.observe import Binomial, Observation
 from epiteach.models import clock
 from epiteach.models.definition import Definition
+from epiteach.models.protocol import Known
 from epiteach.sampling.checking import suggest
 
-Given: TypeAlias = Data | dict[Any, Data]  # several series keep their own times, until `joined`
+# What a user may give as data. A mapping has a series for each name, or a report for each time.
+DataLike: TypeAlias = Data | ArrayLike | Mapping[Any, Data | ArrayLike]
+
+# The same once it has been read. The series in a dict keep their own times until they are `joined`.
+ProblemData: TypeAlias = Data | dict[Hashable, Data]
 
 
-def as_given(data: Any) -> Given:
-    """`as_data`, except that a dict of series stays one."""
-    if isinstance(data, Mapping) and not all(np.isscalar(x) for x in data.values()):
-        return {name: as_data(column) for name, column in data.items()}
+# Reading data
+
+
+def read_data(data: DataLike) -> ProblemData:
+    """A copy of the data, as `as_data` gives it, except that a dict of series stays a dict."""
+    if isinstance(data, Mapping) and _holds_series(data):
+        return {name: as_data(series) for name, series in data.items()}
     return as_data(data)
 
 
-def as_data(data: Any) -> Data:
+def as_data(data: DataLike) -> Data:
     """A copy of the data, indexed by increasing times. A plain sequence is taken as daily."""
+    table = without_period_index(_as_pandas(data))
+    times = clock.as_index(table.index, "The data's times")
+    return table.set_axis(times).copy()
+
+
+def _holds_series(data: Mapping[Any, object]) -> bool:
+    """Whether a dict has a series for each name, and not one report for each time."""
+    return not all(np.isscalar(value) for value in data.values())
+
+
+def _as_pandas(data: Any) -> Data:
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return data
     if isinstance(data, Mapping):
-        scalars = all(np.isscalar(x) for x in data.values())
-        data = pd.Series(data) if scalars else joined(as_given(data))
-    elif not isinstance(data, pd.Series | pd.DataFrame):
-        if np.ndim(data) != 1:
-            raise TypeError(
-                "data must be a Series indexed by time, a sequence of daily reports, or a "
-                "DataFrame with a column for each series. Read a file with et.read_cases(path)."
-            )
-        data = pd.Series(data, np.arange(1, len(data) + 1))
-    data = without_period_index(data)
-    return data.set_axis(clock.as_index(data.index, "The data's times")).copy()
+        return joined(read_data(data)) if _holds_series(data) else pd.Series(data)
+    if np.ndim(data) != 1:
+        raise TypeError(
+            "data must be a Series indexed by time, a sequence of daily reports, or a "
+            "DataFrame with a column for each series. Read a file with et.read_cases(path)."
+        )
+    days = np.arange(1, len(data) + 1)
+    return pd.Series(data, index=days)
 
 
-def joined(given: Given) -> Data:
+def joined(data: ProblemData) -> Data:
     """The series in one table. The note on their periods is kept if they all have the same."""
-    if not isinstance(given, dict):
-        return given
-    if len({isinstance(column.index, pd.DatetimeIndex) for column in given.values()}) > 1:
+    if not isinstance(data, dict):
+        return data
+    is_dated = [isinstance(series.index, pd.DatetimeIndex) for series in data.values()]
+    if any(is_dated) and not all(is_dated):
         raise ValueError("Some series have dates and others day numbers. Use one kind for all.")
-    table, notes = pd.DataFrame(given), [column.attrs.get(NOTE) for column in given.values()]
-    table.attrs = {NOTE: notes[0]} if notes[0] and notes.count(notes[0]) == len(notes) else {}
+
+    table = pd.DataFrame(data)
+    first_note, *other_notes = [series.attrs.get(NOTE) for series in data.values()]
+    if first_note and all(note == first_note for note in other_notes):
+        table.attrs = {NOTE: first_note}
+    else:
+        table.attrs = {}
     return table
 
 
-def appended(old: Given, new: Any) -> Given:
-    """The data with later reports after them. Bare numbers are for the periods that come next."""
+# Adding later reports
+
+
+def appended(old: ProblemData, new: Any) -> ProblemData:
+    """The data with later reports after them. Bare numbers are for the periods that come next.
+
+    `new` is one number, or anything that `read_data` takes.
+    """
     if np.isscalar(new):
         new = [new]
     if not isinstance(new, pd.Series | pd.DataFrame | Mapping):
-        new = pd.Series(new, periods_of(joined(old)).following(len(new)).index)
+        next_periods = periods_of(joined(old)).following(len(new))
+        new = pd.Series(new, index=next_periods.index)
     if isinstance(old, dict):
-        new = as_given(new)
-        if isinstance(new, pd.Series):
-            raise ValueError(f"Give the new reports by name, as in {{{next(iter(old))!r}: cases}}.")
-        return {
-            name: joined(appended(column, new[name])) if name in new else column
-            for name, column in old.items()
-        }
-    new = as_data(new)
-    if (periods := periods_of(new)).noted and periods.start[0] == -np.inf:
+        return _appended_by_name(old, read_data(new))
+    return _appended_rows(old, as_data(new))
+
+
+def _appended_by_name(old: dict[Hashable, Data], new: ProblemData) -> dict[Hashable, Data]:
+    if isinstance(new, pd.Series):
+        first_name = next(iter(old))
+        raise ValueError(f"Give the new reports by name, as in {{{first_name!r}: cases}}.")
+    longer = dict(old)
+    for name, series in old.items():
+        if name in new:
+            longer[name] = _appended_rows(series, as_data(new[name]))
+    return longer
+
+
+def _appended_rows(old: Data, new: Data) -> Data:
+    periods = periods_of(new)
+    if periods.noted and periods.start[0] == -np.inf:
         raise ValueError(
             "The first new count is a running total, which holds the earlier cases too. Read the "
             "old and new totals from one file, and pass the later rows of that."
         )
     both = pd.concat([old, new])
     both.attrs = old.attrs
-    if NOTE in old.attrs:  # the note must now tell of any longer periods among the new rows too
-        unusual = new.attrs.get(NOTE, {}).get("unusual", {}) | old.attrs[NOTE]["unusual"]
-        both.attrs = old.attrs | {NOTE: old.attrs[NOTE] | {"unusual": unusual}}
+    if NOTE in old.attrs:
+        # The note lists the rows whose periods are of an unusual length. Add the new ones.
+        old_note = old.attrs[NOTE]
+        new_note = new.attrs.get(NOTE, {})
+        unusual = new_note.get("unusual", {}) | old_note["unusual"]
+        both.attrs = old.attrs | {NOTE: old_note | {"unusual": unusual}}
     return both
 
 
-def pair(data: Data, observe: Any) -> tuple[dict[Any, Observation], np.ndarray]:
-    """The observation model of each column, and the reports by (time, series)."""
+# Matching columns with observation models
+
+
+class ObservedColumns(NamedTuple):
+    """The columns of the data that have an observation model."""
+
+    observations: dict[Hashable, Observation]  # by the column's name
+    y: np.ndarray  # the reports by (time, series)
+
+
+def match_columns(data: Data, observe: Observation | Mapping[Any, Observation]) -> ObservedColumns:
+    """Find each observation model's column, and insist that it could have produced the reports."""
     table = data.to_frame() if isinstance(data, pd.Series) else data
-    if not isinstance(observe, Mapping):
-        if table.shape[1] != 1:
-            raise ValueError(
-                f"The data have the columns {list(table)}. Pick one, or give observe as a dict "
-                "with an observation model for each column that you want."
-            )
-        observe = {table.columns[0]: observe}
-    elif isinstance(data, pd.Series) and len(observe) == 1:
-        table.columns = pd.Index(list(observe))
-    for name, observation in observe.items():
+    if isinstance(observe, Mapping):
+        observations = dict(observe)
+        if isinstance(data, pd.Series) and len(observations) == 1:
+            table.columns = pd.Index(list(observations))  # a lone series may have any name
+    elif table.shape[1] == 1:
+        observations = {table.columns[0]: observe}
+    else:
+        raise ValueError(
+            f"The data have the columns {list(table)}. Pick one, or give observe as a dict "
+            "with an observation model for each column that you want."
+        )
+    _check_observe(observations, table)
+    columns = [_as_numbers(table[name], observation) for name, observation in observations.items()]
+    return ObservedColumns(observations, np.stack(columns, axis=1))
+
+
+def _check_observe(observations: Mapping[Hashable, object], table: pd.DataFrame) -> None:
+    if not observations:
+        raise ValueError("observe is empty. Give an observation model for at least one column.")
+    for name, observation in observations.items():
         if not isinstance(observation, Observation):
             raise TypeError(
                 f'observe needs an observation model, such as et.observe.Poisson("I"), but it has '
@@ -97,63 +161,82 @@ def pair(data: Data, observe: Any) -> tuple[dict[Any, Observation], np.ndarray]:
             )
         if name not in table:
             raise ValueError(f"The data have no column {name!r}. {suggest(name, map(str, table))}")
-    if not observe:
-        raise ValueError("observe is empty. Give an observation model for at least one column.")
-    columns = [_reports(table[name], observation) for name, observation in observe.items()]
-    return dict(observe), np.stack(columns, axis=1)
 
 
-def _reports(column: pd.Series, observation: Observation) -> np.ndarray:
+def _as_numbers(column: pd.Series, observation: Observation) -> np.ndarray:
+    """The reports as floats, if each is missing or is one that the observation model can give."""
     y = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    if (wrong := np.flatnonzero(~observation.can_produce(y) & column.notna().to_numpy())).size:
-        k = wrong[0]
-        others = f", and {len(wrong) - 1} more like it" if len(wrong) > 1 else ""
-        mend = "et.absorb_corrections(cases) mends negative counts" if y[k] < 0 else "Correct it"
-        raise ValueError(
-            f"The data have {column.iloc[k]} on {label(column.index[k])}{others}, but "
-            f"{observation!r} produces {observation.produces}. {mend}, or set it to NaN if it is "
-            "missing, or choose another observation model."
-        )
-    return y
+    is_reported = column.notna().to_numpy()
+    wrong_rows = np.flatnonzero(is_reported & ~observation.can_produce(y))
+    if len(wrong_rows) == 0:
+        return y
+
+    row = int(wrong_rows[0])
+    others = f", and {len(wrong_rows) - 1} more like it" if len(wrong_rows) > 1 else ""
+    advice = "et.absorb_corrections(cases) mends negative counts" if y[row] < 0 else "Correct it"
+    raise ValueError(
+        f"The data have {column.iloc[row]} on {label(column.index[row])}{others}, but "
+        f"{observation!r} produces {observation.produces}. {advice}, or set it to NaN if it is "
+        "missing, or choose another observation model."
+    )
 
 
-def check_against(
-    model: Definition, observation: Observation, first_y: float, at_start: Any
-) -> None:
-    """Refuse an observation model that does not fit the model's names.
+# Checking observation models against the model and the reports
 
-    `at_start` is the time of the first report, `first_y`, if the model starts only then.
-    """
+
+def check_observes_model(model: Definition, observation: Observation) -> None:
+    """Refuse an observation model that uses nothing of the model's state."""
+    state_names = {*model.moving, "N"}
+    if state_names.intersection(observation.names):
+        return
     names = observation.expected.names
-    if not set(observation.names) & {*model.moving, "N"}:
+    perhaps_misspelt = names[-1] if names else ""
+    raise ValueError(
+        f"What is observed, {observation.expected.text!r}, names no compartment or flow. "
+        f"{suggest(perhaps_misspelt, model.states)}"
+    )
+
+
+def check_report_at_start(
+    model: Definition, observation: Observation, report: float, time: float | pd.Timestamp
+) -> None:
+    """Refuse a count of flows above zero at the `time` when the model starts."""
+    observed_states = set(observation.expected.names).intersection(model.states)
+    if not observed_states:  # then only the settings can use the state
+        observed_states = set(observation.names).intersection(model.states)
+    flow_names = {flow.name for flow in model.flows}
+    if report > 0 and observed_states <= flow_names:
         raise ValueError(
-            f"What is observed, {observation.expected.text!r}, names no compartment or flow. "
-            f"{suggest(names[-1] if names else '', model.states)}"
-        )
-    observed = set(names) & set(model.states) or set(observation.names) & set(model.states)
-    if at_start is not None and first_y > 0 and observed <= {flow.name for flow in model.flows}:
-        raise ValueError(
-            f"The first report is {first_y:g} on {label(at_start)}, which is when the "
+            f"The first report is {report:g} on {label(time)}, which is when the "
             "model starts, so no flow has had time to happen. Start earlier, as with t0=-1, or "
             "number the days from 1."
         )
 
 
-def check_trials(observation: Observation, y: np.ndarray, times: pd.Index, known: Mapping) -> None:
-    """Refuse more positives than trials, if what is `known` settles how many those are."""
+def check_trials(observation: Observation, y: np.ndarray, times: pd.Index, known: Known) -> None:
+    """Refuse more positives than trials, if the `known` values settle the number of trials."""
     if not isinstance(observation, Binomial):
         return
     formula = observation.settings["trials"]
-    if any(np.isnan(known.get(name, np.nan)).any() for name in formula.names):
-        return
+    for name in formula.names:
+        if name not in known or np.isnan(known[name]).any():
+            return
     trials = np.broadcast_to(formula.evaluate(known), y.shape)
-    for k in np.flatnonzero(~np.isnan(y) & ((trials < 0) | (trials % 1 > 0)))[:1]:
+
+    is_not_count = (trials < 0) | (trials % 1 > 0)
+    has_bad_trials = is_not_count & ~np.isnan(y)
+    if has_bad_trials.any():
+        row = int(has_bad_trials.argmax())
         raise ValueError(
-            f"{observation!r} has {trials[k]:g} trials on {label(times[k])}, but that must be a "
-            "whole number, zero or more. Give the number of people who were tested."
+            f"{observation!r} has {trials[row]:g} trials on {label(times[row])}, but that must be "
+            "a whole number, zero or more. Give the number of people who were tested."
         )
-    for k in np.flatnonzero(y > trials)[:1]:
+
+    has_too_many_positives = y > trials
+    if has_too_many_positives.any():
+        row = int(has_too_many_positives.argmax())
         raise ValueError(
-            f"The data have {y[k]:g} positives on {label(times[k])}, which is more than the "
-            f"{trials[k]:g} trials of {observation!r}. Check that trials is the number tested then."
+            f"The data have {y[row]:g} positives on {label(times[row])}, which is more than the "
+            f"{trials[row]:g} trials of {observation!r}. Check that trials is the number tested "
+            "then."
         )

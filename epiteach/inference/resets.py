@@ -1,6 +1,10 @@
-"""Say at which edges of a timeline each count of a flow starts again from zero."""
+"""Say at which edges of a timeline each count of a flow starts again from zero.
+
+An *edge* is a time at which anything jumps. A set of *resets* is an array of booleans by edge.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,87 +13,120 @@ from epiteach.engine.description import Timeline
 from epiteach.inference.schedule import Counted, Schedule, position_of
 
 
+class _PeriodEdges(NamedTuple):
+    """For each of a series' periods, the position of its first edge and of its last."""
+
+    first: np.ndarray
+    last: np.ndarray
+
+
 class Resets:
     """The resets for a problem's rows, and for its series of counts.
 
     Attributes
     ----------
     of_rows : ndarray
-        By edge. With these, a flow's column in a result counts each row's period.
+        With these resets, a flow's column in a result counts each row's period.
     of_flows : dict
         For the position of each flow that a series counts, the resets that the series needs.
-    own : ndarray
+    ends_period : ndarray
         By (row, series): whether that row ends one of the series' periods.
     """
 
     def __init__(self, schedule: Schedule, line: Timeline, flow_names: Sequence[str]) -> None:
-        self.schedule, self.edges = schedule, line.edges
-        self.is_row = np.isin(np.arange(len(line.edges)), line.reports)
-        counted = [series for series in schedule.under_way if series]
-        self.of_flows = {
-            flow: self._for_series([series for series in counted if flow in series.flows])
-            for flow in sorted({flow for series in counted for flow in series.flows})
-        }
-        self.of_rows = self._for_rows(counted)
-        self.own = np.ones((len(schedule.ends), len(schedule.series)), dtype=bool)
+        self._schedule = schedule
+        self._edges = line.edges
+        self._is_row = np.isin(np.arange(len(line.edges)), line.reports)  # true at the start too
+
+        all_counts = list(schedule.counts_to_last_row.values())
+        counted_flows = {flow for series in all_counts for flow in series.flows}
+        self.of_flows: dict[int, np.ndarray] = {}
+        for flow in sorted(counted_flows):
+            counts_of_flow = [series for series in all_counts if flow in series.flows]
+            self.of_flows[flow] = self._resets_for_series(counts_of_flow)
+        self.of_rows = self._resets_for_rows(all_counts)
+
+        # A series that observes a state can have a report in any row.
+        self.ends_period = np.ones((len(schedule.ends), len(schedule.series)), dtype=bool)
         for column, series in enumerate(schedule.series):
-            if series:
-                self.own[:, column] = self._own_rows(series, flow_names)
+            if series is not None:
+                self.ends_period[:, column] = self._rows_that_end_periods(series, flow_names)
 
-    def _windows(self, series: Counted) -> tuple[np.ndarray, np.ndarray]:
-        """The first and the last edge of each period."""
-        opens, ends = self.schedule.spans(series)
-        return position_of(opens, self.edges), position_of(ends, self.edges)
+    def _period_edges(self, series: Counted) -> _PeriodEdges:
+        opens, ends = self._schedule.spans(series)
+        return _PeriodEdges(position_of(opens, self._edges), position_of(ends, self._edges))
 
-    def _inside(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """Which edges lie strictly inside one of these periods."""
-        edges = len(self.edges)
-        opened = np.bincount(first + 1, minlength=edges + 1)
-        closed = np.bincount(np.maximum(last, first + 1), minlength=edges + 1)
-        return np.cumsum(opened[:edges] - closed[:edges]) > 0
+    def _is_inside(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """Which edges lie strictly inside one of the periods with these first and last edges."""
+        # Count the periods that are entered at each edge, and those that are left.
+        edge_count = len(self._edges)
+        entered = np.bincount(first + 1, minlength=edge_count + 1)
+        left = np.bincount(np.maximum(last, first + 1), minlength=edge_count + 1)
+        open_periods = np.cumsum(entered[:edge_count] - left[:edge_count])
+        return open_periods > 0
 
-    def _for_series(self, users: Sequence[Counted]) -> np.ndarray:
-        """The resets of a count that these series share."""
-        windows = [self._windows(series) for series in users]
-        resets = self.is_row.copy()
-        for first, last in windows:
-            resets[self._inside(first, last)] = False
-        for first, _ in windows:
+    def _resets_for_series(self, sharing: Sequence[Counted]) -> np.ndarray:
+        """The resets of a count that these series share. Each rule overrules those before it."""
+        all_edges = [self._period_edges(series) for series in sharing]
+
+        # Start again at every row, but not in the middle of a period.
+        resets = self._is_row.copy()
+        for first, last in all_edges:
+            resets[self._is_inside(first, last)] = False
+
+        # Start again as each period opens.
+        for first, _ in all_edges:
             resets[first] = True
-        for series, (first, last) in zip(users, windows, strict=True):
-            reported = ~np.isnan(series.counts)  # a missing report gives way to one that spans it
-            resets[self._inside(first[reported], last[reported])] = False
+
+        # The period of a missing report gives way to a reported count that spans it.
+        for series, (first, last) in zip(sharing, all_edges, strict=True):
+            is_reported = ~np.isnan(series.counts)
+            resets[self._is_inside(first[is_reported], last[is_reported])] = False
         return resets
 
-    def _for_rows(self, counted: Sequence[Counted]) -> np.ndarray:
-        """If all the rows are those of one series of counts, each has that count's period.
+    def _resets_for_rows(self, all_counts: Sequence[Counted]) -> np.ndarray:
+        """The resets of the flows' own columns in a result.
 
-        Otherwise each has the time since the row before, less any that no series counts.
+        If all the rows are those of one series of counts, each row has that count's period.
+        Otherwise each has the time since the row before, less any time that no series counts.
         """
-        if not counted:
-            return self.is_row
-        lead = min(counted, key=lambda series: series.periods.step.length)
-        resets = self._for_series([lead])
-        _, lead_ends = self._windows(lead)
-        has_every_row = np.isin(np.flatnonzero(self.is_row)[1:], lead_ends).all()
-        if has_every_row and all((each == resets).all() for each in self.of_flows.values()):
-            return resets
-        for series in counted:
-            resets &= ~self._inside(*self._windows(series))
-        return resets | self.is_row
+        if not all_counts:
+            return self._is_row
+        most_frequent = min(all_counts, key=lambda series: series.periods.step.length)
+        resets = self._resets_for_series([most_frequent])
 
-    def _own_rows(self, series: Counted, flow_names: Sequence[str]) -> np.ndarray:
+        row_edges = np.flatnonzero(self._is_row)[1:]  # without the start
+        has_every_row = np.isin(row_edges, self._period_edges(most_frequent).last).all()
+        suits_every_flow = all((needed == resets).all() for needed in self.of_flows.values())
+        if has_every_row and suits_every_flow:
+            return resets
+
+        for series in all_counts:
+            first, last = self._period_edges(series)
+            resets &= ~self._is_inside(first, last)
+        return resets | self._is_row
+
+    def _rows_that_end_periods(self, series: Counted, flow_names: Sequence[str]) -> np.ndarray:
         """The rows at which the counts of this series' flows cover one of its periods exactly."""
-        first, last = self._windows(series)
-        whole = np.ones(len(first), dtype=bool)
+        first, last = self._period_edges(series)
+        edge_before_last = np.maximum(last - 1, 0)
+
+        # A period is covered exactly if the latest reset before its end is at its opening.
+        is_exact = np.ones(len(first), dtype=bool)
         for flow in series.flows:
-            latest_reset = np.maximum.accumulate(self.of_flows[flow] * np.arange(len(self.edges)))
-            whole &= latest_reset[np.maximum(last - 1, 0)] == first
-        if (clash := ~whole & ~np.isnan(series.counts)).any():
+            reset_positions = np.where(self.of_flows[flow], np.arange(len(self._edges)), 0)
+            latest_reset = np.maximum.accumulate(reset_positions)
+            is_exact &= latest_reset[edge_before_last] == first
+
+        is_in_conflict = ~is_exact & ~np.isnan(series.counts)
+        if is_in_conflict.any():
+            first_conflict = series.periods.index[is_in_conflict][0]
             raise ValueError(
                 f"Two series count {flow_names[series.flows[0]]} over different periods, as on "
-                f"{label(series.periods.index[clash][0])}. Sum both to the same periods, as with "
+                f"{label(first_conflict)}. Sum both to the same periods, as with "
                 "et.weekly_totals, or let each count a flow of its own."
             )
-        ends = self.schedule.ends
-        return np.isin(np.arange(len(ends)), position_of(series.periods.end[whole], ends))
+
+        row_ends = self._schedule.ends
+        rows = position_of(series.periods.end[is_exact], row_ends)
+        return np.isin(np.arange(len(row_ends)), rows)

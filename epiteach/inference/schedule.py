@@ -1,100 +1,123 @@
-"""Set a problem's reports on the model's clock, each count against the flow of its own period."""
+"""Set a problem's reports on the model's clock, each count against the flow of its own period.
 
-from collections.abc import Mapping
+Two scales of time are used here. *Day numbers* are those of `data/periods.py`, on which a date is
+the days since 1970. The model's *t* is the same as a day number if the data have no dates, and is
+otherwise the days since the model started.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epiteach.data.periods import CLOSE, Data, Periods, index_like, periods_of, usual_step
-from epiteach.inference.reports import Given, joined
+from epiteach.data.periods import CLOSE, Data, Periods, index_like, label, periods_of, usual_step
+from epiteach.inference.problem_arguments import StartTime
+from epiteach.inference.reports import ProblemData, joined
 from epiteach.models import clock
 from epiteach.models.covariates import as_covariates
 from epiteach.sampling.checking import fits_in_memory
 
 
+class Spans(NamedTuple):
+    """The model's t as each of a series' periods opens, and as it ends."""
+
+    opens: np.ndarray
+    ends: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Counted:
-    """A series that counts flows, where others observe a state at an instant."""
+    """A series that counts flows over periods. Other series observe a state at an instant."""
 
-    flows: list[int]
+    flows: list[int]  # their positions among the model's flows
     periods: Periods
-    counts: np.ndarray
+    counts: np.ndarray  # NaN where a report is missing
 
-    def opens(self, origin: float) -> np.ndarray:
-        """When each row's count begins. Nothing happens before the model starts."""
-        return np.maximum(self.periods.start, origin)
+    def extended_to(self, day: float, ending_on: np.ndarray | None = None) -> "Counted":
+        """The series with a missing report for each later period that opens before `day`.
 
-    def until(self, day: float, ends: np.ndarray | None = None) -> "Counted":
-        """With the unreported periods that open before this day, or only those with `ends`."""
-        if day <= self.periods.end[-1] + CLOSE:
+        If `ending_on` is given, only the periods that end on one of those days are added.
+        """
+        last_end = self.periods.end[-1]
+        if day <= last_end + CLOSE:
             return self
-        count = int((day - self.periods.end[-1]) / self.periods.step.length) + 2
+
+        # Make more than enough periods, since months differ in length, and then drop the spare.
+        enough = int((day - last_end) / self.periods.step.length) + 2
         fits_in_memory(
-            clock.BYTES_FOR_ROW * count,
-            f"The {count:,} periods between two series' last reports",
+            clock.BYTES_FOR_ROW * enough,
+            f"The {enough:,} periods between two series' last reports",
             "Check that the times of every series are in days.",
         )
-        more = self.periods.following(count)
-        keep = more.start < day - CLOSE
-        keep &= ends is None or np.isin(more.end.round(6), ends.round(6))
-        blank = np.full(keep.sum(), np.nan)
-        return Counted(self.flows, self.periods.then(more, keep), np.r_[self.counts, blank])
+        later = self.periods.following(enough)
+        keep = later.start < day - CLOSE
+        if ending_on is not None:
+            keep &= np.isin(later.end.round(6), ending_on.round(6))
+
+        missing_reports = np.full(keep.sum(), np.nan)
+        counts = np.concatenate([self.counts, missing_reports])
+        return Counted(self.flows, self.periods.then(later, keep), counts)
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A problem's reports in one table, and the time that each covers, in day numbers."""
+    """A problem's reports in one table, and the time that each covers."""
 
     data: Data
-    ends: np.ndarray  # of each row's period
-    series: list[Counted | None]  # for each observation model
-    lead: Periods  # those of the most frequent count, which forecasts go on with
-    origin: Any  # the date or day on which the model starts
-    each: dict[Any, Any]  # series that were given apart, dated as they are in `data`
+    ends: np.ndarray  # the day number on which each row's period ends
+    series: list[Counted | None]  # for each observation model; None if it counts no flow
+    lead: Periods  # the periods of the most frequent count, which a forecast continues
+    origin: float | pd.Timestamp  # when the model starts
+    separate_series: dict[Hashable, Data]  # if they were given in a dict; dated as in `data`
 
     @classmethod
-    def of(cls, given: Given, counted: Mapping[Any, list[int]], t0: Any) -> "Schedule":
-        """`counted` holds the flows, if any, that each observed column counts."""
-        if isinstance(given, dict):
-            own = {name: periods_of(x, bool(counted.get(name))) for name, x in given.items()}
-            if len({(p.step, True) if p.first_day else False for p in own.values()}) > 1:
-                own = {name: periods.by_last_day() for name, periods in own.items()}
-                given = {k: own[k].mark(x.set_axis(own[k].index)) for k, x in given.items()}
-            columns = [given[name] for name in counted]
+    def of(
+        cls, data: ProblemData, counted_flows: Mapping[Hashable, list[int]], t0: StartTime | None
+    ) -> "Schedule":
+        """Make the schedule. `counted_flows` has the flows, if any, that each column counts."""
+        if isinstance(data, dict):
+            data, periods = _dated_alike(data, counted_flows)
         else:
-            own = dict.fromkeys(counted, periods_of(given, any(counted.values())))
-            columns = [given if given.ndim == 1 else given[name] for name in counted]
-        data = joined(given)
-        each = [
-            Counted(flows, own[name], pd.to_numeric(x).to_numpy(float, na_value=np.nan))
-            if flows
-            else None
-            for (name, flows), x in zip(counted.items(), columns, strict=True)
-        ]
-        everyone = list(own.values())
-        lead = min([x.periods for x in each if x] or everyone, key=lambda p: p.step.length)
-        ends = np.unique(np.concatenate([periods.end for periods in everyone]))
-        # The first period to open is a count's, or else one step before a state is first seen.
-        firsts = [Periods.regular(p.index, p.step, p.first_day) for p in everyone]
-        firsts = [p for p in firsts if not any(each) or p.end[0] <= ends[0] < lead.opening]
-        origin = clock.origin(firsts + [x.periods for x in each if x], t0)
-        return cls(data, ends, each, lead, origin, given if isinstance(given, dict) else {})
+            shared_periods = periods_of(data, counts=any(counted_flows.values()))
+            periods = dict.fromkeys(counted_flows, shared_periods)
+
+        series: list[Counted | None] = []
+        for name, flows in counted_flows.items():
+            if flows:
+                series.append(Counted(flows, periods[name], _counts_in(data, name)))
+            else:
+                series.append(None)
+
+        all_periods = list(periods.values())
+        count_periods = [counted.periods for counted in series if counted is not None]
+        lead = _most_frequent(count_periods or all_periods)
+        return cls(
+            data=joined(data),
+            ends=np.unique(np.concatenate([each.end for each in all_periods])),
+            series=series,
+            lead=lead,
+            origin=clock.origin(_candidates_for_first(all_periods, count_periods, lead), t0),
+            separate_series=data if isinstance(data, dict) else {},
+        )
 
     def extended(self, ahead: int) -> "Schedule":
-        """With `ahead` more of the lead's periods, in which nothing is reported."""
+        """The schedule with `ahead` more of the lead's periods, in which nothing is reported."""
         if not ahead:
             return self
-        future = self.lead.following(ahead, self.ends[-1])
-        return Schedule(
-            self.data.reindex(self.data.index.append(future.index)),
-            np.r_[self.ends, future.end],
-            [x and x.until(future.end[-1], future.end) for x in self.series],
-            self.lead.then(future),
-            self.origin,
-            self.each,
+        future = self.lead.following(ahead, after=self.ends[-1])
+        series = [
+            None if counted is None else counted.extended_to(future.end[-1], ending_on=future.end)
+            for counted in self.series
+        ]
+        return replace(
+            self,
+            data=self.data.reindex(self.data.index.append(future.index)),
+            ends=np.concatenate([self.ends, future.end]),
+            series=series,
+            lead=self.lead.then(future),
         )
 
     @cached_property
@@ -117,46 +140,125 @@ class Schedule:
         """The model's t at the end of each row's period."""
         return clock.days(index_like(self.ends, self.data.index), self.origin)
 
-    @cached_property
-    def under_way(self) -> list[Counted | None]:
-        """The series, with any period that is under way at the last row, for a forecast to end."""
-        return [series and series.until(self.ends[-1]) for series in self.series]
+    def label_of(self, t: float) -> str:
+        """The date or day number of the model's `t`, as a message shows it."""
+        return label(clock.time_at(t, self.origin))
 
-    def spans(self, series: Counted) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def counts_to_last_row(self) -> dict[int, Counted]:
+        """The series that count flows, by position, each with its periods up to the last row.
+
+        A week may be under way at the last row. It is included, so that a forecast can finish it.
+        """
+        return {
+            position: counted.extended_to(self.ends[-1])
+            for position, counted in enumerate(self.series)
+            if counted is not None
+        }
+
+    def spans(self, series: Counted) -> Spans:
         """The model's t as each of a series' periods opens, and as it ends."""
         origin = clock.day_number(self.origin)
-        zero = origin - self.first_t
-        return series.opens(origin) - zero, series.periods.end - zero
+        opens = np.maximum(series.periods.start, origin)  # nothing happens before the model starts
+        day_of_t_zero = origin - self.first_t
+        return Spans(opens - day_of_t_zero, series.periods.end - day_of_t_zero)
 
-    def spans_apart(self, series: Counted) -> tuple[np.ndarray, np.ndarray]:
+    def disjoint_spans(self, series: Counted) -> Spans:
         """The same, without the missing reports that lie within a later count's period."""
         opens, ends = self.spans(series)
-        next_opening = np.minimum.accumulate(np.r_[opens[1:], np.inf][::-1])[::-1]
-        apart = ends <= next_opening + CLOSE
-        return opens[apart], ends[apart]
+        next_opening = np.append(opens[1:], np.inf)
+        earliest_later_opening = minimum_from_here_on(next_opening)
+        is_disjoint = ends <= earliest_later_opening + CLOSE
+        return Spans(opens[is_disjoint], ends[is_disjoint])
 
-    def cuts(self, days: np.ndarray) -> np.ndarray:
-        """The times of the rows, of each period's opening, and of these `days` after the start."""
-        openings = [self.spans(series)[0] for series in self.under_way if series]
-        known = np.r_[self.first_t, self.times]
-        for times in (*openings, self.first_t + days):
-            is_new = np.abs(known[position_of(times, known)] - times) > CLOSE
-            known = np.union1d(known, times[is_new])
-        return known
+    def edge_times(self, days_after_start: np.ndarray) -> np.ndarray:
+        """The model's t at the start, at each row, as each period opens, and after these days."""
+        to_add = [self.spans(series).opens for series in self.counts_to_last_row.values()]
+        to_add.append(self.first_t + days_after_start)
 
-    def aligned(self, covariates: Any, like: pd.DataFrame | None = None) -> pd.DataFrame:
-        """As `as_covariates`, but a table by the counts' own weeks or months holds over each.
+        edges = np.append(self.first_t, self.times)
+        for times in to_add:
+            # A time that differs from an edge only by rounding must not become another edge.
+            next_edge = edges[position_of(times, edges)]
+            is_new = np.abs(next_edge - times) > CLOSE
+            edges = np.union1d(edges, times[is_new])
+        return edges
 
-        So do a few rows that are dated as a table `like` that is.
+    def aligned_covariates(
+        self, covariates: pd.DataFrame, like: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        """The table by the time from which each row holds, as `as_covariates` gives it.
+
+        Counts may be dated by the first day of their week or month. A table with a row for each of
+        those periods is then read in the same way, so that each row holds over its whole period.
+        A scenario may have too few rows to show its spacing, so it is also read in that way if the
+        table that it is `like` is.
         """
         table = as_covariates(covariates)
-        models = [table] if like is None else [table, as_covariates(like)]
-        by_period = any(len(x) > 2 and usual_step(x.index) == self.lead.step for x in models)
-        if self.lead.first_day and by_period:
+        examples = [table] if like is None else [table, as_covariates(like)]
+        has_row_per_period = any(self._is_spaced_as_counts(example) for example in examples)
+        if self.lead.first_day and has_row_per_period:
             return as_covariates(self.lead.mark(table))
         return table
+
+    def _is_spaced_as_counts(self, table: pd.DataFrame) -> bool:
+        # Two rows may be one step apart by chance.
+        return len(table) > 2 and usual_step(table.index) == self.lead.step
+
+
+def _dated_alike(
+    data: dict[Hashable, Data], counted_flows: Mapping[Hashable, list[int]]
+) -> tuple[dict[Hashable, Data], dict[Hashable, Periods]]:
+    """Several series and their periods, dated so that rows with the same date end together."""
+    periods = {}
+    for name, series in data.items():
+        periods[name] = periods_of(series, counts=bool(counted_flows.get(name)))
+
+    # Rows that are dated by their first days end together only if their steps are the same.
+    datings = {each.step if each.first_day else "by last day" for each in periods.values()}
+    if len(datings) <= 1:
+        return data, periods
+
+    redated = {}
+    for name, series in data.items():
+        periods[name] = periods[name].by_last_day()
+        redated[name] = periods[name].mark(series.set_axis(periods[name].index))
+    return redated, periods
+
+
+def _counts_in(data: ProblemData, name: Hashable) -> np.ndarray:
+    """One observed column's reports, at its own times."""
+    column: Any = data if isinstance(data, pd.Series) else data[name]
+    return pd.to_numeric(column).to_numpy(float, na_value=np.nan)
+
+
+def _candidates_for_first(
+    all_periods: list[Periods], count_periods: list[Periods], lead: Periods
+) -> list[Periods]:
+    """The periods among which `clock.origin` looks for the first to open.
+
+    A state is seen at an instant, so it is given a period of one step that ends then. If there are
+    counts too, that period matters only for a series which is seen first of all, and before the
+    `lead` opens.
+    """
+    one_step_each = [Periods.regular(each.index, each.step, each.first_day) for each in all_periods]
+    if not count_periods:
+        return one_step_each
+    first_end = min(each.end.min() for each in all_periods)
+    seen_earlier = [each for each in one_step_each if each.end[0] <= first_end < lead.opening]
+    return seen_earlier + count_periods
+
+
+def _most_frequent(periods: Iterable[Periods]) -> Periods:
+    """Of several series' periods, the first with the shortest step."""
+    return min(periods, key=lambda each: each.step.length)
 
 
 def position_of(wanted: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The position among `times` of each that is wanted, give or take rounding."""
     return np.searchsorted(times, wanted - CLOSE)
+
+
+def minimum_from_here_on(values: np.ndarray) -> np.ndarray:
+    """For each position, the least of its own value and all the later ones."""
+    return np.minimum.accumulate(values[::-1])[::-1]

@@ -1,29 +1,33 @@
-"""Score a forecast against what happened (lesson 15)."""
+"""Score a forecast against what happened (lesson 15).
+
+Before the scores can be worked out, three files bring the two to one form:
+
+    forecast_layout.py   a row for each run, and a column for each time
+    forecast_axes.py     which axis of the forecast holds the times
+    forecast_pairing.py  a report for each of those times
+"""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.data.periods import (
-    CLOSE,
-    label,
-    labels,
-    periods_of,
-    usual_step,
-    without_period_index,
-)
-from epiteach.inference.forecast_axes import is_unlabelled
+from epiteach.data.periods import labels
+from epiteach.inference.forecast_axes import Reports
 from epiteach.inference.forecast_layout import runs_by_time
+from epiteach.inference.forecast_pairing import pair_by_time
 from epiteach.sampling.checking import DataWarning
 
+# The 23 quantiles that forecast hubs ask for: 0.01, 0.025, 0.05, 0.1, ..., 0.95, 0.975 and 0.99.
 HUB_LEVELS = (0.01, 0.025, *(round(0.05 * i, 2) for i in range(1, 20)), 0.975, 0.99)
-FAR = 4  # times too high or too low, at which a mix-up is suspected
+
+SUSPICIOUS_RATIO = 4  # a forecast so many times too high or too low is probably a mix-up
 
 
-def score(forecast: Any, happened: Any, *, levels: ArrayLike | None = None) -> pd.DataFrame:
+def score(
+    forecast: pd.DataFrame | ArrayLike, happened: Reports, *, levels: ArrayLike | None = None
+) -> pd.DataFrame:
     """Score a forecast's runs against what happened, at each time. Lower scores are better.
 
     Parameters
@@ -48,36 +52,71 @@ def score(forecast: Any, happened: Any, *, levels: ArrayLike | None = None) -> p
         report, with ties counted as half. "in_50" and "in_95" say whether those central bands,
         ends included, held it. Take ``.mean()`` for the average scores and the coverage.
     """
-    shares = _levels(HUB_LEVELS if levels is None else levels)
+    quantile_levels = _read_levels(HUB_LEVELS if levels is None else levels)
     if isinstance(happened, pd.DataFrame | dict) or np.ndim(happened) > 1:
         raise ValueError('Score one series at a time, as in et.score(forecast, data["cases"]).')
-    runs = runs_by_time(forecast, happened)
-    runs, reports = _paired(runs, happened)
-    x, y = np.sort(runs[reports.index].to_numpy(), axis=0), reports.to_numpy()
-    if not (usable := np.isfinite(x).all(axis=0) & np.isfinite(y)).all():
+    table, reports = pair_by_time(runs_by_time(forecast, happened), happened)
+
+    # From here on, `runs` is by (run, time), and is sorted at each time.
+    runs = np.sort(table[reports.index].to_numpy(), axis=0)
+    y = reports.to_numpy()
+    is_finite = np.isfinite(runs).all(axis=0) & np.isfinite(y)
+    if not is_finite.all():
         raise ValueError(
-            f"For {labels(reports.index[~usable])}, a run or the report is NaN or infinite. If "
+            f"For {labels(reports.index[~is_finite])}, a run or the report is NaN or infinite. If "
             "you took logarithms of counts, use np.log1p, which allows zeros."
         )
-    _warn_if_far(x, y)
-    # Half the mean gap between two runs, from their order and without forming every pair.
-    spread = (2 * np.arange(len(x)) + 1 - len(x)) @ x / len(x) ** 2
-    misses = y - np.quantile(x, shares, axis=0, method="inverted_cdf")
-    bands = np.quantile(x, [0.025, 0.25, 0.75, 0.975], axis=0, method="inverted_cdf")
+    _warn_if_far_off(runs, y)
+
+    low_95, low_50, high_50, high_95 = _quantiles(runs, np.array([0.025, 0.25, 0.75, 0.975]))
     columns = {
-        "crps": np.abs(x - y).mean(axis=0) - spread,
-        "wis": 2 * np.mean(misses * (shares[:, None] - (misses < 0)), axis=0),
-        "pit": np.mean(x < y, axis=0) + np.mean(x == y, axis=0) / 2,
-        "in_50": (bands[1] <= y) & (y <= bands[2]),
-        "in_95": (bands[0] <= y) & (y <= bands[3]),
+        "crps": _continuous_ranked_probability_score(runs, y),
+        "wis": _weighted_interval_score(runs, y, quantile_levels),
+        "pit": _probability_integral_transform(runs, y),
+        "in_50": (low_50 <= y) & (y <= high_50),
+        "in_95": (low_95 <= y) & (y <= high_95),
     }
     return pd.DataFrame(columns, index=reports.index.rename("time"))
 
 
-def _levels(levels: ArrayLike) -> np.ndarray:
+def _continuous_ranked_probability_score(sorted_runs: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The mean distance from a run to the report, less half the mean distance between two runs."""
+    mean_error = np.abs(sorted_runs - y).mean(axis=0)
+
+    # In the sum over all pairs, a run is added once for each run below it, and subtracted once for
+    # each above it. So the pairs need not be formed.
+    n = len(sorted_runs)
+    runs_below = np.arange(n)
+    runs_above = n - 1 - runs_below
+    half_mean_distance = (runs_below - runs_above) @ sorted_runs / n**2
+    return mean_error - half_mean_distance
+
+
+def _weighted_interval_score(runs: np.ndarray, y: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """It equals twice the mean, over the levels, of each quantile's pinball loss."""
+    errors = y - _quantiles(runs, levels)  # by (level, time)
+    level = levels[:, None]
+    pinball_loss = errors * np.where(errors < 0, level - 1, level)
+    return 2 * np.mean(pinball_loss, axis=0)
+
+
+def _probability_integral_transform(runs: np.ndarray, y: np.ndarray) -> np.ndarray:
+    share_below = np.mean(runs < y, axis=0)
+    share_tied = np.mean(runs == y, axis=0)
+    return share_below + share_tied / 2
+
+
+def _quantiles(runs: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """By (level, time). Each is one of the runs, so that a quantile of counts is a count."""
+    return np.quantile(runs, levels, axis=0, method="inverted_cdf")
+
+
+def _read_levels(levels: ArrayLike) -> np.ndarray:
+    """The levels in order, if they are the median and pairs around it."""
     shares = np.unique(np.asarray(levels, dtype=float))
-    paired = len(shares) % 2 and np.allclose(shares + shares[::-1], 1)
-    if not (paired and shares[0] > 0):
+    has_middle = len(shares) % 2 == 1
+    is_symmetric = np.allclose(shares + shares[::-1], 1)
+    if not (has_middle and is_symmetric and shares[0] > 0):
         raise ValueError(
             "levels must hold 0.5 and both ends of each band, as shares between 0 and 1, such as "
             f"[0.1, 0.25, 0.5, 0.75, 0.9]. They are {levels!r}."
@@ -85,96 +124,19 @@ def _levels(levels: ArrayLike) -> np.ndarray:
     return shares
 
 
-def _by_time(data: Any, what: str) -> Any:
-    """The same rows in order, with dates as pandas' own and without a time zone."""
-    data = without_period_index(data)
-    if data.index.dtype.kind not in "iuf":
-        try:
-            dates = pd.to_datetime(data.index, format="ISO8601")
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"{what} must be labelled by dates or day numbers, but has {data.index[0]!r}."
-            ) from None
-        data = data.set_axis(dates.tz_localize(None))
-    if data.index.has_duplicates:
-        raise ValueError(
-            f"{what} has {label(data.index[data.index.duplicated()][0])} more than once. Score "
-            "one forecast of one series at a time."
-        )
-    return data.sort_index()
-
-
-def _paired(runs: pd.DataFrame, happened: Any) -> tuple[pd.DataFrame, pd.Series]:
-    """Label the runs and the reports by the same times. If either has none, pair them in order."""
-    numbered = is_unlabelled(runs.columns)
-    in_order = numbered or not isinstance(happened, pd.Series)
-    if in_order and np.size(happened) != runs.shape[1]:
-        advice = "Give a report for each, or label both by time."
-        if np.size(happened) == len(runs):
-            advice += " If the forecast has a row for each time, pass forecast.T."
-        raise ValueError(
-            f"The forecast has {runs.shape[1]} times, as its columns, but there are "
-            f"{np.size(happened)} reports. {advice}"
-        )
-    if not isinstance(happened, pd.Series):
-        happened = pd.Series(np.ravel(happened), runs.columns)
-    elif numbered:
-        runs = runs.set_axis(happened.index, axis="columns")
-    try:
-        reports = happened.astype(float)
-    except (TypeError, ValueError):
-        raise ValueError("The reports must be numbers, with NaN where one is missing.") from None
-    runs = _by_time(runs.T, "The forecast").T
-    if reports.isna().all():
-        raise ValueError("There is no report to score against. Check the times that you sliced.")
-    reports, covered = _by_time(reports, "What happened"), runs.columns[runs.notna().any()]
-    if len(outside := reports.dropna().index.difference(covered, sort=False)):
-        span = f"from {label(covered[0])} to {label(covered[-1])}" if len(covered) else "in all"
-        raise ValueError(
-            f"The forecast does not cover {labels(outside)}. It has {len(covered)} times, {span}. "
-            "Give only the reports for those, dated in the same way, or forecast further ahead."
-        )
-    if not in_order:
-        _check_periods(runs.loc[:, covered].T, reports)
-    return runs, reports.dropna()
-
-
-def _check_periods(forecast: pd.DataFrame, reports: pd.Series) -> None:
-    """A week's total shares its date with a day's count, and with the week that opens then."""
-    ours, theirs = periods_of(forecast), periods_of(reports)
-    steps = [x.step.length if x.noted or len(x.index) > 1 else np.nan for x in (ours, theirs)]
-    if freq := getattr(reports.index, "freq", None):  # which `resample` leaves, even on one row
-        steps[1] = usual_step(pd.date_range(reports.index[0], periods=6, freq=freq)).length
-    if ours.noted and theirs.noted and steps[1] == theirs.step.length:
-        for time in reports.dropna().index:
-            spans = [np.array([x.start, x.end])[:, x.index.get_loc(time)] for x in (ours, theirs)]
-            if np.abs(spans[0] - spans[1]).max() > CLOSE:
-                lengths = " and ".join(f"{end - start:g}" for start, end in spans)
-                raise ValueError(
-                    f"The forecast and the report for {label(time)} count different stretches of "
-                    f"time, of {lengths} days. Total and date the reports as those of the fit "
-                    "were, for instance with et.weekly_totals."
-                )
-        return
-    if (ours.noted and theirs.regrouped) or (np.ptp(steps) > CLOSE and (freq or max(steps) >= 7)):
+def _warn_if_far_off(sorted_runs: np.ndarray, y: np.ndarray) -> None:
+    """A forecast that misses every report by far was more likely given the wrong reports."""
+    lowest = sorted_runs[0]
+    median = sorted_runs[len(sorted_runs) // 2]
+    highest = sorted_runs[-1]
+    is_far_above = (y > highest) & (y > SUSPICIOUS_RATIO * median) & (median > 0)
+    is_far_below = (y < lowest) & (y < median / SUSPICIOUS_RATIO) & (y >= 0)
+    if is_far_above.all() or is_far_below.all():
+        side = "above" if is_far_above.all() else "below"
         warnings.warn(
-            f"The forecast is by {ours.step}, but the reports may count another stretch of time. "
-            "Make sure that they are totalled as those of the fit were, and not merely picked.",
-            DataWarning,
-            stacklevel=4,
-        )
-
-
-def _warn_if_far(runs: np.ndarray, reports: np.ndarray) -> None:
-    """The runs are sorted. A forecast is seldom as wrong as a mix-up makes it look."""
-    middle = runs[len(runs) // 2]
-    above = (reports > runs[-1]) & (reports > FAR * middle) & (middle > 0)
-    below = (reports < runs[0]) & (reports < middle / FAR) & (reports >= 0)
-    if above.all() or below.all():
-        warnings.warn(
-            f"Every report is {'above' if above.all() else 'below'} all the runs, and over {FAR} "
+            f"Every report is {side} all the runs, and over {SUSPICIOUS_RATIO} "
             "times off their median. Unless the forecast is that bad, check that both are of the "
             "same series, cover the same period, and are on the same scale.",
             DataWarning,
-            stacklevel=3,
+            stacklevel=3,  # the caller of `score`
         )

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
 from epiteach.data.periods import CLOSE
 from epiteach.engine.description import Timeline
 from epiteach.models.parameters import numbers_by_run, require
+from epiteach.models.protocol import Known
 from epiteach.sampling.checking import plain
 from epiteach.sampling.priors import Prior, RandomWalk, Step
 
@@ -20,24 +21,21 @@ class Walks:
 
     Attributes
     ----------
+    priors : dict of RandomWalk
+        By the name of the parameter that walks.
     steps : dict
         The names of each walk's values, in order.
     sds : list of str
         The parameters that are some walk's sd.
     """
 
-    def __init__(self, priors: Mapping[str, Any], days: float) -> None:
-        self.priors = {plain(k): x for k, x in priors.items() if isinstance(x, RandomWalk)}
+    def __init__(self, priors: Mapping[str, Prior | RandomWalk], days: float) -> None:
+        self.days = days
+        self.priors = {
+            plain(name): prior for name, prior in priors.items() if isinstance(prior, RandomWalk)
+        }
         self.sds = [walk.sd for walk in self.priors.values() if isinstance(walk.sd, str)]
-        self.days, self.steps = days, {}
-        for name, walk in self.priors.items():
-            count = max(math.ceil((days - CLOSE) / walk.every), 1)
-            if count > MOST_STEPS:
-                raise ValueError(
-                    f"{name} would take {count:,} steps in {days:g} days, and the limit is "
-                    f"{MOST_STEPS:,}. Its every={walk.every:g} is in days: make that longer."
-                )
-            self.steps[name] = [f"{name}[{k}]" for k in range(count)]
+        self.steps = {name: _step_names(name, walk, days) for name, walk in self.priors.items()}
 
     @property
     def names(self) -> list[str]:
@@ -45,10 +43,12 @@ class Walks:
         return [step for steps in self.steps.values() for step in steps]
 
     @property
-    def cuts(self) -> np.ndarray:
+    def step_days(self) -> np.ndarray:
         """The days after the start on which some walk takes a step."""
-        each = (x.every * np.arange(1, len(self.steps[name])) for name, x in self.priors.items())
-        return np.concatenate([[], *each])
+        days: list[np.ndarray] = [np.empty(0)]
+        for name, walk in self.priors.items():
+            days.append(walk.every * np.arange(1, len(self.steps[name])))
+        return np.concatenate(days)
 
     @property
     def every(self) -> dict[str, float]:
@@ -64,56 +64,74 @@ class Walks:
                     f"{MOST_STEPS:,} steps. Give a smaller ahead=."
                 )
 
-    def on(self, line: Timeline, names: Sequence[str]) -> Timeline:
+    def added_to(self, line: Timeline, names: Sequence[str]) -> Timeline:
         """The timeline, with which of the `names` each walk takes its value from at each edge."""
-        since = line.edges - line.edges[0] + CLOSE
-        picks = np.empty((len(since), len(self.priors)), dtype=np.intp)
+        # CLOSE is added so that rounding cannot put an edge just before its own step.
+        days_since_start = line.edges - line.edges[0] + CLOSE
+        picks = np.empty((len(line.edges), len(self.priors)), dtype=np.intp)
         for k, (name, steps) in enumerate(self.steps.items()):
-            taken = np.minimum(since // self.priors[name].every, len(steps) - 1)
-            picks[:, k] = names.index(steps[0]) + taken
+            steps_taken = days_since_start // self.priors[name].every
+            current_step = np.minimum(steps_taken, len(steps) - 1)
+            picks[:, k] = names.index(steps[0]) + current_step
         slots = np.array([names.index(name) for name in self.steps], dtype=np.intp)
         return line._replace(walks=slots, picks=picks)
 
-    def one_by_one(self, priors: Mapping[str, Any]) -> dict[str, Prior]:
+    def priors_by_step(self, priors: Mapping[str, Prior | RandomWalk]) -> dict[str, Prior]:
         """The priors, with one for each step in place of a walk's."""
-        each: dict[str, Prior] = {}
+        by_step: dict[str, Prior] = {}
         for name, prior in priors.items():
             if isinstance(prior, RandomWalk):
                 steps = self.steps[plain(name)]
-                each[steps[0]] = prior.first
-                each |= {b: Step(a, prior.sd) for a, b in zip(steps, steps[1:], strict=False)}
+                by_step[steps[0]] = prior.first
+                for previous, step in pairwise(steps):
+                    by_step[step] = Step(previous, prior.sd)
             else:
-                each[name] = prior
-        return each
+                by_step[name] = prior
+        return by_step
 
-    def carried_on(
+    def with_later_steps(
         self,
-        known: Mapping[str, Any],
+        known: Known,
         fitted: "Walks",
-        changed: Collection[str],
         runs: int,
         rng: np.random.Generator,
-    ) -> dict[str, Any]:
+        fixed: Collection[str] = (),
+    ) -> Known:
         """The `known` values, with each step that these walks take beyond the `fitted` ones.
 
-        A walk whose fitted steps have all been `changed` to given values stays at the last.
+        If a scenario has `fixed` all of a walk's fitted steps, the walk stays at the last of them.
         """
-        known = dict(known)
+        values = dict(known)
         for name, steps in self.steps.items():
-            sd, taken = self.priors[name].sd, len(fitted.steps[name])
-            is_fixed = all(step in changed for step in steps[:taken])
-            for last, step in zip(steps[taken - 1 :], steps[taken:], strict=False):
+            fitted_count = len(fitted.steps[name])
+            is_fixed = all(step in fixed for step in steps[:fitted_count])
+            for previous, step in pairwise(steps[fitted_count - 1 :]):
                 # These are drawn even if they are not needed, so that scenarios stay paired.
                 noise = rng.standard_normal(runs)
+                if step in values:
+                    continue
                 if is_fixed:
-                    known.setdefault(step, known[last])
-                elif step not in known:
-                    move = np.exp(_sd_by_run(sd, known, runs) * noise)
-                    known[step] = numbers_by_run(last, known[last], runs) * move
-        return known
+                    values[step] = values[previous]
+                else:
+                    sd = _sd_by_run(self.priors[name].sd, values, runs)
+                    previous_values = numbers_by_run(previous, values[previous], runs)
+                    values[step] = previous_values * np.exp(sd * noise)
+        return values
 
 
-def _sd_by_run(sd: float | str, known: Mapping[str, Any], runs: int) -> Any:
+def _step_names(name: str, walk: RandomWalk, days: float) -> list[str]:
+    """The names of the values that a walk takes in so many days: beta[0], beta[1], ..."""
+    count = max(math.ceil((days - CLOSE) / walk.every), 1)
+    if count > MOST_STEPS:
+        raise ValueError(
+            f"{name} would take {count:,} steps in {days:g} days, and the limit is "
+            f"{MOST_STEPS:,}. Its every={walk.every:g} is in days: make that longer."
+        )
+    return [f"{name}[{k}]" for k in range(count)]
+
+
+def _sd_by_run(sd: float | str, known: Known, runs: int) -> float | np.ndarray:
+    """A walk's sd, which is a number or else the name of a parameter."""
     if not isinstance(sd, str):
         return sd
     require([sd], known, (), "A walk cannot go on without it, so give it one.")

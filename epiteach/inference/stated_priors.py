@@ -1,0 +1,83 @@
+"""Read a problem's priors and fixed values, and check that each parameter has one or the other."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from epiteach.inference.problem_arguments import Arguments, CheckedArguments
+from epiteach.inference.walks import Walks
+from epiteach.models.definition import Definition
+from epiteach.models.parameters import as_dict, require, respelt
+from epiteach.models.start import Start
+from epiteach.sampling.checking import finite, plain, suggest
+from epiteach.sampling.priors import Prior, RandomWalk, as_prior
+
+
+def read_fixed_and_priors(
+    arguments: Arguments, model: Definition, covariate_names: Collection[str]
+) -> tuple[dict[str, float], dict[str, Prior | RandomWalk]]:
+    """The fixed values and the priors, each with an entry for every group."""
+    fixed = as_dict({} if arguments.fixed is None else arguments.fixed, "fixed", '{"gamma": 0.5}')
+    priors = as_dict(arguments.priors or {}, "priors", '{"beta": et.priors.LogNormal(0, 1)}')
+
+    # What is given for all the groups passes over any group that has something of its own.
+    fixed = model.spread(fixed, taken=[*priors, *covariate_names])
+    priors = model.spread(priors, taken=[*fixed, *covariate_names])
+
+    checked_fixed = {name: finite(value, f"The fixed {name}") for name, value in fixed.items()}
+    checked_priors = {name: _as_prior_or_walk(prior, name) for name, prior in priors.items()}
+    return checked_fixed, checked_priors
+
+
+def _as_prior_or_walk(prior: object, name: str) -> Prior | RandomWalk:
+    if isinstance(prior, RandomWalk):
+        return prior
+    return as_prior(prior, name)
+
+
+def check_every_parameter(
+    arguments: CheckedArguments,
+    start: Start,
+    used: Sequence[str],
+    walks: Walks,
+    covariate_names: Collection[str],
+) -> None:
+    """Insist that each `used` name has a prior or a value, and that no prior is spare."""
+    fixed = respelt(arguments.fixed)
+    given = [*respelt(arguments.priors), *fixed, *covariate_names]
+    needed = [*used, *walks.sds]
+    unused = [name for name in given if name not in needed]
+
+    advice = "Give it a prior in priors=, or a number in fixed=."
+    require(needed, given, arguments.model.definition.states, advice, unused)
+    start.insist_on_population("N" in given)
+
+    for name in arguments.priors:
+        if plain(name) not in needed:
+            raise unused_prior_error(name, used)
+        if given.count(plain(name)) > 1:
+            raise ValueError(f"{name!r} has both a prior and a value. Remove one of them.")
+    _check_walks(walks, arguments.priors, fixed)
+
+
+def _check_walks(
+    walks: Walks, priors: Mapping[str, Prior | RandomWalk], fixed: Mapping[str, float]
+) -> None:
+    for name in walks.names:
+        if name in fixed:
+            raise ValueError(f"{name!r} is a step of a RandomWalk, so it cannot be fixed.")
+
+    for name in walks.sds:
+        prior = respelt(priors).get(name)
+        has_positive_prior = isinstance(prior, Prior) and prior.support[0] >= 0
+        is_fixed_above_zero = fixed.get(name, 0) > 0
+        if not (has_positive_prior or is_fixed_above_zero):
+            raise ValueError(
+                f"{name!r} is the sd of a RandomWalk, so it must be one positive number. Fix "
+                "it above zero, or give it a prior such as HalfNormal(0.2)."
+            )
+
+
+def unused_prior_error(name: str, used: Sequence[str]) -> ValueError:
+    """The error for a prior whose name is not among the `used` ones."""
+    return ValueError(
+        f"There is a prior for {name!r}, but no formula uses it. Remove it. {suggest(name, used)}"
+    )
