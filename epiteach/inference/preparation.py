@@ -94,7 +94,7 @@ class Prepared:
 
         fixed, priors = read_fixed_and_priors(arguments, self.model, self.covariates)
         checked = arguments._replace(data=data, fixed=fixed, priors=priors)
-        self.arguments = CheckedArguments._make(checked)
+        self.arguments = CheckedArguments(**checked._asdict())
 
         self._lay_out(for_rates=self.covariates, for_reports=self.covariates)
         self._check_observations()

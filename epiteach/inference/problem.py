@@ -83,7 +83,8 @@ class Problem:
         super().__setattr__(name, value)
 
     def _attributes(self) -> Arguments:
-        return Arguments._make(getattr(self, name) for name in Arguments._fields)
+        values = [getattr(self, name) for name in Arguments._fields]
+        return Arguments(*values)
 
     def _remember(self, prepared: Prepared) -> None:
         """Note what the attributes were, so that a change will be noticed even if made in place."""
@@ -163,7 +164,8 @@ class Problem:
 
 
 def _copy_each(arguments: Arguments) -> Arguments:
-    return Arguments._make(own_copy(argument) for argument in arguments)
+    copies: list[Any] = [own_copy(argument) for argument in arguments]
+    return Arguments(*copies)
 
 
 def _prepare_and_check(arguments: Arguments) -> Prepared:
