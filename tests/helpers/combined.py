@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import solve_ivp
 
@@ -169,15 +168,21 @@ class Case:
         return et.Problem(**self.arguments)
 
 
-CASES = st.builds(
-    Case,
-    grouped=st.booleans(),
-    dated=st.booleans(),
-    walk_every=st.sampled_from([None, 5, 7]),
-    cases_every=st.sampled_from([1, 4, 7]),
-    deaths_every=st.sampled_from([7, 1, 2]),
-    survey_day=st.none() | st.integers(3, DAYS),
-    lockdown_day=st.integers(9, 20),
-    vaccine_day=st.integers(1, 25),
-    seed=st.integers(0, 999),
-)
+# Any two features meet here, in each pair of their settings: groups, dates, a walk's step, the
+# periods of the cases and of the deaths, and a survey. All the tests share these cases, because
+# each new combination has to be compiled.
+CASES = [
+    # grouped, dated, walk_every, cases_every, deaths_every, survey_day, lockdown_day, vaccine_day
+    Case(False, False, None, 1, 1, None, 9, 1, seed=0),
+    Case(True, True, 7, 4, 2, 10, 14, 14, seed=1),
+    Case(True, False, 5, 7, 7, 3, 20, 25, seed=2),
+    Case(True, True, None, 7, 1, 28, 12, 7, seed=3),
+    Case(True, False, None, 7, 1, None, 15, 3, seed=4),
+    Case(True, False, 5, 4, 2, None, 10, 21, seed=5),
+    Case(True, True, 7, 1, 7, 14, 16, 10, seed=6),
+    Case(False, False, 7, 7, 1, None, 19, 5, seed=7),
+    Case(False, True, None, 7, 2, 17, 11, 18, seed=8),
+    Case(False, False, 5, 4, 1, 21, 13, 22, seed=9),
+    Case(False, True, 5, 1, 2, 5, 17, 2, seed=10),
+    Case(False, True, None, 4, 7, None, 18, 8, seed=11),
+]

@@ -6,16 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from combined import CASES, DAYS, FLOWS
-from hypothesis import Phase, given, settings
 
 import epiteach as et
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
-
-def generated(examples):
-    options = {"derandomize": True, "deadline": None, "database": None, "phases": [Phase.generate]}
-    return lambda test: settings(max_examples=examples, **options)(given(case=CASES)(test))
+every_case = pytest.mark.parametrize("case", CASES)
 
 
 def one_run(case, **options):
@@ -35,7 +31,7 @@ def assert_matches(case, table, exact):
             np.testing.assert_allclose(table[f"{name}_expected"][means.index], means, rtol=1e-4)
 
 
-@generated(25)
+@every_case
 def test_solve_loglik_and_predict_agree_with_scipy(case):
     assert case.problem.loglik(case.theta) == pytest.approx(case.loglik, abs=1e-4)
     solution = case.problem.solve(case.theta)
@@ -43,7 +39,7 @@ def test_solve_loglik_and_predict_agree_with_scipy(case):
     assert_matches(case, one_run(case), case.exact)
 
 
-@generated(15)
+@every_case
 def test_a_scenario_changes_what_it_names_and_nothing_else(case):
     day = case.lockdown_day - 7
     earlier = pd.DataFrame({"lockdown": [1]}, case.times([day]))
@@ -51,7 +47,7 @@ def test_a_scenario_changes_what_it_names_and_nothing_else(case):
     assert_matches(case, one_run(case, covariates=earlier), exact)
 
 
-@generated(15)
+@every_case
 def test_a_scenario_equal_to_the_baseline_changes_nothing(case):
     scenarios = [
         case.covariates,
@@ -66,7 +62,7 @@ def test_a_scenario_equal_to_the_baseline_changes_nothing(case):
             pd.testing.assert_frame_equal(same, baseline)
 
 
-@generated(15)
+@every_case
 def test_the_flows_add_up_to_the_changes_in_the_compartments(case):
     filtered = et.particle_filter(case.problem, case.theta, 50, rng=1)
     tables = [one_run(case, method=method) for method in ("ode", "binomial", "euler", "gillespie")]
@@ -126,7 +122,7 @@ def what_is_said(call, given):
     return " ".join(map(str, [*(warning.message for warning in caught), *errors]))
 
 
-@generated(6)
+@pytest.mark.parametrize("case", CASES[:3])
 def test_misspelling_any_one_name_in_any_call_is_reported(case):
     for given_by_name, call in calls_that_take_names(case):
         assert what_is_said(call, given_by_name) == ""

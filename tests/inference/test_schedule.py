@@ -1,13 +1,12 @@
 """However an outbreak's times are written, each count is set against its own period."""
 
+import itertools
 import json
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import solve_ivp
 
@@ -64,15 +63,17 @@ HANDLING = {
 }
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
-@given(
-    form=st.sampled_from(list(FORMS)),
-    handling=st.sampled_from(list(HANDLING)),
-    late=st.integers(0, 2),
-    gaps=st.sets(st.integers(5, 10), max_size=2),
-    cut=st.integers(0, 2),
-    cumulative=st.booleans(),
-    give_t0=st.booleans(),
+def ways_to_write():
+    """Each form with each handling, as counts and as totals. The other choices are random."""
+    rng = np.random.default_rng(1)
+    for form, handling, cumulative in itertools.product(FORMS, HANDLING, (False, True)):
+        late, cut, gap_count = rng.integers(0, 3, size=3).tolist()
+        gaps = set(rng.integers(5, 11, size=gap_count).tolist())
+        yield form, handling, late, gaps, cut, cumulative, bool(rng.integers(2))
+
+
+@pytest.mark.parametrize(
+    ("form", "handling", "late", "gaps", "cut", "cumulative", "give_t0"), list(ways_to_write())
 )
 def test_every_form_gives_the_right_likelihood_or_names_the_doubt(
     form, handling, late, gaps, cut, cumulative, give_t0
