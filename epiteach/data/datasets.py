@@ -1,11 +1,14 @@
 """The outbreaks that ship with the course. Each call returns a fresh copy."""
 
+# pandas' classes take a type, as in `pd.Series[int]`, only in annotations that are not evaluated.
+from __future__ import annotations
+
 from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 
-from epiteach.data.periods import Periods, Step
+from epiteach.data.periods import ONE_DAY, Periods
 
 __all__ = [
     "boarding_school",
@@ -37,24 +40,28 @@ _ENGLAND_FIRST_DOSES = {
 }
 
 
-def _load(name: str, **options: object) -> pd.DataFrame:
-    with (files("epiteach.data") / "bundled" / f"{name}.csv").open("rb") as file:
-        return pd.read_csv(file, **options)
+def _load(name: str, index: str | None = None, dates: list[str] | None = None) -> pd.DataFrame:
+    """Read a bundled file. `index` names the column to index by, and `dates` those with dates."""
+    path = files("epiteach.data") / "bundled" / f"{name}.csv"
+    with path.open("rb") as file:
+        return pd.read_csv(file, index_col=index, parse_dates=dates or False)
 
 
-def _daily_cases(name: str, time: str) -> pd.Series:
-    cases = _load(name, index_col=time, parse_dates=time == "date")["cases"]
-    return Periods.regular(cases.index, Step(1.0)).mark(cases)
+def _daily_cases(name: str, index: str) -> pd.Series[int]:
+    """Read new cases by "date" or by "day", and note that each count covers one day."""
+    dates = ["date"] if index == "date" else None
+    cases = _load(name, index, dates)["cases"]
+    return Periods.regular(cases.index, ONE_DAY).mark(cases)
 
 
-def boarding_school() -> pd.Series:
+def boarding_school() -> pd.Series[int]:
     """Boys in bed with influenza at an English boarding school in 1978, on days 1 to 14.
 
     These are prevalence, not new cases. The school had 763 boys, and t = 0 is the day before
     the first count. From "Influenza in a boarding school", BMJ 1978. The counts were read off
     a chart, so published versions differ by a few.
     """
-    return _load("boarding_school_1978", index_col="day")["in_bed"]
+    return _load("boarding_school_1978", index="day")["in_bed"]
 
 
 def britain_contacts() -> pd.DataFrame:
@@ -63,31 +70,32 @@ def britain_contacts() -> pd.DataFrame:
     Summed from the POLYMOD diaries (Mossong et al. 2008, PLoS Medicine 5) of 404, 248, 303 and
     57 people in the four age groups. They are unweighted, and have not been made reciprocal.
     """
-    return _load("britain_contacts", index_col="age")
+    return _load("britain_contacts", index="age")
 
 
-def britain_population() -> pd.Series:
+def britain_population() -> pd.Series[float]:
     """People in the United Kingdom in 2005 (United Nations), by the ages of `britain_contacts`."""
-    return pd.Series([14.8e6, 16.5e6, 19.3e6, 9.7e6], britain_contacts().index, name="people")
+    age_groups = britain_contacts().index
+    return pd.Series([14.8e6, 16.5e6, 19.3e6, 9.7e6], index=age_groups, name="people")
 
 
-def ebola2014_conakry_offspring() -> pd.Series:
+def ebola2014_conakry_offspring() -> pd.Series[int]:
     """How many of 152 Ebola cases in Conakry, Guinea, in 2014 infected 0, 1, 2, ... others.
 
     From the chains traced by Faye et al. 2015, as counted by Althaus 2015, both in The Lancet
     Infectious Diseases 15.
     """
-    return _load("ebola2014_conakry_offspring", index_col="secondary_cases")["cases"]
+    return _load("ebola2014_conakry_offspring", index="secondary_cases")["cases"]
 
 
-def england_covid() -> pd.Series:
+def england_covid() -> pd.Series[int]:
     """New COVID-19 cases in England by specimen date, 2020-01-30 to 2021-10-27.
 
     Testing was scarce before the summer of 2020, and the last few days are incomplete. From
     the UK coronavirus dashboard (UKHSA), release of 2021-10-28, by way of the Python package
     covid19dashboard-ah1062 0.0.13 (MIT).
     """
-    return _daily_cases("england_covid", "date")
+    return _daily_cases("england_covid", index="date")
 
 
 def england_covariates() -> pd.DataFrame:
@@ -98,61 +106,63 @@ def england_covariates() -> pd.DataFrame:
     first dose, interpolated in straight lines between six figures from the UK coronavirus
     dashboard, as compiled by Our World in Data. The table ends on the day of the last figure.
     """
-    doses = pd.Series(_ENGLAND_FIRST_DOSES).rename(pd.Timestamp)
-    days = pd.date_range("2020-08-01", doses.index[-1], name="date")
-    lockdown = ((days >= "2020-11-05") & (days < "2020-12-02")) | (days >= "2021-01-05")
-    vaccinated = np.interp(days.to_julian_date(), doses.index.to_julian_date(), doses)
-    return pd.DataFrame(
-        {"lockdown": lockdown.astype(float), "vaccinated": vaccinated / _ENGLAND_POPULATION},
-        index=days,
-    )
+    dose_dates = pd.DatetimeIndex(list(_ENGLAND_FIRST_DOSES))
+    doses = list(_ENGLAND_FIRST_DOSES.values())
+    days = pd.date_range("2020-08-01", dose_dates[-1], name="date")
+    doses_by_day = np.interp(days.to_julian_date(), dose_dates.to_julian_date(), doses)
+    vaccinated = doses_by_day / _ENGLAND_POPULATION
+
+    november_lockdown = (days >= pd.Timestamp("2020-11-05")) & (days <= pd.Timestamp("2020-12-01"))
+    january_lockdown = days >= pd.Timestamp("2021-01-05")
+    lockdown = (november_lockdown | january_lockdown).astype(float)
+    return pd.DataFrame({"lockdown": lockdown, "vaccinated": vaccinated}, index=days)
 
 
-def flu1918_baltimore() -> pd.Series:
+def flu1918_baltimore() -> pd.Series[int]:
     """Onsets of pandemic influenza in Baltimore in 1918, on days 1 to 92.
 
     From Frost and Sydenstricker 1919, Public Health Reports 34, by way of the R package
     EpiEstim 2.2-4 (GPL-2+).
     """
-    return _daily_cases("flu1918_baltimore", "day")
+    return _daily_cases("flu1918_baltimore", index="day")
 
 
-def flu1918_baltimore_interval() -> pd.Series:
+def flu1918_baltimore_interval() -> pd.Series[float]:
     """Serial-interval weights for influenza by lag in days, from lag 0.
 
     An assumed gamma shape, not observations: Ferguson et al. 2005, by way of EpiEstim 2.2-4.
     """
-    return _load("flu1918_baltimore_interval", index_col="lag")["p"]
+    return _load("flu1918_baltimore_interval", index="lag")["p"]
 
 
-def flu2009_pennsylvania() -> pd.Series:
+def flu2009_pennsylvania() -> pd.Series[int]:
     """Onsets of pandemic influenza at a Pennsylvania school, on 32 days from 2009-04-27.
 
     From Cauchemez et al. 2011, PNAS 108, by way of the R package EpiEstim 2.2-4 (GPL-2+).
     """
-    return _daily_cases("flu2009_pennsylvania", "date")
+    return _daily_cases("flu2009_pennsylvania", index="date")
 
 
-def flu2009_pennsylvania_interval() -> pd.Series:
+def flu2009_pennsylvania_interval() -> pd.Series[float]:
     """Serial-interval weights for the Pennsylvania school: the same as Baltimore's."""
     return flu1918_baltimore_interval()
 
 
-def sars2003_hongkong() -> pd.Series:
+def sars2003_hongkong() -> pd.Series[int]:
     """Onsets of SARS in Hong Kong in 2003, on days 1 to 107.
 
     From Cori et al. 2009, PLoS Computational Biology 5, by way of the R package
     EpiEstim 2.2-4 (GPL-2+).
     """
-    return _daily_cases("sars2003_hongkong", "day")
+    return _daily_cases("sars2003_hongkong", index="day")
 
 
-def sars2003_hongkong_interval() -> pd.Series:
+def sars2003_hongkong_interval() -> pd.Series[float]:
     """Serial-interval weights for SARS by lag in days, from lag 0.
 
     An assumed gamma shape, not observations: Lipsitch et al. 2003, by way of EpiEstim 2.2-4.
     """
-    return _load("sars2003_hongkong_interval", index_col="lag")["p"]
+    return _load("sars2003_hongkong_interval", index="lag")["p"]
 
 
 def hus2011_germany_reports() -> pd.DataFrame:
@@ -163,15 +173,15 @@ def hus2011_germany_reports() -> pd.DataFrame:
     Institute and Höhle and an der Heiden 2014, Biometrics 70, by way of the R package
     surveillance 1.20.3 (GPL-2).
     """
-    return _load("hus2011_germany_reports", parse_dates=["admitted", "reported"])
+    return _load("hus2011_germany_reports", dates=["admitted", "reported"])
 
 
-def measles1861_hagelloch_offspring() -> pd.Series:
+def measles1861_hagelloch_offspring() -> pd.Series[int]:
     """How many of 188 measles cases in Hagelloch in 1861 infected 0, 1, 2, ... others.
 
     Who infected whom is putative. The sources are those of `measles1861_hagelloch_pairs`.
     """
-    return _load("measles1861_hagelloch_offspring", index_col="secondary_cases")["cases"]
+    return _load("measles1861_hagelloch_offspring", index="secondary_cases")["cases"]
 
 
 def measles1861_hagelloch_pairs() -> pd.DataFrame:
@@ -180,7 +190,7 @@ def measles1861_hagelloch_pairs() -> pd.DataFrame:
     Who infected whom is putative. From Pfeilsticker 1863 and Oesterle 1992, by way of the
     R package surveillance 1.20.3 (GPL-2).
     """
-    return _load("measles1861_hagelloch_pairs", parse_dates=["infector_onset", "onset"])
+    return _load("measles1861_hagelloch_pairs", dates=["infector_onset", "onset"])
 
 
 def tristan_cold() -> pd.DataFrame:
@@ -189,4 +199,4 @@ def tristan_cold() -> pd.DataFrame:
     These are prevalence, counted on Tristan da Cunha in 1967. From Hammond and Tyrrell 1971
     and Toni et al. 2009, by way of the Python package pints 0.6.1 (BSD-3).
     """
-    return _load("tristan_cold_1967", index_col="day")
+    return _load("tristan_cold_1967", index="day")

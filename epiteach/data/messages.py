@@ -1,4 +1,4 @@
-"""How the reader compares names, and how it speaks when something is wrong."""
+"""How the reader compares names and labels, and how it words its warnings and errors."""
 
 import difflib
 import re
@@ -11,54 +11,79 @@ from epiteach.sampling.checking import DataWarning
 
 LINE_LIST = "If each row is one case, pass linelist=True."
 
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")  # spaces of no width, and direction marks
+_SUPERSCRIPT_DIGITS = re.compile("[¹²³⁰⁴-⁹]+")
+_COMBINING_ACCENT = re.compile("[\u0300-\u036f]")
+_CAMEL_CASE_JOIN = re.compile(r"(?<=[a-z])(?=[A-Z])")  # between the w and the C of "newCases"
+_WORD = re.compile(r"\d+|%|[^\W\d_]+")  # a run of digits, a percent sign, or a run of letters
+
+_MAX_CHARACTERS_QUOTED = 60
+_MAX_CHOICES_COMPARED = 20_000
+_MAX_SUGGESTIONS = 3
+
 
 def warn(message: str) -> None:
     """Give a `DataWarning` without the package's own source line after it."""
-    warnings.warn_explicit(message, DataWarning, "read_cases", 0)
+    warnings.warn_explicit(message, DataWarning, filename="read_cases", lineno=0)
 
 
 def clean(text: str) -> str:
     """Trim a cell, and turn full-width digits and unusual spaces into plain ones."""
     if text.isascii():
         return text.strip()
-    text = re.sub("[\u200b\u200e\u200f\ufeff]", "", text)
-    text = re.sub("[¹²³⁰⁴-⁹]+", "*", text)  # a footnote's mark must not become a digit
+    text = _INVISIBLE.sub("", text)
+    # A superscript marks a footnote. Normalising would make it a digit of the count.
+    text = _SUPERSCRIPT_DIGITS.sub("*", text)
     return unicodedata.normalize("NFKC", text).strip()
 
 
 def key(text: object) -> str:
     """The form in which names and labels are compared: letter case and padding do not count."""
-    return " ".join(clean(str(text)).casefold().split())
+    lower_case = clean(str(text)).casefold()
+    return " ".join(lower_case.split())
 
 
 def words(name: str) -> set[str]:
     """The words of a column's name, unaccented: ``newCases_7d`` has new, cases, 7 and d."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", clean(name))
-    return set(re.findall(r"\d+|%|[^\W\d_]+", unaccented(spaced.casefold())))
+    spaced = _CAMEL_CASE_JOIN.sub(" ", clean(name))
+    plain = unaccented(spaced.casefold())
+    return set(_WORD.findall(plain))
 
 
 def unaccented(text: str) -> str:
     """Drop the accents from Latin letters."""
-    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
-    return unicodedata.normalize("NFC", bare)
+    letters_and_accents = unicodedata.normalize("NFD", text)
+    letters = _COMBINING_ACCENT.sub("", letters_and_accents)
+    return unicodedata.normalize("NFC", letters)
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
-    """Quote the first few items."""
-    shown = [repr(str(item)[:60]) for item in islice(items, most + 1)]
-    return ", ".join(shown[:most]) + (" and more" if len(shown) > most else "")
+    """Quote the first few items, and say if there are more."""
+    texts = [str(item) for item in islice(items, most + 1)]
+    quoted = ", ".join(repr(text[:_MAX_CHARACTERS_QUOTED]) for text in texts[:most])
+    if len(texts) > most:
+        return f"{quoted} and more"
+    return quoted
 
 
 def suggestion(wanted: object, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choices, or nothing if none is near."""
-    known = {unaccented(key(choice)): choice for choice in islice(choices, 20_000) if choice}
+    """A sentence that offers the nearest choices, after a space. It is empty if none is near."""
     target = unaccented(key(wanted))
-    near = difflib.get_close_matches(target, known, n=3, cutoff=0.7)
-    near += [
-        choice
-        for choice in known
-        if target in (choice[: len(target)], "".join(word[0] for word in choice.split()))
-        or target in re.split(r"\W|_", choice)
-    ]
-    offers = [repr(known[choice]) for choice in dict.fromkeys(near)][:3]
-    return f" Did you mean {' or '.join(offers)}?" if offers else ""
+    choice_by_key = {}
+    for choice in islice(choices, _MAX_CHOICES_COMPARED):
+        if choice:
+            choice_by_key[unaccented(key(choice))] = choice
+
+    similar = difflib.get_close_matches(target, choice_by_key, n=_MAX_SUGGESTIONS, cutoff=0.7)
+    abbreviated = [known for known in choice_by_key if _is_short_for(target, known)]
+    nearest = list(dict.fromkeys(similar + abbreviated))[:_MAX_SUGGESTIONS]
+    if not nearest:
+        return ""
+    offers = " or ".join(repr(choice_by_key[known]) for known in nearest)
+    return f" Did you mean {offers}?"
+
+
+def _is_short_for(short: str, full: str) -> bool:
+    """Whether `short` is the start of `full`, its initials, or one of its words."""
+    initials = "".join(word[0] for word in full.split())
+    return full.startswith(short) or short == initials or short in re.split(r"\W|_", full)

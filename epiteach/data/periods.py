@@ -3,20 +3,23 @@
 As an instant, a date or a day number is the *end* of that day. So the count of day 5 covers the
 time from 4 to 5, and that of the week to day 14 the time from 7 to 14.
 
-An index alone cannot say whether a date opens its week or closes it, nor whether a skipped day
-was lost or is in the next count. Whatever knows, such as the reader, leaves a *note* in the
-series' ``attrs["periods"]``, which pandas keeps through slicing. Without a note the periods are
-worked out from the index, and what remains in doubt is passed on for the caller to warn of.
+An index alone cannot say whether a date is the first or the last day of its week. Nor can it say
+whether the cases of a skipped day were lost, or are in the next count. Code that knows, such as
+the reader, leaves a *note* in the series' ``attrs["periods"]``, which pandas keeps through slicing.
+Without a note, `periods_of` works the periods out from the index. It records what is still in
+doubt, and its caller decides whether to warn.
 """
 
 import re
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-NOTE = "periods"
+NOTE = "periods"  # the key in `attrs`
 DAY = pd.Timedelta(days=1)
 YEAR = 365.25  # days, where years or months are numbered and not dated
 CLOSE = 1e-7  # days: times nearer than this are the same
@@ -27,26 +30,39 @@ NOT_DAYS = (
 )
 
 Data: TypeAlias = pd.Series | pd.DataFrame
+_DataT = TypeVar("_DataT", bound=Data)
+
+_MILLISECONDS_A_DAY = 86_400_000
+_SHORTEST_MONTH = 28  # days
+_LAST_OF_MONTH = 31  # as a day of the month, this means the last day of any month
+_STEP_NAMES = {1: "days", 7: "weeks", YEAR / 12: "months", YEAR / 4: "quarters", YEAR: "years"}
+
+# pandas' codes for weeks, months, quarters and years, such as "W-SUN" and "2ME".
+_CALENDAR_FREQUENCY = re.compile(r"\d*[WMQY]")
+# A name such as "week" or "Month", but not "day_of_year".
+_NAME_OF_LONGER_PERIOD = re.compile("(?i)(?!.*day).*(week|month|year)")
 
 
 def day_numbers(index: pd.Index) -> np.ndarray:
-    """Day numbers as they stand, and dates as days since 1970."""
+    """Day numbers as they are, and dates as days since 1970."""
     if isinstance(index, pd.DatetimeIndex):
-        return (index.tz_localize(None).to_numpy() - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+        since_1970 = index.tz_localize(None).to_numpy() - np.datetime64(0, "D")
+        return since_1970 / np.timedelta64(1, "D")
     return np.array(index, dtype=float)
 
 
-def index_like(days: Any, model: pd.Index) -> pd.Index:
+def index_like(days: ArrayLike, model: pd.Index) -> pd.Index:
     """Undo `day_numbers`, giving an index of the same kind as `model`."""
-    days = np.atleast_1d(np.asarray(days, dtype=float))
+    numbers = np.atleast_1d(np.asarray(days, dtype=float))
     if isinstance(model, pd.DatetimeIndex):
-        dates = np.round(days * 86_400_000).astype("datetime64[ms]")
+        dates = np.round(numbers * _MILLISECONDS_A_DAY).astype("datetime64[ms]")
         return pd.DatetimeIndex(dates, name=model.name).as_unit(model.unit)
-    whole = model.dtype.kind != "f" and not np.any(days % 1)
-    return pd.Index(days.astype(int) if whole else days, name=model.name)
+    if model.dtype.kind != "f" and not np.any(numbers % 1):
+        return pd.Index(numbers.astype(int), name=model.name)
+    return pd.Index(numbers, name=model.name)
 
 
-def label(time: Any) -> str:
+def label(time: object) -> str:
     """A date or a day number, as a message shows it."""
     if isinstance(time, pd.Timestamp):
         return str(time).removesuffix(" 00:00:00")
@@ -54,9 +70,11 @@ def label(time: Any) -> str:
 
 
 def labels(index: pd.Index) -> str:
-    """The first few of these times."""
-    more = f" and {len(index) - 3} more" * (len(index) > 3)
-    return ", ".join(map(label, index[:3])) + more
+    """The first three of these times as a message shows them, and how many more there are."""
+    shown = ", ".join(map(label, index[:3]))
+    if len(index) > 3:
+        return f"{shown} and {len(index) - 3} more"
+    return shown
 
 
 class Step(NamedTuple):
@@ -66,44 +84,83 @@ class Step(NamedTuple):
     months: int = 0
     day_of_month: int = 1  # on which monthly reports are dated; 31 is the last of any month
 
-    def after(self, days: Any, steps: Any) -> np.ndarray:
-        """The day numbers that lie so many steps later."""
+    def after(self, days: np.ndarray, steps: np.ndarray | int) -> np.ndarray:
+        """The day numbers that lie so many `steps` after these `days`."""
         if not self.months:
             return days + steps * self.days
-        one = np.timedelta64(1, "M")
-        month = _month(days) + steps * self.months * one
-        first, following = (m.astype("datetime64[D]").astype(float) for m in (month, month + one))
-        return np.minimum(first + self.day_of_month, following) - 1
+        one_month = np.timedelta64(1, "M")
+        month = _month_of(days) + steps * self.months * one_month
+        this_month_start = _first_day_of(month)
+        next_month_start = _first_day_of(month + one_month)
+        # In a month that is too short for `day_of_month`, this gives the last day.
+        return np.minimum(this_month_start + self.day_of_month, next_month_start) - 1
 
     @property
     def length(self) -> float:
-        """In days, on average."""
-        return self.days or self.months * YEAR / 12
+        """The step's average length in days."""
+        if self.days:
+            return self.days
+        return self.months * YEAR / 12
 
     def __str__(self) -> str:
-        names = {1: "days", 7: "weeks", YEAR / 12: "months", YEAR / 4: "quarters", YEAR: "years"}
-        size = f"{self.months} months" if self.months else f"{self.days:.4g} days"
-        return names.get(self.length, f"periods of {size}")
+        if self.length in _STEP_NAMES:
+            return _STEP_NAMES[self.length]
+        if self.months:
+            return f"periods of {self.months} months"
+        return f"periods of {self.days:.4g} days"
 
 
-def _month(days: Any) -> np.ndarray:
+ONE_DAY = Step(days=1.0)
+ONE_WEEK = Step(days=7.0)
+
+
+def _month_of(days: np.ndarray) -> np.ndarray:
     return np.floor(days).astype("datetime64[D]").astype("datetime64[M]")
+
+
+def _first_day_of(months: np.ndarray) -> np.ndarray:
+    return months.astype("datetime64[D]").astype(float)
+
+
+def monthly_step(index: pd.DatetimeIndex, months: int) -> Step:
+    """A step of so many months, on the day of the month that these dates have."""
+    if index.is_month_end.all():
+        return Step(months=months, day_of_month=_LAST_OF_MONTH)
+    # The largest is taken because reports on the 30th are dated earlier in February.
+    return Step(months=months, day_of_month=int(index.day.max()))
 
 
 def usual_step(index: pd.Index) -> Step:
     """Calendar months if the dates show them, and otherwise the commonest gap."""
     days = day_numbers(index)
     if len(days) < 2:
-        return Step(1.0)
+        return ONE_DAY
     gaps = np.diff(days)
-    if isinstance(index, pd.DatetimeIndex) and gaps.min() >= 28:
-        months = int(np.gcd.reduce(np.diff(_month(days)).astype(int)))
-        step = Step(0.0, months, 31 if index.is_month_end.all() else int(index.day.max()))
-        telling = len(days) > 2 or step.day_of_month in (1, 31)
-        if months and telling and np.array_equal(step.after(days, 0), days):
+    if isinstance(index, pd.DatetimeIndex) and gaps.min() >= _SHORTEST_MONTH:
+        months_apart = np.diff(_month_of(days)).astype(int)
+        step = monthly_step(index, months=int(np.gcd.reduce(months_apart)))
+        # Two dates may share a day of the month by chance, unless that is the first or the last.
+        beyond_chance = len(days) > 2 or step.day_of_month in (1, _LAST_OF_MONTH)
+        if step.months and beyond_chance and _on_day_of_month(days, step):
             return step
-    _, first, counts = np.unique(gaps.round(7), return_index=True, return_counts=True)
-    return Step(float(gaps[first[counts.argmax()]]))
+    # Gaps that differ only by rounding error count as the same.
+    _, first_positions, frequencies = np.unique(
+        gaps.round(7), return_index=True, return_counts=True
+    )
+    commonest = first_positions[frequencies.argmax()]
+    return Step(days=float(gaps[commonest]))
+
+
+def _on_day_of_month(days: np.ndarray, step: Step) -> bool:
+    """Whether all these days fall on the day of the month that a monthly step has."""
+    return np.array_equal(step.after(days, steps=0), days)
+
+
+def _on_grid(days: np.ndarray, origin: float, spacing: float) -> bool:
+    """Whether all these days lie a whole number of spacings from `origin`."""
+    steps = (days - origin) / spacing
+    days_off_grid = np.abs(steps - steps.round()).max() * spacing
+    return bool(days_off_grid < CLOSE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,11 +172,12 @@ class Periods:
     start : ndarray
         Minus infinity where a count holds everything so far, as a first running total does.
     first_day : bool or None
-        Whether a row is dated by its period's first day. None if nothing says: the last is taken.
+        Whether a row is dated by its period's first day. None if that is unknown, in which case
+        the last day is assumed.
     noted : bool
         Whether these come from a note. If not, a count is taken to run from the row before.
     regrouped : bool
-        Whether there was a note, of shorter periods than the rows now have.
+        Whether there was a note, but of shorter periods than the rows have.
     not_days : bool
         Whether rows that are numbered like days seem to be longer periods.
     """
@@ -135,106 +193,115 @@ class Periods:
 
     @classmethod
     def regular(cls, index: pd.Index, step: Step, first_day: bool | None = False) -> "Periods":
-        """Each row covers one step, whichever rows are absent."""
+        """Periods in which each row covers one step, even if rows are absent."""
         days = day_numbers(index)
         if first_day:
-            return cls(index, days - 1, step.after(days, 1) - 1, step, True)
-        return cls(index, step.after(days, -1), days, step, first_day)
+            # A day number is the end of its day, so the first day begins one day earlier.
+            start = days - 1
+            end = step.after(days, steps=1) - 1
+            return cls(index, start, end, step, first_day=True)
+        start = step.after(days, steps=-1)
+        return cls(index, start, days, step, first_day)
 
     def running_from(self, origin: float) -> "Periods":
-        """The same rows, but with each covering all the time since the one before."""
+        """The same rows, each starting where the one before ends. The first starts at `origin`."""
         return replace(self, start=np.r_[origin, self.end[:-1]])
 
     @property
     def unusual(self) -> np.ndarray:
         """Which rows cover something other than one step."""
-        usual = Periods.regular(self.index, self.step, self.first_day)
-        return np.abs(self.start - usual.start) > CLOSE
+        regular = Periods.regular(self.index, self.step, self.first_day)
+        return np.abs(self.start - regular.start) > CLOSE
 
     @property
     def opening(self) -> float:
-        """When the first row's period begins, or would if it were one step long."""
-        usual = Periods.regular(self.index[:1], self.step, self.first_day)
-        return float(self.start[0] if np.isfinite(self.start[0]) else usual.start[0])
+        """When the first period begins. If it has no beginning, it is taken as one step long."""
+        if np.isfinite(self.start[0]):
+            return float(self.start[0])
+        regular = Periods.regular(self.index[:1], self.step, self.first_day)
+        return float(regular.start[0])
 
     def following(self, n: int, after: float = -np.inf) -> "Periods":
-        """The next `n` periods, passing over any that have ended by the day `after`."""
-        passed = int(max(after - self.end[-1], 0) / self.step.length) + 2
-        days = self.step.after(day_numbers(self.index[-1:]), np.arange(1, n + passed + 1))
+        """The next `n` periods, leaving out any that have ended by the day `after`."""
+        # Make more than enough periods, since months vary in length, and then choose among them.
+        days_to_skip = max(after - self.end[-1], 0)
+        spare = int(days_to_skip / self.step.length) + 2
+        last_day = day_numbers(self.index[-1:])
+        days = self.step.after(last_day, steps=np.arange(1, n + spare + 1))
         later = Periods.regular(index_like(days, self.index), self.step, self.first_day)
-        index = later.index[later.end > after + CLOSE][:n]
+
+        not_ended = later.end > after + CLOSE
+        index = later.index[not_ended][:n]
         return Periods.regular(index, self.step, self.first_day)
 
-    def then(self, later: "Periods", keep: Any = slice(None)) -> "Periods":
-        """These periods, followed by those that we `keep` of some later ones."""
-        start, end = np.r_[self.start, later.start[keep]], np.r_[self.end, later.end[keep]]
-        return replace(self, index=self.index.append(later.index[keep]), start=start, end=end)
+    def then(self, later: "Periods", keep: np.ndarray | slice = slice(None)) -> "Periods":
+        """These periods, followed by the rows `keep` of some `later` ones."""
+        return replace(
+            self,
+            index=self.index.append(later.index[keep]),
+            start=np.r_[self.start, later.start[keep]],
+            end=np.r_[self.end, later.end[keep]],
+        )
 
     def by_last_day(self) -> "Periods":
-        """The same periods, each dated by its end."""
+        """The same periods, each dated by its last day."""
         if not self.first_day:
             return self
-        index, step = index_like(self.end, self.index), self.step._replace(day_of_month=31)
+        index = index_like(self.end, self.index)
+        step = self.step._replace(day_of_month=_LAST_OF_MONTH)
         return replace(self, index=index, step=step, first_day=False)
 
     def note(self) -> dict[str, Any]:
-        """All that `periods_of` needs, in plain types so that pandas can store it."""
-        days, odd = day_numbers(self.index), self.unusual
-        gridded = self.step.days and _on_grid(days, days[-1], self.step.days)
+        """All that `periods_of` needs, in plain types so that pandas can store it.
+
+        Beside the fields of the step, it has:
+
+        - ``dated``: whether the index holds dates.
+        - ``first_day``: as the attribute.
+        - ``grid``: a day from which every row lies a whole number of steps, or None.
+        - ``unusual``: for each period that is not one step long, its end as text and its start.
+          A start of minus infinity is stored as None.
+        """
+        days = day_numbers(self.index)
+        grid = None
+        if self.step.days and _on_grid(days, days[-1], self.step.days):
+            grid = float(days[-1] % self.step.days)
+
+        is_unusual = self.unusual
+        starts = self.start[is_unusual].tolist()
+        ends = self.end[is_unusual].tolist()
+        start_by_end = {}
+        for start, end in zip(starts, ends, strict=True):
+            start_by_end[repr(end)] = start if start > -np.inf else None
+
         return self.step._asdict() | {
             "dated": isinstance(self.index, pd.DatetimeIndex),
             "first_day": self.first_day,
-            "grid": float(days[-1] % self.step.days) if gridded else None,
-            "unusual": {
-                repr(end): start if start > -np.inf else None
-                for start, end in zip(self.start[odd].tolist(), self.end[odd].tolist(), strict=True)
-            },
+            "grid": grid,
+            "unusual": start_by_end,
         }
 
-    def mark(self, data: Any) -> Any:
-        """Leave the note on a series or table of these rows, and return that."""
+    def mark(self, data: _DataT) -> _DataT:
+        """Leave the note on a series or table of these rows, and return that series or table."""
         data.attrs = data.attrs | {NOTE: self.note()}
         return data
 
 
-def _on_grid(days: np.ndarray, through: float, step: float) -> bool:
-    steps = (days - through) / step
-    return bool(np.abs(steps - steps.round()).max() * step < CLOSE)
-
-
-def without_period_index(data: Data) -> Data:
-    """Turn pandas' own periods, if the index holds them, into last days and a note."""
-    if not isinstance(data.index, pd.PeriodIndex) or data.index.hasnans or data.empty:
+def without_period_index(data: _DataT) -> _DataT:
+    """If the index holds pandas' own periods, replace them by their last days and a note."""
+    index = data.index
+    if not isinstance(index, pd.PeriodIndex) or index.hasnans or data.empty:
         return data
-    first, last = (data.index.to_timestamp(how=how).normalize() for how in ("start", "end"))
-    days = (last[0] - first[0]).days + 1
-    monthly = days >= 28 and first.is_month_start.all() and last.is_month_end.all()
-    step = Step(0.0, round(days * 12 / YEAR), 31) if monthly else Step(float(days))
-    return Periods.regular(last, step).mark(data.set_axis(last))
-
-
-def noted_periods(index: pd.Index, attrs: dict, counts: bool) -> Periods | None:
-    """The periods that a note gives these rows, unless they have since been dated otherwise."""
-    note, days = attrs.get(NOTE), day_numbers(index)
-    if not isinstance(note, dict) or note.get("dated") != isinstance(index, pd.DatetimeIndex):
-        return None
-    step = Step(*(note[name] for name in Step._fields))
-    if step.months and not np.array_equal(step.after(days, 0), days):
-        return None
-    if note["grid"] is not None and not _on_grid(days, note["grid"], step.days):
-        return None
-    first_day = note["first_day"]
-    periods = Periods.regular(index, step, _opens(step, counts) if first_day is None else first_day)
-    if note["unusual"]:
-        starts = {float(end): -np.inf if x is None else x for end, x in note["unusual"].items()}
-        rows = zip(periods.start.tolist(), periods.end.tolist(), strict=True)
-        periods = replace(periods, start=np.array([starts.get(end, x) for x, end in rows]))
-    return periods
-
-
-def _opens(step: Step, counts: bool) -> bool | None:
-    """A count on the first of each month is that month's. Otherwise nothing says."""
-    return (counts and step.months > 0 and step.day_of_month == 1) or None
+    first_days = index.to_timestamp(how="start").normalize()
+    last_days = index.to_timestamp(how="end").normalize()
+    length = (last_days[0] - first_days[0]).days + 1
+    whole_months = first_days.is_month_start.all() and last_days.is_month_end.all()
+    if length >= _SHORTEST_MONTH and whole_months:
+        step = Step(months=round(length * 12 / YEAR), day_of_month=_LAST_OF_MONTH)
+    else:
+        step = Step(days=float(length))
+    dated = cast(_DataT, data.set_axis(last_days))
+    return Periods.regular(last_days, step).mark(dated)
 
 
 def periods_of(data: Data, counts: bool = True) -> Periods:
@@ -242,38 +309,116 @@ def periods_of(data: Data, counts: bool = True) -> Periods:
 
     The rows are `counts` of events, or else states that were seen at an instant.
     """
-    index, noted = data.index, noted_periods(data.index, data.attrs, counts)
     regrouped = False
+    noted = noted_periods(data.index, data.attrs, counts)
     if noted is not None and not _overlapping(noted, data):
-        joined = np.abs(noted.start[1:] - noted.end[:-1]) < CLOSE
-        if len(index) < 2 or joined.any():
+        follows_previous = np.abs(noted.start[1:] - noted.end[:-1]) < CLOSE
+        if len(data.index) < 2 or follows_previous.any():
             return noted
-        # The rows were thinned out or summed. pandas' resample says which, if by the calendar.
-        regrouped = not re.match(r"\d*[WMQY]", getattr(index, "freqstr", None) or "")
-    step = usual_step(index)
-    if _opens(step, counts):
-        periods = Periods.regular(index, step, first_day=True)
-    else:
-        periods = Periods.regular(index, step, first_day=None)
-        # One row has no spacing, and two have some by chance.
-        spaced = len(index) > 2 or (len(index) == 2 and step.days in (0, 1, 7))
-        evident = spaced and (step.months or _on_grid(periods.end, periods.end[0], step.days))
-        periods = periods.running_from(periods.start[0] if evident else -np.inf)
-    was = data.attrs.get(NOTE, {})
-    named = re.match("(?i)(?!.*day).*(week|month|year)", str(index.name))
-    longer = named or was.get("months") or was.get("days", 0) > 1
-    not_days = bool(longer) and step == Step(1.0) and not isinstance(index, pd.DatetimeIndex)
+        # No period begins where another ends, so the rows were either thinned out or summed.
+        # That is in doubt unless the index has a calendar frequency, as after pandas' `resample`.
+        frequency = getattr(data.index, "freqstr", None) or ""
+        regrouped = not _CALENDAR_FREQUENCY.match(frequency)
+
+    periods = _periods_from_spacing(data.index, counts=counts)
+    not_days = _seems_longer_than_days(data) and _is_numbered_by_day(periods)
     return replace(periods, noted=False, regrouped=regrouped, not_days=not_days)
 
 
+def noted_periods(index: pd.Index, attrs: Mapping[Hashable, Any], counts: bool) -> Periods | None:
+    """The periods that a note gives these rows. None if there is no note that still fits them."""
+    days = day_numbers(index)
+    note = attrs.get(NOTE)
+    if not isinstance(note, dict):
+        return None
+
+    # The user may have changed the index after the note was left.
+    if note.get("dated") != isinstance(index, pd.DatetimeIndex):
+        return None
+    step = Step(note["days"], note["months"], note["day_of_month"])
+    if step.months and not _on_day_of_month(days, step):
+        return None
+    if note["grid"] is not None and not _on_grid(days, note["grid"], step.days):
+        return None
+
+    first_day = note["first_day"]
+    if first_day is None and counts and _on_first_of_month(step):
+        first_day = True
+    periods = Periods.regular(index, step, first_day)
+    if not note["unusual"]:
+        return periods
+
+    start_by_end = _unusual_starts(note)
+    regular = zip(periods.start.tolist(), periods.end.tolist(), strict=True)
+    starts = [start_by_end.get(end, start) for start, end in regular]
+    return replace(periods, start=np.array(starts))
+
+
+def _unusual_starts(note: dict[str, Any]) -> dict[float, float]:
+    """The start of each period that is not one step long, by its end."""
+    start_by_end = {}
+    for end, start in note["unusual"].items():
+        start_by_end[float(end)] = -np.inf if start is None else start
+    return start_by_end
+
+
+def _on_first_of_month(step: Step) -> bool:
+    """Whether rows are dated on the first of a month. A count with such a date is that month's."""
+    return step.months > 0 and step.day_of_month == 1
+
+
 def _overlapping(periods: Periods, data: Data) -> bool:
-    """Whether a report lies inside another's period, as after its dates are moved."""
-    given = data.notna().to_numpy().reshape(len(data), -1).any(axis=1)
-    start, end = periods.start[given], periods.end[given]
-    long = sorted((x, float(y)) for y, x in data.attrs[NOTE]["unusual"].items() if x is not None)
-    low, high = np.array([(-np.inf, -np.inf), *long]).T
-    inside = end < high[np.searchsorted(low, end - CLOSE) - 1] - CLOSE
-    return bool(inside.any() or (start[1:] < end[:-1] - CLOSE).any())
+    """Whether a report lies inside the period of another, as it may after its date is changed."""
+    has_value = data.notna().to_numpy().reshape(len(data), -1).any(axis=1)
+    start = periods.start[has_value]
+    end = periods.end[has_value]
+    if (start[1:] < end[:-1] - CLOSE).any():
+        return True
+
+    # The note also remembers unusual periods whose rows are gone. The first entry is an empty
+    # period before all others, so that the search below always finds one.
+    unusual = [(-np.inf, -np.inf)]
+    for unusual_end, unusual_start in _unusual_starts(data.attrs[NOTE]).items():
+        if unusual_start > -np.inf:
+            unusual.append((unusual_start, unusual_end))
+    unusual_starts, unusual_ends = np.array(sorted(unusual)).T
+    last_begun = np.searchsorted(unusual_starts, end - CLOSE) - 1
+    return bool((end < unusual_ends[last_begun] - CLOSE).any())
+
+
+def _periods_from_spacing(index: pd.Index, *, counts: bool) -> Periods:
+    """The periods of rows that have no note. Each is taken to run from the row before."""
+    step = usual_step(index)
+    if counts and _on_first_of_month(step):
+        return Periods.regular(index, step, first_day=True)
+    periods = Periods.regular(index, step, first_day=None)
+    # The first row has no row before it. It covers one step only if the step is evident.
+    origin = periods.start[0] if _has_evident_step(periods) else -np.inf
+    return periods.running_from(origin)
+
+
+def _has_evident_step(periods: Periods) -> bool:
+    step = periods.step
+    if len(periods.index) < 2:
+        return False
+    # Any two rows have some spacing, which shows a step only if it is months, a day or a week.
+    if len(periods.index) == 2 and step.days not in (0, 1, 7):
+        return False
+    if step.months:
+        return True
+    return _on_grid(periods.end, periods.end[0], step.days)
+
+
+def _seems_longer_than_days(data: Data) -> bool:
+    """Whether the index's name, or a note that no longer fits, speaks of periods above a day."""
+    if _NAME_OF_LONGER_PERIOD.match(str(data.index.name)):
+        return True
+    note = data.attrs.get(NOTE, {})
+    return bool(note.get("months") or note.get("days", 0) > 1)
+
+
+def _is_numbered_by_day(periods: Periods) -> bool:
+    return periods.step == ONE_DAY and not isinstance(periods.index, pd.DatetimeIndex)
 
 
 def has_backlog(counts: np.ndarray, periods: Periods) -> bool:
@@ -281,8 +426,15 @@ def has_backlog(counts: np.ndarray, periods: Periods) -> bool:
     rows = np.flatnonzero(~np.isnan(counts))[:6]
     if len(rows) < 4 or rows[0] != 0:
         return False
-    later, step = rows[1:], periods.step.length
-    rates = counts[later].clip(0) * step / (periods.end[later] - periods.start[later])
-    line = np.polyfit(periods.end[later] - periods.end[0], np.log(rates + 0.5), 1)
-    expected = np.exp(line[1])
+
+    # Fit exponential growth to the next few counts, and follow it back to the first row.
+    later = rows[1:]
+    lengths = periods.end[later] - periods.start[later]
+    counts_per_step = counts[later].clip(0) * periods.step.length / lengths
+    days_after_first = periods.end[later] - periods.end[0]
+    log_counts = np.log(counts_per_step + 0.5)  # the half keeps the logarithm of 0 finite
+    _, intercept = np.polyfit(days_after_first, log_counts, deg=1)
+    expected = np.exp(intercept)
+
+    # The margin allows for error in the trend, and for four standard deviations of Poisson noise.
     return bool(counts[0] > 1.5 * expected + 4 * np.sqrt(expected) + 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import vocabulary
-from epiteach.data.columns import mostly
+from epiteach.data.column_clues import mostly
 from epiteach.data.linelist import names_ages, names_counts
 from epiteach.data.messages import words
 from epiteach.data.numerals import distinct, is_number
@@ -16,18 +16,21 @@ ROWS_JUDGED = 20_000  # enough to tell what a column is, and few enough to be qu
 
 def names_groups(name: str) -> bool:
     """Whether a heading says that its column tells places or groups of people apart."""
-    return names_ages(name) or bool(words(name) & vocabulary.GROUPS and not names_counts(name))
+    if names_ages(name):
+        return True
+    return bool(words(name) & vocabulary.GROUPS) and not names_counts(name)
 
 
 def place_columns(
     table: Table, labels: list[int], rows: np.ndarray, times: np.ndarray
 ) -> list[int]:
-    """Those of `labels` whose values come back at different times, as the names of places do.
+    """Those of the columns `labels` whose values come back at different times, as places do.
 
     Report i comes from row `rows[i]` of the table, and is for the time `times[i]`.
     """
-    rows, times = rows[:ROWS_JUDGED], times[:ROWS_JUDGED]
-    return [j for j in labels if _is_place(table.names[j], table.cells[rows, j], times)]
+    rows = rows[:ROWS_JUDGED]
+    times = times[:ROWS_JUDGED]
+    return [j for j in labels if _holds_places(table.names[j], table.cells[rows, j], times)]
 
 
 def series_numbers(table: Table, columns: list[int]) -> np.ndarray:
@@ -35,18 +38,22 @@ def series_numbers(table: Table, columns: list[int]) -> np.ndarray:
     numbers = np.zeros(len(table.rows), dtype=int)
     for j in columns:
         codes, texts = distinct(table.cells[:, j])
-        cleaned, _ = pd.factorize(np.array(texts, dtype=object))  # padding makes no new place
-        numbers, _ = pd.factorize(numbers * len(texts) + cleaned[codes])
+        # Cells that differ only in padding have different codes, but are the same place.
+        place_of_code, _ = pd.factorize(np.array(texts, dtype=object))
+        # Pack the number so far and this column's place into one integer, and number those.
+        pairs = numbers * len(texts) + place_of_code[codes]
+        numbers, _ = pd.factorize(pairs)
     return numbers
 
 
 def coverage(values: np.ndarray, times: np.ndarray) -> float:
     """The share of all pairs of a value and a time that occur. It is near 1 for places' labels."""
     pairs = pd.DataFrame({"value": values, "time": times}).drop_duplicates()
-    return len(pairs) / (pairs["value"].nunique() * pairs["time"].nunique())
+    possible_pairs = pairs["value"].nunique() * pairs["time"].nunique()
+    return len(pairs) / possible_pairs
 
 
-def _is_place(name: str, cells: np.ndarray, times: np.ndarray) -> bool:
+def _holds_places(name: str, cells: np.ndarray, times: np.ndarray) -> bool:
     if names_groups(name):
         return True
     codes, texts = distinct(cells)
@@ -55,11 +62,18 @@ def _is_place(name: str, cells: np.ndarray, times: np.ndarray) -> bool:
         return True
     if mostly(sample, lambda text: stamp(text) is not None):
         return False
+
     if mostly(sample, is_number) and not words(name) & vocabulary.IDENTIFIERS:
+        if names_counts(name):
+            return False
         # Small counts, such as deaths, also come back. But a place's code is there at nearly
         # every time, or at least stays to the end once it has come.
-        lasting = len(np.unique(codes[times == times.max()])) == len(texts)
-        return not names_counts(name) and (lasting or coverage(codes, times) >= 0.8)
-    filled = np.array([bool(text) for text in texts])[codes]
-    times_of_each = pd.Series(times[filled]).groupby(codes[filled]).nunique()
-    return bool(times_of_each.max() > 1) or len(pd.unique(times)) == 1
+        codes_at_end = np.unique(codes[times == times.max()])
+        all_stay_to_end = len(codes_at_end) == len(texts)
+        return all_stay_to_end or coverage(codes, times) >= 0.8
+
+    if len(pd.unique(times)) == 1:  # no label can come back if there is only one time
+        return True
+    is_filled = np.array([bool(text) for text in texts])[codes]
+    times_of_each_label = pd.Series(times[is_filled]).groupby(codes[is_filled]).nunique()
+    return bool(times_of_each_label.max() > 1)

@@ -22,65 +22,92 @@ class Rollover(NamedTuple):
 
 
 def roll_over(positions: np.ndarray, series: np.ndarray | None, *, linelist: bool) -> Rollover:
-    """Place rows, given in the file's order, in their years. `series` numbers their places."""
+    """Place rows, given in the file's order, in their years.
+
+    `series` numbers the place of each row. If the file lists one place after another, time starts
+    again with each, and so each such *block* of rows is placed by itself.
+    """
     blocks = np.split(positions, _block_starts(series))
-    placed = [_within_block(block, linelist=linelist) for block in blocks]
-    starts = np.array(
-        [block[own.years == 0].min() for block, own in zip(blocks, placed, strict=True)]
-    )
-    # A place whose rows start in January may have joined after the others' new year.
-    empty_before = _empty_days_before(starts, positions)
-    earliest = starts[empty_before.argmax()]
-    years = [own.years + (start < earliest) for own, start in zip(placed, starts, strict=True)]
-    start_is_clear = np.ptp(starts) == 0 or empty_before.max() >= _CLEAR_BREAK
-    certain = start_is_clear and all(own.certain for own in placed)
-    return Rollover(np.concatenate(years), bool(certain))
+    rollovers = [_roll_over_block(block, linelist=linelist) for block in blocks]
+
+    first_positions = []
+    for block, rollover in zip(blocks, rollovers, strict=True):
+        in_first_year = block[rollover.years == 0]
+        first_positions.append(in_first_year.min())
+    starts = np.array(first_positions)
+
+    # The table begins with the block that starts after the longest break. A block that starts
+    # earlier in the calendar is a place that joined after the new year.
+    breaks = _break_before(starts, positions)
+    table_start = starts[breaks.argmax()]
+    years = []
+    for rollover, start in zip(rollovers, starts, strict=True):
+        years_late = 1 if start < table_start else 0
+        years.append(rollover.years + years_late)
+
+    all_start_together = np.ptp(starts) == 0
+    start_is_clear = bool(all_start_together or breaks.max() >= _CLEAR_BREAK)
+    blocks_are_certain = all(rollover.certain for rollover in rollovers)
+    return Rollover(np.concatenate(years), certain=start_is_clear and blocks_are_certain)
 
 
 def _block_starts(series: np.ndarray | None) -> np.ndarray:
-    """The rows at which one place has ended and another begins, so that time starts again."""
+    """The rows that are the first of one place, and come straight after the last of another."""
     if series is None:
         return np.array([], dtype=int)
     _, first_rows = np.unique(series, return_index=True)
-    _, rows_from_end = np.unique(series[::-1], return_index=True)
-    after_last_rows = len(series) - rows_from_end
-    return np.intersect1d(first_rows, after_last_rows)
+    _, last_rows_from_end = np.unique(series[::-1], return_index=True)
+    rows_after_last = len(series) - last_rows_from_end
+    return np.intersect1d(first_rows, rows_after_last)
 
 
-def _within_block(positions: np.ndarray, *, linelist: bool) -> Rollover:
+def _roll_over_block(positions: np.ndarray, *, linelist: bool) -> Rollover:
     """Follow the order of the rows if they have one, and otherwise look for a break."""
+    # Each step from one row to the next, taken the short way round the calendar.
     steps = np.diff(positions)
-    shortest = (steps + _HALF_YEAR) % _YEAR - _HALF_YEAR  # each step, the short way round
-    direction = -1 if np.sum(shortest < 0) > np.sum(shortest > 0) else 1
-    onward = (direction * steps) % _YEAR
-    long_gaps = np.sum(onward > _HALF_YEAR)
-    # A table of counts may skip most of a year. In a line list that is more likely disorder.
-    gaps_allowed = 0 if linelist else np.count_nonzero(onward) // 3
-    if long_gaps <= gaps_allowed and np.all(onward <= _LONGEST_GAP):
-        days = np.cumsum([positions[0], *(direction * onward)])
-    elif np.all(np.abs(shortest) <= _NEARBY):
-        days = np.cumsum([positions[0], *shortest])
-        long_gaps = 0
+    short_steps = (steps + _HALF_YEAR) % _YEAR - _HALF_YEAR
+
+    # The same steps, all taken in the direction that most of them have.
+    newest_first = np.sum(short_steps < 0) > np.sum(short_steps > 0)
+    direction = -1 if newest_first else 1
+    gaps = (direction * steps) % _YEAR
+
+    # A table of counts may skip most of a year. In a line list, such a gap more likely means
+    # that the rows are out of order.
+    long_gaps = int(np.sum(gaps > _HALF_YEAR))
+    long_gaps_allowed = 0 if linelist else np.count_nonzero(gaps) // 3
+
+    in_order = long_gaps <= long_gaps_allowed and np.all(gaps <= _LONGEST_GAP)
+    nearly_in_order = np.all(np.abs(short_steps) <= _NEARBY)
+    if in_order:
+        days = np.cumsum([positions[0], *(direction * gaps)])
+        certain = long_gaps == 0
+    elif nearly_in_order:
+        days = np.cumsum([positions[0], *short_steps])
+        certain = True
     else:
         return _from_longest_break(positions)
-    years = days // _YEAR - days.min() // _YEAR
+
     # A line list that is sorted by ward would also seem to go round the year again and again.
-    may_be_sorted_otherwise = linelist and np.ptp(days) >= _YEAR
-    return Rollover(years, certain=not (long_gaps or may_be_sorted_otherwise))
+    if linelist and np.ptp(days) >= _YEAR:
+        certain = False
+    years = days // _YEAR - days.min() // _YEAR
+    return Rollover(years, certain)
 
 
 def _from_longest_break(positions: np.ndarray) -> Rollover:
-    """Rows in no order are taken to cover less than a year."""
+    """Take rows in no order to cover less than a year, and to start after their longest break."""
     occupied = np.unique(positions)
-    empty_before = _empty_days_before(occupied, positions)
-    has_break = empty_before.max() >= _CLEAR_BREAK
-    start = occupied[empty_before.argmax()] if has_break else occupied[0]
+    breaks = _break_before(occupied, positions)
+    has_clear_break = breaks.max() >= _CLEAR_BREAK
+    start = occupied[breaks.argmax()] if has_clear_break else occupied[0]
     years = (positions < start).astype(int)
-    return Rollover(years, certain=bool(empty_before.max() > _HALF_YEAR))
+    return Rollover(years, certain=bool(breaks.max() > _HALF_YEAR))
 
 
-def _empty_days_before(starts: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """How long before each of `starts` the last row lies, going round the calendar."""
+def _break_before(starts: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """For each of `starts`, the days since the previous position, going round the calendar."""
     occupied = np.unique(positions)
-    gaps = np.diff(occupied, prepend=occupied[-1] - _YEAR)
+    last_of_previous_year = occupied[-1] - _YEAR
+    gaps = np.diff(occupied, prepend=last_of_previous_year)
     return gaps[np.searchsorted(occupied, starts)]

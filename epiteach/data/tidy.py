@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data.periods import (
+    ONE_DAY,
+    ONE_WEEK,
     Periods,
-    Step,
     day_numbers,
     index_like,
     label,
@@ -13,15 +14,8 @@ from epiteach.data.periods import (
     without_period_index,
 )
 
-_WEEKDAYS = [
-    "thursday",
-    "friday",
-    "saturday",
-    "sunday",
-    "monday",
-    "tuesday",
-    "wednesday",
-]  # as 1970
+# Day number 0, which is 1 January 1970, was a Thursday.
+_WEEKDAYS = ["thursday", "friday", "saturday", "sunday", "monday", "tuesday", "wednesday"]
 
 
 def weekly_totals(
@@ -43,53 +37,101 @@ def weekly_totals(
         Share each count equally among the days that it covers. Use it for months, and for uneven
         reports that each run from the one before, as the differences of running totals do.
     """
-    cases = _checked(cases)
+    cases = _sorted_copy(cases)
     if isinstance(cases.index, pd.DatetimeIndex):
         cases.index = cases.index.tz_localize(None).normalize()
     if np.any(day_numbers(cases.index) % 1) or cases.index.has_duplicates:
         raise ValueError("Weekly totals need one count for each whole day.")
+
     periods = periods_of(cases)
-    start, end = _stretches(periods, interpolate)
-    every_day = np.arange(start.min() + 1, end[-1] + 1)
-    given = cases.notna().to_numpy()
-    counts, start, end = cases.to_numpy()[given], start[given], end[given]
-    skip = 0 if ending is None else int(_weekday(ending, cases.index) + 1 - every_day[0]) % 7
-    weeks = max(len(every_day) - skip, 0) // 7
-    days = every_day[skip : skip + 7 * weeks].reshape(weeks, 7)
-    row = np.searchsorted(end, days)  # the report that covers each day, if any does
-    start, end, counts = (np.r_[column, np.nan][row] for column in (start, end, counts))
-    usable = start < days
-    if not interpolate:
-        usable &= (start >= days[:, :1] - 1) & (end <= days[:, -1:])
-    totals = np.where(usable, counts / (end - start), np.nan).sum(axis=1)
+    start, end = _starts_and_ends(periods, interpolate=interpolate)
+    last_weekday = None if ending is None else _weekday_number(ending, cases.index)
+    weeks = _whole_weeks(start.min() + 1, end[-1], last_weekday)
+    daily_counts = _share_among_days(cases.to_numpy(), start, end, weeks, split_weeks=interpolate)
+    totals = daily_counts.sum(axis=1)
     if np.isnan(totals).all():
         raise ValueError(
             "No week has a count for all of its seven days. If the counts are weekly already, "
             "use them as they are. If each covers the days since the report before it, pass "
             "interpolate=True."
         )
-    if interpolate:  # round the running total, so that counts stay whole and none is lost
-        running = np.round(np.nancumsum(totals))
-        totals = np.where(np.isnan(totals), np.nan, np.diff(running, prepend=0))
+
+    if interpolate:
+        # Round the running total, and not each week, so that no case is lost by rounding.
+        running_total = np.round(np.nancumsum(totals))
+        totals = _differences(running_total, missing=np.isnan(totals))
     elif not np.any(cases.dropna() % 1):
-        totals = totals.round()  # a count was only shared out and added up again
-    index = index_like(days[:, -1], cases.index)
-    weekly = Periods.regular(index, Step(7.0))
-    if periods.noted and periods.start[0] == -np.inf and periods.end[0] > weekly.start[0]:
-        weekly = weekly.running_from(-np.inf)  # it holds a first running total
+        totals = totals.round()  # whole counts were only shared out and added up again
+
+    index = index_like(weeks[:, -1], cases.index)
+    weekly = Periods.regular(index, ONE_WEEK)
+    # A first running total holds everything so far, and so does the week that includes it.
+    starts_with_total = periods.noted and periods.start[0] == -np.inf
+    if starts_with_total and periods.end[0] > weekly.start[0]:
+        weekly = weekly.running_from(-np.inf)
     return weekly.mark(pd.Series(totals, index, name=cases.name))
 
 
-def _stretches(periods: Periods, interpolate: bool) -> tuple[np.ndarray, np.ndarray]:
+def _starts_and_ends(periods: Periods, *, interpolate: bool) -> tuple[np.ndarray, np.ndarray]:
     """The start and end of each row's period. Where nothing says otherwise, that is one day."""
-    start, end = periods.start, periods.end
-    if not (periods.noted or interpolate):
+    if not periods.noted and not interpolate:
         days = day_numbers(periods.index)
         return days - 1, days
-    if interpolate and periods.step == Step(1.0):  # the user says that no day was skipped
-        start = np.minimum(start, periods.running_from(start[0]).start)
-    first = periods.opening if periods.noted else end - 1
-    return np.where(np.isfinite(start), start, first), end
+
+    start = periods.start
+    if interpolate and periods.step == ONE_DAY:
+        # The user says that the cases of a skipped day are in the next count.
+        from_row_before = periods.running_from(start[0])
+        start = np.minimum(start, from_row_before.start)
+
+    # A period with no beginning is given one step if there is a note, and otherwise one day.
+    assumed_start = periods.opening if periods.noted else periods.end - 1
+    return np.where(np.isfinite(start), start, assumed_start), periods.end
+
+
+def _whole_weeks(first_day: float, last_day: float, last_weekday: int | None) -> np.ndarray:
+    """The day numbers of all the whole weeks between two days, with a row for each week."""
+    days = np.arange(first_day, last_day + 1)
+    if last_weekday is not None:
+        first_weekday = last_weekday + 1
+        days_before_first_week = int(first_weekday - days[0]) % 7
+        days = days[days_before_first_week:]
+    week_count = len(days) // 7
+    return days[: 7 * week_count].reshape(week_count, 7)
+
+
+def _share_among_days(
+    counts: np.ndarray, start: np.ndarray, end: np.ndarray, weeks: np.ndarray, *, split_weeks: bool
+) -> np.ndarray:
+    """For each day of `weeks`, its share of the count that covers it, or NaN if none does.
+
+    A count that reaches into two weeks is used only if `split_weeks` is true.
+    """
+    # For each day, take the first report that ends on it or later. The days after the last
+    # report get the NaN that is appended.
+    is_given = ~np.isnan(counts)
+    report = np.searchsorted(end[is_given], weeks)
+    report_start = np.append(start[is_given], np.nan)[report]
+    report_end = np.append(end[is_given], np.nan)[report]
+    report_count = np.append(counts[is_given], np.nan)[report]
+
+    is_covered = report_start < weeks
+    if not split_weeks:
+        week_start = weeks[:, :1] - 1
+        week_end = weeks[:, -1:]
+        is_covered &= (report_start >= week_start) & (report_end <= week_end)
+    share = report_count / (report_end - report_start)
+    return np.where(is_covered, share, np.nan)
+
+
+def _weekday_number(name: str, index: pd.Index) -> int:
+    """The remainder that the day numbers of this weekday leave when divided by 7."""
+    if not isinstance(index, pd.DatetimeIndex):
+        raise ValueError("Day numbers have no weekdays, so leave `ending` out.")
+    for number, weekday in enumerate(_WEEKDAYS):
+        if str(name).lower() in (weekday, weekday[:3]):
+            return number
+    raise ValueError(f"ending={name!r} is not a weekday. Write it like ending='Sunday'.")
 
 
 def absorb_corrections(cases: pd.Series) -> pd.Series:
@@ -100,42 +142,43 @@ def absorb_corrections(cases: pd.Series) -> pd.Series:
     rate. Whole counts stay whole. The correction's own day becomes NaN, because the number of
     new cases on that day is unknown. To drop corrections instead, use ``cases.mask(cases < 0)``.
     """
-    cases = _checked(cases)
+    cases = _sorted_copy(cases)
     counts = cases.to_numpy(copy=True)
-    whole = not np.any(np.nan_to_num(counts) % 1)
-    for i in np.flatnonzero(counts < 0):
-        running = np.nancumsum(counts[:i])
-        reported = running[-1] if i else 0.0
-        if reported < -counts[i]:
+    are_whole = not np.any(np.nan_to_num(counts) % 1)
+    for i in np.flatnonzero(counts < 0).tolist():
+        correction = counts[i]
+        earlier = counts[:i]
+        running_total = np.nancumsum(earlier)
+        reported = running_total[-1] if i > 0 else 0.0
+        if reported < -correction:
             raise ValueError(
-                f"The correction of {counts[i]:g} on {label(cases.index[i])} withdraws more than "
+                f"The correction of {correction:g} on {label(cases.index[i])} withdraws more than "
                 f"the {reported:g} cases before it. Absorb corrections before cutting the series "
                 "short, or drop them with cases.mask(cases < 0)."
             )
-        running *= (reported + counts[i]) / reported
-        shrunk = np.diff(np.round(running) if whole else running, prepend=0)
-        counts[:i] = np.where(np.isnan(counts[:i]), np.nan, shrunk)
+        running_total *= (reported + correction) / reported
+        if are_whole:
+            running_total = np.round(running_total)
+        counts[:i] = _differences(running_total, missing=np.isnan(earlier))
         counts[i] = np.nan
     cases[:] = counts
     return cases
 
 
-def _checked(cases: pd.Series) -> pd.Series:
+def _differences(running_total: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """The counts that have this running total, with NaN where they are `missing`."""
+    return np.where(missing, np.nan, np.diff(running_total, prepend=0))
+
+
+def _sorted_copy(cases: pd.Series) -> pd.Series:
+    """Check the user's series, and copy it as floats in time order."""
     if isinstance(cases, pd.Series):
         cases = without_period_index(cases)
-    if not isinstance(cases, pd.Series) or cases.index.dtype.kind not in "iufM":
+    time_kinds = "iufM"  # NumPy's codes for integers, unsigned integers, floats and dates
+    if not isinstance(cases, pd.Series) or cases.index.dtype.kind not in time_kinds:
         raise TypeError(
             "`cases` must be a pandas Series indexed by date or day number, as read_cases returns."
         )
     if cases.empty:
         raise ValueError("`cases` is empty. Check the dates that you selected.")
     return cases.astype(float).sort_index().copy()
-
-
-def _weekday(name: str, index: pd.Index) -> int:
-    if not isinstance(index, pd.DatetimeIndex):
-        raise ValueError("Day numbers have no weekdays, so leave `ending` out.")
-    for number, weekday in enumerate(_WEEKDAYS):
-        if str(name).lower() in (weekday, weekday[:3]):
-            return number
-    raise ValueError(f"ending={name!r} is not a weekday. Write it like ending='Sunday'.")

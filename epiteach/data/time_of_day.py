@@ -9,11 +9,13 @@ from epiteach.data.messages import words
 from epiteach.data.numerals import distinct, is_number, number
 from epiteach.data.stamps import stamp
 
+# 9:00, 16:30:15, 16h30 or 4 pm, in lower case.
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?=[:h]| ?[ap]\.?m)"
+    r"(?P<hour>\d\d?)(?=[:h]| ?[ap]\.?m)"  # a number alone is not a time of day
     r"(?:[:h](?P<minute>\d\d)?)?(?::(?P<second>\d\d))?"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
 )
+# These hours only put the reports of one day in order.
 _HOUR_OF_WORD = {"am": 9, "morning": 9, "noon": 12, "pm": 15, "afternoon": 15, "evening": 19}
 _SECONDS_A_DAY = 86_400
 
@@ -33,7 +35,8 @@ def is_clock(name: str, sample: list[str]) -> bool:
             return found.kind == "date"
         if is_number(text):
             return headed_as_hours
-        return text.lower() in _HOUR_OF_WORD or _CLOCK.fullmatch(text.lower()) is not None
+        lower_case = text.lower()
+        return lower_case in _HOUR_OF_WORD or _CLOCK.fullmatch(lower_case) is not None
 
     return bool(sample) and all(map(is_moment, sample))
 
@@ -44,7 +47,9 @@ def _moment(text: str) -> float:
     found = stamp(text)
     days = 0
     if found and found.kind == "date":
-        days = (found.year * 12 + found.first) * 31 + found.second  # only their order matters
+        # Every month is given 31 days, because only the order of the dates matters.
+        months = found.year * 12 + found.first
+        days = months * 31 + found.second
     return days * _SECONDS_A_DAY + _seconds_since_midnight(text.lower())
 
 
@@ -55,6 +60,10 @@ def _seconds_since_midnight(text: str) -> int:
     if not match:
         return 0
     hour = int(match["hour"])
-    if match["half"]:
-        hour = hour % 12 + (12 if match["half"] == "p" else 0)
-    return 3600 * hour + 60 * int(match["minute"] or 0) + int(match["second"] or 0)
+    if match["half"] == "a":
+        hour = hour % 12  # 12 am is midnight
+    elif match["half"] == "p":
+        hour = hour % 12 + 12
+    minute = int(match["minute"] or 0)
+    second = int(match["second"] or 0)
+    return 3600 * hour + 60 * minute + second

@@ -1,43 +1,40 @@
-"""Turn a whole column of times into dates or day numbers."""
+"""Turn a whole column of times into dates or day numbers.
+
+`parse_times` is the way in. Plain numbers are read here, and written dates in `dates.py`.
+"""
 
 import datetime as dt
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epiteach.data import units, vocabulary, yearless
+from epiteach.data import units, yearless
+from epiteach.data.dates import convert_to_dates, times_from_dates, times_from_stamps
 from epiteach.data.messages import warn
 from epiteach.data.numerals import distinct, is_number, number
-from epiteach.data.periods import Step, usual_step
-from epiteach.data.stamps import Stamp, full_year, is_whole_week, loose_stamp, says_first_day, stamp
-from epiteach.data.time_column import Spelling, TimeColumn, day_comes_first
+from epiteach.data.periods import ONE_WEEK, Step
+from epiteach.data.stamps import Stamp, loose_stamp, stamp, unit_counted
+from epiteach.data.time_column import Spelling, TimeColumn, Times
 
-_EXCEL_EPOCH = dt.date(1899, 12, 30)
-
-
-class Times(NamedTuple):
-    """Dates or day numbers, and whatever their column tells of the period that each stands for."""
-
-    index: pd.Index  # type: ignore[assignment]
-    step: Step | None = None
-    first_day: bool | None = None
-    calendar: str = ""  # of numbered weeks: "iso" or "cdc"
+_SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
+_UNIX_EPOCH = dt.date(1970, 1, 1)
+_SECONDS_A_DAY = 86_400
+_LARGEST_DAY_NUMBER = 1e7
 
 
 def has_time(column: np.ndarray) -> np.ndarray:
-    """Which cells hold a time: dates if the column starts with dates, and otherwise numbers."""
+    """Which cells hold a time, written in the same way as those at the top of the column."""
     codes, texts = distinct(column)
-    clear = [text for text in texts[:20] if stamp(text) or is_number(text)]
-    loose = [text for text in texts[:20] if text not in clear and loose_stamp(text)]
+    top = texts[:20]
+    clear = [text for text in top if stamp(text) or is_number(text)]
+    loose = [text for text in top if text not in clear and loose_stamp(text)]
     if len(loose) > len(clear):
-        found = [loose_stamp(text) is not None for text in texts]
+        is_time = [loose_stamp(text) is not None for text in texts]
     elif clear and stamp(clear[0]):
-        found = [stamp(text) is not None for text in texts]
+        is_time = [stamp(text) is not None for text in texts]
     else:
-        found = [is_number(text) for text in texts]
-    return np.array(found, dtype=bool)[codes]
+        is_time = [is_number(text) for text in texts]
+    return np.array(is_time, dtype=bool)[codes]
 
 
 def parse_times(
@@ -47,32 +44,34 @@ def parse_times(
     spelling: Spelling,
     series: np.ndarray | None = None,
 ) -> Times:
-    """Read cells that `has_time` accepted. `rows` are their rows in the file.
+    """Read cells that `has_time` accepted.
 
-    `series` numbers the place or group of each row. Only times with no year need it.
+    Parameters
+    ----------
+    cells, rows
+        The cells, and the number in the file of each cell's row.
+    name
+        The column's heading.
+    series
+        A number for the place or group of each row. Only times with no year need it.
     """
     codes, texts = distinct(cells)
     column = TimeColumn(name, texts, codes, rows, spelling)
     stamps = _stamps_of(column)
-    if completed := yearless.with_years(column, stamps, series):
+    completed = yearless.with_years(column, stamps, series)
+    if completed is not None:
         column, stamps = completed
-    if stamps is None:
-        times = _from_numbers(column)
-    elif {found.kind for found in stamps} in ({"day count"}, {"week count"}, {"month count"}):
-        unit = stamps[0].kind.removesuffix(" count")
-        if spelling.unit not in (None, unit):
-            raise column.refuse(0, f"which is no {spelling.unit}. Leave out `unit`.")
-        times = _counted(column, np.array([found.first for found in stamps], float), unit)
-    else:
-        times = _from_stamps(column, stamps)
-    if spelling.year is not None and not completed:
+
+    times = _read_distinct_times(column, stamps)
+    if spelling.year is not None and completed is None:
         _warn_of_unused_year(column, times)
-    if spelling.weeks and times.step != Step(7.0):
+    if spelling.weeks and times.step != ONE_WEEK:
         warn(
             f"weeks={spelling.weeks!r} was not used, because the times in column {name!r} are "
             "not such weeks. If they are week numbers, pass unit='week'. Otherwise leave it out."
         )
-    return times._replace(index=times.index[column.codes])
+    time_of_each_row = times.index[column.codes]
+    return times._replace(index=time_of_each_row)
 
 
 def _stamps_of(column: TimeColumn) -> list[Stamp] | None:
@@ -81,6 +80,23 @@ def _stamps_of(column: TimeColumn) -> list[Stamp] | None:
     if is_number(first) and stamp(first) is None:
         return yearless.dates_like_decimals(column)
     return [found for found in map(loose_stamp, column.texts) if found]
+
+
+def _read_distinct_times(column: TimeColumn, stamps: list[Stamp] | None) -> Times:
+    """One time for each of the column's different texts."""
+    if stamps is None:
+        return _from_numbers(column)
+    unit = unit_counted(stamps)
+    if unit is None:
+        return times_from_stamps(column, stamps)
+
+    # The cells name their own unit, as "Week 3" does.
+    given_unit = column.spelling.unit
+    if given_unit not in (None, unit):
+        raise column.error(code=0, reason=f"which is no {given_unit}. Leave out `unit`.")
+    numbers = np.array([found.first for found in stamps], dtype=float)
+    _refuse_restart(column, numbers, unit)
+    return numbered_times(numbers, unit)
 
 
 def _warn_of_unused_year(column: TimeColumn, times: Times) -> None:
@@ -95,177 +111,112 @@ def _warn_of_unused_year(column: TimeColumn, times: Times) -> None:
 
 
 def _from_numbers(column: TimeColumn) -> Times:
+    """Read plain numbers, which are dates if they are in a range that dates have."""
     values = np.array([number(text.replace(",", ".")) for text in column.texts])
-    if np.isnan(values).any():
-        raise column.refuse(int(np.isnan(values).argmax()), "which is not a day number.")
-    low, middle, high = np.min(values), np.median(values), np.max(values)
-    if low >= 15000101 and high <= 21991231:
-        stamps = [Stamp("date", int(v // 10000), int(v // 100 % 100), int(v % 100)) for v in values]
-        return _from_stamps(column, stamps)
-    if low >= 150001 and high <= 219953:
-        return _from_stamps(column, [Stamp("pair", int(v // 100), int(v % 100)) for v in values])
-    if 20_000 <= low <= high < 80_000:  # a spreadsheet's serial numbers, 1954 to 2119
-        return _dated(column, _dates(column, lambda i: _EXCEL_EPOCH + dt.timedelta(int(values[i]))))
-    if 1e8 < low <= high < 1e13:  # seconds or milliseconds since 1970
-        days, epoch = values // (86_400_000 if middle > 1e10 else 86_400), dt.date(1970, 1, 1)
-        return _dated(column, _dates(column, lambda i: epoch + dt.timedelta(int(days[i]))))
-    if np.abs(values).max() > 1e7:
-        raise column.refuse(int(np.abs(values).argmax()), "which is too large for a day number.")
+    unreadable = np.isnan(values)
+    if unreadable.any():
+        raise column.error(int(unreadable.argmax()), "which is not a day number.")
+
+    dated = _from_dates_as_numbers(column, values)
+    if dated is not None:
+        return dated
+
+    sizes = np.abs(values)
+    if sizes.max() > _LARGEST_DAY_NUMBER:
+        raise column.error(int(sizes.argmax()), "which is too large for a day number.")
     unit = column.spelling.unit or units.unit_of(column.name, values, column.spelling.weeks)
     if unit == "year" and units.are_years(values):
         return _from_years(column, values)
-    return _counted(column, values, unit)
+    _refuse_restart(column, values, unit)
+    return numbered_times(values, unit)
+
+
+def _from_dates_as_numbers(column: TimeColumn, values: np.ndarray) -> Times | None:
+    """Read the numbers as dates, weeks or months of the calendar, if their size shows that."""
+    smallest = values.min()
+    largest = values.max()
+
+    # Year, month and day, as in 20200331.
+    if smallest >= 1500_01_01 and largest <= 2199_12_31:
+        return times_from_stamps(column, [_split_date(value) for value in values])
+
+    # A year and a week or a month, as in 202014.
+    if smallest >= 1500_01 and largest <= 2199_53:
+        return times_from_stamps(column, [_split_week_or_month(value) for value in values])
+
+    # A spreadsheet's serial numbers, from 1954 to 2119.
+    if smallest >= 20_000 and largest < 80_000:
+        return _from_days_since(_SPREADSHEET_EPOCH, values, column)
+
+    # Unix time, in seconds or in milliseconds.
+    if smallest > 1e8 and largest < 1e13:
+        in_milliseconds = np.median(values) > 1e10
+        ticks_a_day = 1000 * _SECONDS_A_DAY if in_milliseconds else _SECONDS_A_DAY
+        return _from_days_since(_UNIX_EPOCH, values // ticks_a_day, column)
+    return None
+
+
+def _split_date(value: float) -> Stamp:
+    year, month_and_day = divmod(int(value), 10_000)
+    month, day = divmod(month_and_day, 100)
+    return Stamp("date", year, month, day)
+
+
+def _split_week_or_month(value: float) -> Stamp:
+    year, week_or_month = divmod(int(value), 100)
+    return Stamp("week or month", year, week_or_month)
+
+
+def _from_days_since(epoch: dt.date, days: np.ndarray, column: TimeColumn) -> Times:
+    dates = convert_to_dates(column, days, lambda day: epoch + dt.timedelta(days=int(day)))
+    return times_from_dates(column, dates)
 
 
 def _from_years(column: TimeColumn, years: np.ndarray) -> Times:
-    """A whole year is dated by its first day, and one with a fraction by the day it falls on."""
-
-    def date(i: int) -> dt.date:
-        first, following = (dt.date(int(years[i]) + k, 1, 1) for k in (0, 1))
-        return first + dt.timedelta(round(years[i] % 1 * (following - first).days))
-
-    dates = _dates(column, date)
+    """Date a whole year by its first day, and a year with a fraction by the day it falls on."""
+    dates = convert_to_dates(column, years, _date_of_decimal_year)
     if np.any(years % 1):
         return Times(dates, first_day=False)
     return Times(dates, Step(months=12), first_day=True)
 
 
-def _counted(column: TimeColumn, values: np.ndarray, unit: str) -> Times:
-    """Numbered days, weeks, months or years, which must not start again as a calendar's do."""
-    if (code := units.restart(values, unit, column.spelling.linelist)) is not None:
-        if unit == "day":
-            way_out = "If another column has the month, pass year=... with the first date's year"
-        else:
-            way_out = f"Pass year=... with the year of the first {unit}"
-        raise ValueError(
-            f"Column {column.name!r} starts again from 1 near row "
-            f"{column.rows[column.codes == code][0]}. {way_out}. Or give full dates, or the parts "
-            "together, as in time=['year', 'week']."
-        )
-    return numbered_times(values, unit)
+def _date_of_decimal_year(year: float) -> dt.date:
+    new_year = dt.date(int(year), 1, 1)
+    next_new_year = dt.date(int(year) + 1, 1, 1)
+    days_in_year = (next_new_year - new_year).days
+    fraction = year % 1
+    return new_year + dt.timedelta(days=round(fraction * days_in_year))
+
+
+def _refuse_restart(column: TimeColumn, values: np.ndarray, unit: str) -> None:
+    """Refuse numbers such as weeks 51, 52, 1, 2, which sorting would put in the wrong order."""
+    code = units.find_restart(values, unit, shuffled=column.spelling.linelist)
+    if code is None:
+        return
+    if unit == "day":
+        advice = "If another column has the month, pass year=... with the first date's year"
+    else:
+        advice = f"Pass year=... with the year of the first {unit}"
+    raise ValueError(
+        f"Column {column.name!r} starts again from 1 near row {column.first_row_with(code)}. "
+        f"{advice}. Or give full dates, or the parts together, as in time=['year', 'week']."
+    )
 
 
 def numbered_times(values: np.ndarray, unit: str) -> Times:
-    """Week n becomes its last day, 7n, and likewise a month or a year: every rate is per day."""
-    whole, days = not np.any(values % 1), values * units.DAYS[unit]
-    if unit == "year" and not whole:
+    """Turn numbered days, weeks, months or years into day numbers, so that rates are per day.
+
+    Each period gets the number of its last day: week n becomes day 7n.
+    """
+    are_whole = not np.any(values % 1)
+    days = values * units.DAYS[unit]
+    if unit == "year" and not are_whole:
         days = days.round()
-    index = pd.Index(days if np.any(days % 1) else days.astype(int), name="day")
-    # Day numbers may well go up in sevens, so they leave the step to their spacing.
-    stated = whole and unit != "day"
-    return Times(index, Step(units.DAYS[unit]) if stated else None, first_day=False)
+    if not np.any(days % 1):
+        days = days.astype(int)
+    index = pd.Index(days, name="day")
 
-
-def _from_stamps(column: TimeColumn, stamps: list[Stamp]) -> Times:
-    weeks, unit = column.spelling.weeks, column.spelling.unit
-    dayfirst = day_comes_first(column, stamps)
-    pair = _pairs_are(column, [found for found in stamps if found.kind == "pair"])
-    calendar = weeks or ("cdc" if column.is_named(vocabulary.CDC_WEEK) else "iso")
-
-    def date(i: int) -> dt.date:
-        kind, year, first, second = stamps[i]
-        if kind == "date":
-            return dt.date(year, first, second)
-        if kind == "either":
-            return dt.date(full_year(year), *((second, first) if dayfirst else (first, second)))
-        if spans[i] == "month":
-            return dt.date(full_year(year), first, 1)
-        if kind in ("week", "pair"):
-            return _week_start(year, first, calendar) + dt.timedelta(max(second - 1, 0))
-        raise ValueError("it is a number among dates. Write dates in full, as in 2020-03-31")
-
-    longer = {"pair": pair, "month": "month", "week": "week", "month or day": "month"}
-    spans = [(not found.second and longer.get(found.kind)) or "day" for found in stamps]
-    dates = _dates(column, date)
-    if len(set(spans)) > 1:
-        code = next(i for i, span in enumerate(spans) if span != "day")
-        reason = f"a whole {spans[code]} among other dates. It was read as its first day."
-        warn(str(column.refuse(code, reason)))
-    elif unit not in (None, spans[0]) and spans[0] != "day":
-        raise column.refuse(0, f"which is a {spans[0]} and no {unit}. Leave out `unit`.")
-    elif spans[0] == "week":
-        return Times(dates, Step(7.0), True, calendar)
-    elif spans[0] == "month":
-        return Times(dates, Step(months=1), True)
-    return _dated(column, dates)
-
-
-def _pairs_are(column: TimeColumn, pairs: list[Stamp]) -> str:
-    """Whether 2020-05 and 202005 are weeks or months."""
-    if column.spelling.unit in ("week", "month"):
-        return column.spelling.unit
-    beyond_december = any(found.first > 12 for found in pairs)
-    if beyond_december or column.is_named(vocabulary.WEEK):
-        return "week"
-    if not pairs or column.is_named(vocabulary.MONTH):
-        return "month"
-    if column.spelling.weeks:
-        return "week"
-    doubt = (
-        f"In column {column.name!r}, {column.texts[0]!r} could be a week or a month. Pass "
-        "unit='week' or unit='month'."
-    )
-    if units.hints_at(column.name, vocabulary.WEEK):
-        raise ValueError(doubt)
-    seen = {(found.year, found.first) for found in pairs}
-    new_year = any((year + 1, 1) in seen for year, part in seen if part == 12)
-    if column.texts[0].isdigit() and not new_year:  # whereas 2020-05 is ISO 8601's own month
-        warn(f"{doubt} If they are weeks, every rate found from them will be wrong.")
-    return "month"
-
-
-def _dated(column: TimeColumn, dates: pd.DatetimeIndex) -> Times:
-    """Plain dates, which their heading, their wording or the user may say stand for periods."""
-    weeks, unit = column.spelling.weeks, column.spelling.unit
-    if unit is None and is_whole_week(column.texts[0]):
-        unit = "week"
-    first_day = says_first_day(column.texts[0])
-    opens, closes = (column.is_named(names) for names in (vocabulary.OPENING, vocabulary.CLOSING))
-    if first_day is None and opens != closes:
-        first_day = opens
-    weekly = dates.day_of_week.nunique() == 1
-    if weeks and weekly and unit in (None, "week"):
-        into_week = (dates.day_of_week[0] + (weeks == "cdc")) % 7
-        if into_week in (0, 6):
-            return Times(dates, Step(7.0), bool(into_week == 0), weeks)
-    if unit in (None, "day"):
-        return Times(dates, first_day=first_day)
-    step = usual_step(dates.unique().sort_values())
-    months = {"month": 1, "year": 12}.get(unit)
-    if unit == "week" and weekly:
-        return Times(dates, Step(7.0), first_day)
-    if months and step.months and step.months % months == 0:
-        return Times(dates, step._replace(months=months), first_day)
-    raise ValueError(
-        f"unit={unit!r} says what the times count, but column {column.name!r} holds dates that "
-        f"are not a {unit} apart. Leave it out. To add days up, see et.weekly_totals."
-    )
-
-
-def _dates(column: TimeColumn, date: Callable[[int], dt.date]) -> pd.DatetimeIndex:
-    dates = []
-    for i in range(len(column.texts)):
-        try:
-            dates.append(date(i))
-        except ValueError as error:
-            raise column.refuse(i, f"which is not a date: {error}.") from None
-    return pd.DatetimeIndex(np.array(dates, dtype="datetime64[D]"), name="date").as_unit("us")
-
-
-def _week_start(year: int, week: int, calendar: str) -> dt.date:
-    """Week 1 holds 4 January. ISO weeks start on Monday, and the CDC's on Sunday."""
-
-    def first_week(year: int, calendar: str = calendar) -> dt.date:
-        fourth = dt.date(year, 1, 4)
-        return fourth - dt.timedelta((fourth.weekday() + (calendar == "cdc")) % 7)
-
-    start = first_week(year) + dt.timedelta(weeks=week - 1)
-    if week < 1 or start >= first_week(year + 1):
-        other = "iso" if calendar == "cdc" else "cdc"
-        advice = ""
-        if week == 53 and (first_week(year + 1, other) - first_week(year, other)).days > 364:
-            advice = f". If these are {other.upper()} weeks, pass weeks={other!r}"
-        elif week == 53:
-            advice = f", and no {other.upper()} one. Check the year, or give dates for the weeks"
-        raise ValueError(f"{year} has no {calendar.upper()} week {week}{advice}")
-    return start
+    # Day numbers may well go up in sevens, so their step is left for their spacing to tell.
+    if unit == "day" or not are_whole:
+        return Times(index, step=None, first_day=False)
+    return Times(index, Step(days=units.DAYS[unit]), first_day=False)

@@ -1,4 +1,4 @@
-"""Decide what plain numbers in a time column count, and turn them into days."""
+"""Decide whether plain numbers in a time column count days, weeks, months or years."""
 
 import numpy as np
 
@@ -6,8 +6,12 @@ from epiteach.data import vocabulary
 from epiteach.data.messages import unaccented, warn, words
 from epiteach.data.periods import YEAR
 
-DAYS = {"day": 1.0, "week": 7.0, "month": YEAR / 12, "year": YEAR}
+DAYS = {"day": 1.0, "week": 7.0, "month": YEAR / 12, "year": YEAR}  # the length of each unit
+LAST_IN_CALENDAR = {"day": 31, "week": 53, "month": 12}
 ASK = "Say what they count with unit='day', 'week', 'month' or 'year'."
+
+# The numbers after which a calendar may start again from 1, in increasing order.
+_ENDS_OF_CYCLE = {"day": (28, 29, 30, 31, 365, 366), "week": (52, 53), "month": (12,)}
 
 
 def are_years(values: np.ndarray) -> bool:
@@ -15,10 +19,13 @@ def are_years(values: np.ndarray) -> bool:
     return bool(1500 < values.min() <= values.max() < 2200)
 
 
-def hints_at(name: str, names: frozenset[str]) -> bool:
-    """Whether a heading has one of these words, even run together with others."""
-    run = unaccented(name.casefold())
-    return bool(words(name) & names) or any(word in run for word in names if len(word) > 3)
+def hints_at(name: str, unit_words: frozenset[str]) -> bool:
+    """Whether a heading has one of these words, even inside another as in "calendarweeks"."""
+    if words(name) & unit_words:
+        return True
+    # Short words, such as "se" and "kw", would be found inside others by chance.
+    plain_name = unaccented(name.casefold())
+    return any(word in plain_name for word in unit_words if len(word) > 3)
 
 
 def calendar_of_week_numbers(name: str) -> str:
@@ -28,18 +35,18 @@ def calendar_of_week_numbers(name: str) -> str:
 
 def stated_unit(name: str) -> str | None:
     """The unit that a heading names, if that is days, weeks or months."""
-    found = words(name)
-    if found & vocabulary.WEEK:
+    heading = words(name)
+    if heading & vocabulary.WEEK:
         return "week"
-    if found & vocabulary.DAY:
+    if heading & vocabulary.DAY:
         return "day"
-    if found & vocabulary.MONTH and not found & vocabulary.YEAR:
+    if heading & vocabulary.MONTH and not heading & vocabulary.YEAR:
         return "month"
     return None
 
 
 def unit_of(name: str, values: np.ndarray, weeks: str | None) -> str:
-    """The unit of a column that the user gave none for. `values` are its different numbers.
+    """The unit of a column for which the user gave none. `values` are its different numbers.
 
     Evidence against days is an error. With no evidence either way they are days, with a warning.
     """
@@ -52,16 +59,18 @@ def unit_of(name: str, values: np.ndarray, weeks: str | None) -> str:
             "unit='year'."
         )
     if are_years(values):
-        fraction = " with a fraction" * bool(np.any(values % 1))
+        a_year = "a year with a fraction" if np.any(values % 1) else "a year"
         raise ValueError(
-            f"Column {name!r} starts at {values[0]:g}, which looks like a year{fraction}. {ASK}"
+            f"Column {name!r} starts at {values[0]:g}, which looks like {a_year}. {ASK}"
         )
     if weeks:
         return "week"
     if hints_at(name, vocabulary.WEEK | vocabulary.MONTH | vocabulary.YEAR):
         raise ValueError(f"The numbers in column {name!r} may not be days. {ASK}")
+
     gaps = np.diff(np.sort(values))
-    if len(gaps) < 2 or np.any(gaps % 7):  # nothing but days goes up in sevens
+    go_up_in_sevens = len(gaps) >= 2 and not np.any(gaps % 7)  # which only day numbers do
+    if not go_up_in_sevens:
         warn(
             f"Nothing shows whether the numbers in column {name!r} are days, weeks, months or "
             f"years. If they are not days, every rate found from them will be wrong. {ASK}"
@@ -69,23 +78,41 @@ def unit_of(name: str, values: np.ndarray, weeks: str | None) -> str:
     return "day"
 
 
-def restart(values: np.ndarray, unit: str, shuffled: bool) -> int | None:
-    """Where a count of days, weeks or months starts again from 1, as a calendar's does.
+def find_restart(values: np.ndarray, unit: str, *, shuffled: bool = False) -> int | None:
+    """The position at which numbered days, weeks or months start again from 1, if they do.
 
-    `values` are the different numbers as they first appear. In a line list they may be `shuffled`.
+    `values` are the different numbers, in the order in which they first appear. In a line list
+    they may be `shuffled`.
     """
-    ends = {"day": (28, 29, 30, 31, 365, 366), "week": (52, 53), "month": (12,)}.get(unit)
-    if ends is None or len(values) < 3:
+    if unit not in _ENDS_OF_CYCLE or len(values) < 3:
         return None
-    jumps = np.diff(values)
-    single_steps = jumps[np.abs(jumps) == 1]
-    in_order = len(single_steps) > len(jumps) / 2 or (len(jumps), len(single_steps)) == (2, 1)
-    against = jumps * single_steps.sum() < 0
-    high, low = np.maximum(values[:-1], values[1:]), np.minimum(values[:-1], values[1:])
-    wraps = np.isin(high, ends) & (low == 1)
-    if unit != "day" and values.max() <= ends[-1]:  # the last or the first may be missing
-        wraps |= high - low > 0.75 * ends[0]
-        if shuffled and np.diff(np.sort(values)).max() > ends[0] / 2:
+    ends = _ENDS_OF_CYCLE[unit]
+    cycle_length = ends[0]
+    within_one_year = unit != "day" and values.max() <= ends[-1]
+
+    # In any order, weeks such as 51, 2, 52, 1 leave a wide gap in the middle of the year.
+    if within_one_year and shuffled:
+        widest_gap = np.diff(np.sort(values)).max()
+        if widest_gap > cycle_length / 2:
             return int(values.argmin())
-    found = np.flatnonzero(wraps & against)
-    return int(found[0]) + 1 if in_order and found.size else None
+
+    steps = np.diff(values)
+    single_steps = steps[np.abs(steps) == 1]
+    mostly_single_steps = len(single_steps) > len(steps) / 2
+    one_step_and_one_jump = len(steps) == 2 and len(single_steps) == 1  # as in 51, 52, 1
+    if not (mostly_single_steps or one_step_and_one_jump):
+        return None
+
+    # A restart joins the two ends of the cycle, and goes against the direction of the rest.
+    higher = np.maximum(values[:-1], values[1:])
+    lower = np.minimum(values[:-1], values[1:])
+    joins_ends = np.isin(higher, ends) & (lower == 1)
+    if within_one_year:  # the last or the first week or month may have no row
+        joins_ends |= higher - lower > 0.75 * cycle_length
+    direction = single_steps.sum()
+    goes_against = steps * direction < 0
+
+    restarts = np.flatnonzero(joins_ends & goes_against)
+    if restarts.size == 0:
+        return None
+    return int(restarts[0]) + 1

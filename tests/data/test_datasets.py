@@ -32,3 +32,15 @@ def test_england_covariates():
     assert list(table.loc[edges, "lockdown"]) == [0, 1, 1, 0, 0, 1]
     doses = table.loc[["2020-09-01", "2021-01-03", "2021-03-21"], "vaccinated"] * 56
     assert list(doses) == pytest.approx([0, (0.84 + 1.96) / 2, 23.85])
+
+
+@pytest.mark.parametrize("name", datasets.__all__)
+def test_the_return_type_is_exact(name):
+    """mypy takes any attribute of a Series for one of its values, so it must know their type."""
+    load = getattr(datasets, name)
+    data = load()
+    if data.ndim == 2:
+        exact = "pd.DataFrame"
+    else:
+        exact = {"i": "pd.Series[int]", "f": "pd.Series[float]"}[data.dtype.kind]
+    assert load.__annotations__["return"] == exact
