@@ -1,4 +1,4 @@
-"""Read a class list as a spreadsheet, Canvas or Moodle saves it, or say why it is in doubt."""
+"""Read a class list as a spreadsheet, Canvas or Moodle saves it, or say what is unclear in it."""
 
 import functools
 import re
@@ -8,37 +8,33 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from epiteach.course.notebooks import CourseError
-from epiteach.course.sheets import heading, read_sheets
+from epiteach.course.roster_table import (
+    FAMILY_NAME_HEADINGS,
+    FULL_NAME_HEADINGS,
+    GIVEN_NAME_HEADINGS,
+    ID_HEADINGS,
+    NAME_AS_ID_HEADINGS,
+    RosterTable,
+    find_roster_table,
+)
+from epiteach.course.sheets import heading
+from epiteach.data.decoding import guess_encoding
+from epiteach.data.workbooks import workbook_format
 
-# Headings without their spaces and punctuation, the most telling first. A student's data come
-# from their id, so add to the end: another order would change the ids of a running class.
-_IDS = (
-    *("studentid", "id", "idnumber", "studentnumber", "sisuserid", "userid", "username", "login"),
-    *("email", "emailaddress", "studentno", "studentidnumber", "sisloginid", "orgdefinedid"),
-    *("netid", "sid", "uid", "candidatenumber", "registrationnumber", "matriculationnumber"),
-    *("matrikelnummer", "matrikelnr", "matrikel", "studentnummer", "matricola", "matrícula"),
-)
-_NAMES_AS_IDS = ("student", "name", "studentname", "fullname", "identifier")
-_NAMES = ("name", "fullname", "studentname", "student")
-_GIVEN = ("firstname", "givenname", "forename", "first", "vorname", "prénom", "voornaam", "nombre")
-_FAMILY = (
-    "lastname",
-    "surname",
-    "familyname",
-    "last",
-    "nachname",
-    "nom",
-    "achternaam",
-    "apellidos",
-)
-_LIKE_A_HEADING = re.compile(
-    r"(?i)\D*(students?|names?|numbers?|nummer|users?|logins?|list|roster|[^a-z]ids?)\W*"
-)
 _FOOTER = re.compile(r"(?i)(grand )?(total|count|sum|average|end)\b.*")
-_PARTICIPANT = re.compile(r"Participant (\d+)")
-_SPOILT = re.compile(r"(?i)\d[.,]\d+e\+\d+|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d|#(N/A|[A-Z/0]+[!?])")
+_MOODLE_PARTICIPANT = re.compile(r"Participant (\d+)")
+_CANVAS_POSTING_POLICY = re.compile("Muted|(Manual|Automatic) Posting")
+_WITH_ZERO_DECIMALS = re.compile(r"^(\d+)[.,]00?$")  # 1001.0 or 1001,00
+_SPOILT_ID = re.compile(
+    r"""
+      \d [.,] \d+ e\+ \d+                   # a long number that was rounded, as in 1.23457E+11
+    | \d{4}-\d\d-\d\d [ ] \d\d:\d\d:\d\d    # an id that was taken for a date
+    | \# ( N/A | [A-Z/0]+ [!?] )            # a formula's error, as in #REF!
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 
-Numbered = list[tuple[int, list[str]]]  # rows, each with its number in the file
+Record = dict[str, str]  # the cells of one row, by their headings as `heading` gives them
 
 
 @dataclass(frozen=True)
@@ -47,29 +43,32 @@ class Student:
 
     id: str
     name: str = ""
-    row: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
+    row: Record = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def ids(self) -> set[str]:
-        """The id and any others in the row, such as a login, as `id_key` gives them."""
-        return {id_key(id) for id in (self.id, *map(self.row.get, _IDS)) if id}
+        """The id and any other ids in the row, such as a login, as `id_key` gives them."""
+        other_ids = [self.row.get(column) for column in ID_HEADINGS]
+        return {id_key(id) for id in [self.id, *other_ids] if id}
 
     @property
     def canvas_id(self) -> str:
-        """Canvas's own number for the student, if this is a row of its gradebook."""
-        named = "student" in self.row or {"lastname", "firstname"} <= self.row.keys()
-        return self.row.get("id", "") if named and "section" in self.row else ""
+        """Canvas's own number for the student, or "" if this is not a row of its gradebook."""
+        has_name = "student" in self.row or {"lastname", "firstname"} <= self.row.keys()
+        if has_name and "section" in self.row:
+            return self.row.get("id", "")
+        return ""
 
     @property
     def participant(self) -> str:
-        """Moodle's number for the student in one assignment, if this is a row of its worksheet."""
-        match = _PARTICIPANT.fullmatch(self.row.get("identifier", ""))
+        """Moodle's number for the student in one assignment, or "" if the row has none."""
+        match = _MOODLE_PARTICIPANT.fullmatch(self.row.get("identifier", ""))
         return match[1] if match else ""
 
 
 @dataclass
 class Roster:
-    """The students of a class, and a sentence on where in the file they were found."""
+    """The students of a class. `account` tells the user how the file was read."""
 
     students: list[Student]
     account: str = ""
@@ -80,165 +79,218 @@ class Roster:
 
     @functools.cached_property
     def _by_id(self) -> dict[str, Student]:
-        counts = Counter(id for student in self.students for id in student.ids)
-        others = {id: student for student in self.students for id in student.ids if counts[id] == 1}
-        return others | {id_key(student.id): student for student in self.students}
+        owners = Counter(id for student in self.students for id in student.ids)
+        by_id = {}
+        for student in self.students:
+            for id in student.ids:
+                if owners[id] == 1:
+                    by_id[id] = student
+        # A student's main id is theirs even if someone else has it in another column.
+        for student in self.students:
+            by_id[id_key(student.id)] = student
+        return by_id
 
     @property
     def is_blind(self) -> bool:
         """Whether this is Moodle's worksheet for anonymous marking, which names nobody."""
-        return all(_PARTICIPANT.fullmatch(student.id) for student in self.students)
+        return all(_MOODLE_PARTICIPANT.fullmatch(student.id) for student in self.students)
+
+
+def id_key(id: str) -> str:
+    """The form in which ids are compared: spacing, letter case and a final ".0" do not count."""
+    single_spaced = " ".join(id.split())
+    composed = unicodedata.normalize("NFC", single_spaced)  # An accent can be stored in two ways.
+    return _without_zero_decimals(composed).casefold()
 
 
 def read_roster(path: Path, id_column: str | None = None) -> list[Student]:
-    """The students of a CSV, TSV or xlsx file. Ids stay text, so 007 keeps its zeros."""
+    """The students of a CSV, TSV, xlsx, xls or ods file. Ids stay text, so 007 keeps its zeros."""
     return load(path, id_column).students
 
 
 def load(path: Path, id_column: str | None = None, sheet: str | None = None) -> Roster:
-    """Read a roster, from the `sheet` and the column of ids that are named or plain to see."""
-    wanted = (heading(id_column),) if id_column else _IDS + _NAMES_AS_IDS
-    sheet, rows = _choose_sheet(path, sheet, wanted)
-    where = f'{path}, sheet "{sheet}"' if sheet else str(path)
-    header, rows = _header(rows, wanted, where, bool(id_column))
-    keys = [heading(cell) for cell in header or ["id"]]
-    records = {n: _record(keys, row) for n, row in rows if row != header}
-    records = {n: record for n, record in records.items() if not _is_canvas_extra(record)}
-    column = next((key for key in wanted if any(r.get(key) for r in records.values())), None)
+    """Read a roster.
+
+    Parameters
+    ----------
+    path
+        A CSV, TSV, xlsx, xls or ods file.
+    id_column, sheet
+        The heading of the ids, and the name of the sheet. Each is needed only if it is unclear.
+    """
+    id_column_is_named = bool(id_column)
+    id_headings: tuple[str, ...] = ID_HEADINGS + NAME_AS_ID_HEADINGS
+    if id_column:
+        id_headings = (heading(id_column),)
+    table = find_roster_table(path, sheet, id_headings, id_column_is_named=id_column_is_named)
+
+    records = _records(table)
+    column = _first_filled_column(records, id_headings)
     if column is None:
-        raise CourseError(f"{where} lists no students.")
-    if not id_column and (rival := _better_ids(column, records)):
-        raise CourseError(
-            f'Are the ids of {where} in the column "{header[keys.index(rival)]}"? Name the right '
-            f"one with --id-column. The columns are: {', '.join(header)}."
-        )
+        raise CourseError(f"{table.place} lists no students.")
+    if not id_column_is_named and column in NAME_AS_ID_HEADINGS:
+        _refuse_names_as_ids(table, records)
 
-    students: dict[str, Student] = {}
-    one_word = sum(" " in record[column] for record in records.values()) <= len(records) / 2
-    for n, record in records.items():
-        id = record[column]
-        if not id:
-            raise CourseError(f"Row {n} of {where} has no id. Fill it in, or use --id-column.")
-        if _SPOILT.fullmatch(id):
-            raise CourseError(
-                f"Row {n} of {where} has {id!r}, so a spreadsheet has spoilt that id. Export the "
-                "list again, and keep the ids formatted as text."
-            )
-        odd = _FOOTER.fullmatch(id) or (one_word and " " in id and column not in _NAMES_AS_IDS)
-        if odd and not id_column:
-            raise CourseError(
-                f"Row {n} of {where} has {id!r}, which looks like no id. Delete the row. If it is "
-                "a student's, name the column's heading with --id-column."
-            )
-        if id.casefold() in students:
-            raise CourseError(f"Row {n} of {where} repeats the id {id!r}. Each needs their own.")
-        students[id.casefold()] = Student(id, _name(record), record)
-
-    found = list(students.values())
-    place = f'the column "{header[keys.index(column)]}"' if header else "a list with no heading"
-    account = f"Students in {where}: {len(found)}. Their ids are in {place}, from {found[0].id}"
-    return Roster(found, f"{account} to {found[-1].id}.")
+    students = _students(records, column, table.place, id_column_is_named=id_column_is_named)
+    account = _account(table, column, students) + _possible_misreading(path, students)
+    return Roster(students, account)
 
 
-def id_key(id: str) -> str:
-    """What two spellings of one id have in common."""
-    return _whole(unicodedata.normalize("NFC", " ".join(id.split()))).casefold()
+def _records(table: RosterTable) -> dict[int, Record]:
+    """The rows that are about students, by their numbers in the file."""
+    columns = [heading(cell) for cell in table.header] or ["id"]
+    records = {}
+    for row in table.rows:
+        if row.cells == table.header:  # Two lists were joined, each with its header.
+            continue
+        record = dict.fromkeys(columns, "")
+        for column, cell in zip(columns, row.cells, strict=False):
+            if not record[column]:  # Of two columns with one heading, the first filled one counts.
+                record[column] = _without_zero_decimals(cell)
+        if not _is_canvas_extra(record):
+            records[row.number] = record
+    return records
 
 
-def _whole(id: str) -> str:
-    """An id without the decimals that a program gives a number, as in 1001.0."""
-    return re.sub(r"^(\d+)[.,]00?$", r"\1", id)
+def _without_zero_decimals(id: str) -> str:
+    """Some programs take the id 1001 for a number, and write it as 1001.0."""
+    return _WITH_ZERO_DECIMALS.sub(r"\1", id)
 
 
-def _choose_sheet(path: Path, name: str | None, wanted: tuple[str, ...]) -> tuple[str, Numbered]:
-    sheets = {
-        title: [
-            (n, [" ".join(c.split()) for c in row]) for n, row in enumerate(rows, 1) if any(row)
-        ]
-        for title, rows in read_sheets(path).items()
-    }
-    sheets = {title: rows for title, rows in sheets.items() if rows}
-    if not sheets:
-        raise CourseError(f"{path} is empty.")
-    if name and "" in sheets:
-        raise CourseError(f"{path} is not a workbook, so leave out --sheet.")
-    if name:
-        chosen = [title for title in sheets if title.casefold() == name.casefold()]
-    else:
-        chosen = [t for t, rows in sheets.items() if len(sheets) == 1 or _top(rows, wanted) >= 0]
-    if len(chosen) != 1:
-        raise CourseError(
-            f"Which sheet of {path} lists the class? Name it with --sheet. "
-            f"The sheets are: {', '.join(sheets)}."
-        )
-    return chosen[0], sheets[chosen[0]]
-
-
-def _top(rows: Numbered, wanted: tuple[str, ...]) -> int:
-    """Where the headings are, or -1. A title or a student's role may look like one heading."""
-    keys = [set(map(heading, row)) for _, row in rows[:20]]
-    known = {*wanted, *_IDS, *_NAMES, *_GIVEN, *_FAMILY}
-    tops = [i for i, row in enumerate(keys) if row & {*wanted}]
-    return max(tops, key=lambda i: (len(keys[i] & known), bool(keys[i] & {*_IDS})), default=-1)
-
-
-def _header(
-    rows: Numbered, wanted: tuple[str, ...], where: str, named: bool
-) -> tuple[list[str], Numbered]:
-    """The headings, of which a bare list of ids has none, and the rows below them."""
-    if (top := _top(rows, wanted)) >= 0:
-        return rows[top][1], rows[top + 1 :]
-    filled = {i for _, row in rows for i, cell in enumerate(row) if cell}
-    if named or len(filled) > 1:
-        advice = "It has no column of that name" if named else "Name it with --id-column"
-        raise CourseError(
-            f"Which column of {where} holds the ids? {advice}. "
-            f"The first row is: {', '.join(rows[0][1])}."
-        )
-    first, *others = ids = ["".join(row) for _, row in rows]
-    marks = [(re.search(kind, first), kind) for kind in (r"\d", "@", "[A-Z]", " ")]
-    unlike = any(all(bool(re.search(k, id)) != bool(m) for id in others) for m, k in marks)
-    if others and (unlike or _LIKE_A_HEADING.fullmatch(first)):
-        raise CourseError(
-            f'Is "{first}", at the top of {where}, a heading? If so, add --id-column "{first}". '
-            'If it is a student, put the heading "id" above it.'
-        )
-    return [], [(n, [id]) for (n, _), id in zip(rows, ids, strict=True)]
-
-
-def _record(keys: list[str], row: list[str]) -> dict[str, str]:
-    record: dict[str, str] = {}
-    for i, key in enumerate(keys):
-        record[key] = record.get(key) or _whole("".join(row[i : i + 1]))
-    return record
-
-
-def _is_canvas_extra(record: dict[str, str]) -> bool:
-    """Canvas's gradebook has rows about its assignments, and a student for trying things."""
+def _is_canvas_extra(record: Record) -> bool:
+    """Whether a row is blank, is Canvas's note on its assignments, or is its test student."""
     cells = [cell for cell in record.values() if cell]
     if not cells or cells[0] == "Points Possible":
         return True
-    posting = all(re.match("Muted|(Manual|Automatic) Posting", cell) for cell in cells)
-    return posting or ("section" in record and _name(record) in ("Student, Test", "Test Student"))
+    if all(_CANVAS_POSTING_POLICY.match(cell) for cell in cells):
+        return True
+    return "section" in record and _full_name(record) in ("Student, Test", "Test Student")
 
 
-def _better_ids(column: str, records: dict[int, dict[str, str]]) -> str | None:
-    """Names stand in for ids only if no other column could hold them."""
-    if column not in _NAMES_AS_IDS:
-        return None
-    for key in next(iter(records.values())):
-        cells = [record[key] for record in records.values() if record[key]]
-        distinct = len(set(cells)) == len(cells) > len(records) / 2
-        known = key in _NAMES_AS_IDS + _GIVEN + _FAMILY or "identifier" in records[min(records)]
-        if distinct and not known and not any(" " in cell for cell in cells):
-            return key
+def _first_filled_column(records: dict[int, Record], columns: tuple[str, ...]) -> str | None:
+    for column in columns:
+        if any(record.get(column) for record in records.values()):
+            return column
     return None
 
 
-def _name(record: dict[str, str]) -> str:
-    whole_name, given, family = (
-        next(filter(None, map(record.get, keys)), "") for keys in (_NAMES, _GIVEN, _FAMILY)
+def _refuse_names_as_ids(table: RosterTable, records: dict[int, Record]) -> None:
+    """Names may serve as ids only if no column with an unknown heading could hold the real ids."""
+    columns = list(next(iter(records.values())))
+    if "identifier" in columns:  # This is Moodle's worksheet, whose columns are known.
+        return
+    name_columns = NAME_AS_ID_HEADINGS + GIVEN_NAME_HEADINGS + FAMILY_NAME_HEADINGS
+    for column in columns:
+        if column in name_columns or not _could_hold_ids(records, column):
+            continue
+        if not column:  # With no heading, --id-column could not name it.
+            return
+        raise CourseError(
+            f'Are the ids of {table.place} in the column "{_as_written(table, column)}"? Name the '
+            f"right one with --id-column. The columns are: {', '.join(table.header)}."
+        )
+
+
+def _could_hold_ids(records: dict[int, Record], column: str) -> bool:
+    cells = [record[column] for record in records.values() if record[column]]
+    mostly_filled = len(cells) > len(records) / 2
+    all_different = len(set(cells)) == len(cells)
+    single_words = not any(" " in cell for cell in cells)
+    return mostly_filled and all_different and single_words
+
+
+def _as_written(table: RosterTable, column: str) -> str:
+    """A column's heading as the file spells it."""
+    return next(cell for cell in table.header if heading(cell) == column)
+
+
+def _students(
+    records: dict[int, Record], column: str, place: str, *, id_column_is_named: bool
+) -> list[Student]:
+    """A student for each record, whose id is in `column`. A doubtful id is refused."""
+    ids_with_spaces = sum(" " in record[column] for record in records.values())
+    ids_are_single_words = column not in NAME_AS_ID_HEADINGS and ids_with_spaces <= len(records) / 2
+
+    students: dict[str, Student] = {}
+    for row_number, record in records.items():
+        id = record[column]
+        row = f"Row {row_number} of {place}"
+        if not id:
+            raise CourseError(f"{row} has no id. Fill it in, or use --id-column.")
+        if _SPOILT_ID.fullmatch(id):
+            raise CourseError(
+                f"{row} has {id!r}, so a spreadsheet has spoilt that id. Export the list again, "
+                "and keep the ids formatted as text."
+            )
+        looks_like_note = _FOOTER.fullmatch(id) or (ids_are_single_words and " " in id)
+        if looks_like_note and not id_column_is_named:
+            raise CourseError(
+                f"{row} has {id!r}, which looks like no id. Delete the row. If it is a student's, "
+                "name the column's heading with --id-column."
+            )
+        if id.casefold() in students:
+            raise CourseError(f"{row} repeats the id {id!r}. Each needs their own.")
+        students[id.casefold()] = Student(id, _full_name(record), record)
+    return list(students.values())
+
+
+def _full_name(record: Record) -> str:
+    full = _first_filled_cell(record, FULL_NAME_HEADINGS)
+    given = _first_filled_cell(record, GIVEN_NAME_HEADINGS)
+    family = _first_filled_cell(record, FAMILY_NAME_HEADINGS)
+    if given and family:
+        return full or f"{given} {family}"
+
+    # Beside a column for only one part, a column called "Name" may hold just the other part.
+    if given and given.casefold() not in full.casefold():
+        return f"{given} {full}".strip()
+    if family and family.casefold() not in full.casefold():
+        return f"{full} {family}".strip()
+    return full
+
+
+def _first_filled_cell(record: Record, columns: tuple[str, ...]) -> str:
+    for column in columns:
+        if record.get(column):
+            return record[column]
+    return ""
+
+
+def _account(table: RosterTable, column: str, students: list[Student]) -> str:
+    if table.header:
+        source = f'the column "{_as_written(table, column)}"'
+    else:
+        source = "a list with no heading"
+    return (
+        f"Students in {table.place}: {len(students)}. Their ids are in {source}, "
+        f"from {students[0].id} to {students[-1].id}."
     )
-    if bool(given) == bool(family) or (given + family).casefold() in whole_name.casefold():
-        return whole_name or f"{given} {family}".strip()
-    return f"{given or whole_name} {family or whole_name}".strip()  # "Name" is the other part
+
+
+def _possible_misreading(path: Path, students: list[Student]) -> str:
+    """Sentences on anything that could not be read with certainty, or "" if there is nothing."""
+    content = path.read_bytes()
+    file_format = workbook_format(content)
+    if file_format is None:
+        return _note_on_encoding(content, students)
+
+    # Number formats can be read only from an xlsx workbook.
+    ids_may_be_numbers = any(re.fullmatch(r"[1-9]\d*", student.id) for student in students)
+    if file_format != "xlsx" and ids_may_be_numbers:
+        return (
+            f" Leading zeros that a number format adds are not read from an {file_format} file. "
+            "If the ids have such zeros, save it as CSV or xlsx."
+        )
+    return ""
+
+
+def _note_on_encoding(content: bytes, students: list[Student]) -> str:
+    encoding = guess_encoding(content)
+    texts = [student.name or student.id for student in students]
+    examples = [text for text in texts if not text.isascii()]
+    if encoding.startswith("utf") or not examples:
+        return ""
+    return (
+        f" The file does not state its encoding, and was read as {encoding}. If names such as "
+        f'"{examples[0]}" are wrong, save it as CSV UTF-8.'
+    )

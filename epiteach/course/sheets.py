@@ -1,95 +1,143 @@
-"""Read and write the small tables that an instructor keeps in a spreadsheet."""
+"""Read and write the small tables that an instructor keeps in a spreadsheet.
+
+The encoding, the separator and the workbook are read by the same code as a file of cases is.
+"""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from epiteach.course.notebooks import CourseError
-from epiteach.data.files import decode, is_zip
+from epiteach.data.decoding import decode
+from epiteach.data.separators import SeparatedText
+from epiteach.data.workbooks import ZIP_SIGNATURE, Workbook, workbook_format
 
 Rows = list[list[str]]
 
+_LINE_OUTSIDE_TABLE = re.compile(
+    r"""
+      \A sep=. \r?\n                        # Excel's hint at the top, as in sep=;
+    | ^ \s*? ```.* $                        # a code fence in Markdown
+    | ^ \s*? [ :|-]* -- [ :|-]* \r? $       # the rule below a Markdown header, as in |---|---|
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
+_INVISIBLE = re.compile(
+    r"""
+      \x1b \[ [\d;]* m                      # a terminal's code for a colour
+    | [\x00-\x08\u200b\u200e\u200f\ufeff]   # control characters, and characters of no width
+    """,
+    re.VERBOSE,
+)
+_MARKED_AS_TEXT = re.compile(
+    r"""
+      ^ ="(.*)" $                           # ="007"
+    | ^ ' (?= [\d=+\-@] )                   # the apostrophe of '007
+    """,
+    re.VERBOSE,
+)
+_START_OF_FORMULA = re.compile(
+    r"""
+    (^|;)                                   # Some spreadsheets also start a field at a semicolon.
+    (?! -$ )                                # A lone dash is not a formula.
+    (?= [\s"]* [=+\-@] )
+    """,
+    re.VERBOSE,
+)
+
 
 def read_sheets(path: Path) -> dict[str, Rows]:
-    """The text of each visible sheet of an xlsx file, by name. A CSV file is one sheet, ""."""
+    """The rows of each visible sheet of an xlsx, xls or ods workbook, by the sheet's name.
+
+    A CSV or TSV file gives one sheet, whose name is "". Rows may differ in length.
+    """
     content = path.read_bytes()
-    if content.startswith(b"\xd0\xcf"):
-        raise CourseError(f"{path} is an old or locked workbook. Save it as CSV or xlsx.")
     try:
-        sheets = _workbook(content) if is_zip(content) else {"": split(text_of(content))[1]}
-    except Exception as error:  # a damaged workbook can raise nearly anything
+        sheets = _sheets_in(content)
+    except ValueError as error:  # Its message already says what to do.
+        raise CourseError(f"{path} cannot be read. {error}") from None
+    except Exception as error:  # A damaged archive can raise nearly any error.
         raise CourseError(f"{path} cannot be read ({error}). Save it as CSV or xlsx.") from None
-    return {name: [list(map(_plain, row)) for row in rows] for name, rows in sheets.items()}
+
+    cleaned = {}
+    for name, rows in sheets.items():
+        cleaned[name] = [[_clean_cell(cell) for cell in row] for row in rows]
+    return cleaned
+
+
+def _sheets_in(content: bytes) -> dict[str, Rows]:
+    if workbook_format(content):
+        book = Workbook(content)
+        return {name: book.cells_as_shown(name).tolist() for name in book.visible_sheet_names}
+    if content.startswith(ZIP_SIGNATURE):
+        raise ValueError("It is not a CSV, TSV, xlsx, xls or ods file. Save it as one of those.")
+    _, rows = split(text_of(content))
+    return {"": rows}
+
+
+def _clean_cell(text: str) -> str:
+    """Remove invisible characters, and any mark that told a spreadsheet to keep it as text."""
+    text = _INVISIBLE.sub("", text).strip()
+    return _MARKED_AS_TEXT.sub(r"\1", text)
 
 
 def text_of(content: bytes) -> str:
     """The text of a CSV file, in whichever encoding it was saved."""
-    return decode(content, None, []).lstrip("\ufeff")
+    return decode(content).lstrip("\ufeff")
 
 
 def split(text: str) -> tuple[str, Rows]:
     """The separator of a table, and its rows."""
-    # Excel's hint and Markdown's fences and rules are no part of the table.
-    text = re.sub(r"(?m)\Asep=.\r?\n|^\s*?(```.*|[ :|-]*--[ :|-]*\r?)$", "", text)
-    readings = {d: list(csv.reader(io.StringIO(text, newline=""), delimiter=d)) for d in "\t;|,"}
-    # The right separator splits the most rows. Names hold commas, so those come last in a tie.
-    separator = max(readings, key=lambda d: sum(len(row) > 1 for row in readings[d]))
-    return separator, readings[separator]
+    separated = SeparatedText(_LINE_OUTSIDE_TABLE.sub("", text))
+    # The right separator splits the most lines. Names often hold commas, so commas lose a tie.
+    separator = separated.best_separator("\t;|,", is_row=lambda row: len(row) > 1)
+    if separator is None:  # The table has one column.
+        separator = "\t"
+    return separator, separated.rows(separator)
 
 
 def heading(text: str) -> str:
-    """A heading without its case, spaces and punctuation."""
+    """A heading in lower case, without its spaces and punctuation."""
     return re.sub(r"[\W_]", "", text).casefold()
+
+
+def number(text: str) -> float | None:
+    """A cell's number, with a decimal point or comma, or None if the cell is empty."""
+    if not text:
+        return None
+    return float(text.replace(",", "."))
+
+
+def table(rows: Iterable[Sequence[str | float | None]]) -> bytes:
+    """The content of a CSV file that holds these rows."""
+    return for_excel(to_csv(rows))
 
 
 def to_csv(rows: Iterable[Sequence[str | float | None]], separator: str = ",") -> str:
     """Rows as CSV text in which a spreadsheet finds no formula."""
     text = io.StringIO()
-    csv.writer(text, delimiter=separator).writerows(map(_field, row) for row in rows)
+    writer = csv.writer(text, delimiter=separator)
+    for row in rows:
+        writer.writerow([_field_text(value) for value in row])
     return text.getvalue()
 
 
 def for_excel(text: str) -> bytes:
-    """Excel needs a byte-order mark to read accented names; other readers are better without."""
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")
+    """Encode text as UTF-8, with a byte-order mark only if it is not ASCII.
+
+    Excel needs the mark to show accented names, but some other programs cannot read it.
+    """
+    encoding = "utf-8" if text.isascii() else "utf-8-sig"
+    return text.encode(encoding, errors="replace")
 
 
-def table(rows: Iterable[Sequence[str | float | None]]) -> bytes:
-    """A whole CSV file."""
-    return for_excel(to_csv(rows))
-
-
-def number(text: str) -> float | None:
-    """A cell's number, with a decimal point or comma, or None if the cell is empty."""
-    return float(text.replace(",", ".")) if text else None
-
-
-def _field(value: str | float | None) -> str:
+def _field_text(value: str | float | None) -> str:
+    if value is None:
+        return ""
     if not isinstance(value, str):
-        return "" if value is None else f"{value:g}"
-    # A spreadsheet runs a field that starts like a formula, and some split fields at semicolons.
-    return re.sub(r"(^|;)(?!-$)(?=[\s\"]*[=+\-@])", r"\1'", " ".join(value.split()))
-
-
-def _workbook(content: bytes) -> dict[str, Rows]:
-    import openpyxl
-
-    book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    return {sheet.title: [list(map(_shown, row)) for row in sheet.rows] for sheet in shown}
-
-
-def _shown(cell: Any) -> str:
-    """A number formatted as 00000 is shown with its leading zeros."""
-    text = "" if cell.value is None else str(cell.value)
-    padded = text.isdigit() and re.fullmatch("0+", cell.number_format or "")
-    return text.zfill(len(cell.number_format)) if padded else text
-
-
-def _plain(text: str) -> str:
-    """Without invisible characters, or what told a spreadsheet "this is text"."""
-    text = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\u200b\u200e\u200f\ufeff]", "", text).strip()
-    return re.sub(r"""^="(.*)"$|^'(?=[\d=+\-@])""", r"\1", text)
+        return f"{value:g}"
+    one_line = " ".join(value.split())
+    # A spreadsheet runs a field that starts like a formula, unless an apostrophe comes first.
+    return _START_OF_FORMULA.sub(r"\1'", one_line)

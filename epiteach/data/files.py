@@ -1,4 +1,4 @@
-"""From a path, an open file or an upload to bytes, and from bytes to text."""
+"""Get the bytes of a table from a path, an open file or an upload, and unpack them."""
 
 import codecs
 import gzip
@@ -10,15 +10,22 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from epiteach.data.messages import key, suggestion
+from epiteach.data.messages import suggestion
+from epiteach.data.workbooks import ZIP_SIGNATURE, workbook_format
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes] | IO[str]
 
 MAX_BYTES = 500_000_000  # for a file, and again for what it unpacks to
 
-_SAVE_AS = "Open it in a spreadsheet program and save it as CSV or xlsx."
+_BYTES_PER_READ = 2**22
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_URL = re.compile(r"\w{2,}://")  # One letter before the colon would be a drive on Windows.
+
+# What the archives of other office formats contain: OpenDocument text, Apple Numbers, xlsb, Word.
+_OFFICE_PARTS = ("content.xml", "Index/", "xl/", "word/")
+
+# How files of other formats begin, and what to tell the user about each.
 _OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": f"an old (.xls) or password-protected workbook. {_SAVE_AS}",
     rb"%PDF": "a PDF. Copy its table into a spreadsheet and save that as CSV or xlsx.",
     rb"\x89PNG|\xff\xd8\xff|GIF8": "a picture. Type its counts into a spreadsheet.",
     rb"PAR1|\x89HDF|BZh\d|\xfd7zXZ|7z\xbc|Rar!": "a binary format. Export the table as CSV.",
@@ -26,113 +33,41 @@ _OTHER_FORMATS = {
     rb'\s*(\[\s*)?\{\s*"': "JSON. Download the CSV instead, or convert it with pandas.read_json.",
     rb"version \S+git-lfs": "a Git LFS pointer to the data. Download the raw file itself.",
 }
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1258), 932, 949, 950, 874)]
-_CODE_PAGES += ["gb18030", "mac_roman", "cp850", "koi8_r", "euc_jp"]
 
 
 def read_bytes(source: Source) -> bytes:
-    """The content of `source`, taken out of its gzip or zip if it has one.
+    """The content of `source`, taken out of its gzip or zip archive if it is in one.
 
-    The only zip archive that is returned as it is is an xlsx workbook.
+    An xlsx or ods workbook is itself a zip archive, and is returned whole.
     """
-    if isinstance(source, str | os.PathLike):
-        path = _existing(source)
-        _check_size(path.stat().st_size)
-        with path.open("rb") as file:
-            content = _read(file)
-    elif isinstance(source, bytes | bytearray | memoryview):
-        _check_size(memoryview(source).nbytes)
-        content = bytes(source)
-    elif hasattr(source, "read"):
-        content = _read(source)
-    else:
-        raise TypeError(
-            "read_cases needs a path, an open file, bytes or a pandas DataFrame, not a "
-            f"{type(source).__name__}. For an upload widget, pass upload.value[0].content. For "
-            "other data, make a table first with pd.DataFrame(data)."
-        )
-    try:
-        if content.startswith(b"\x1f\x8b"):
-            with gzip.GzipFile(fileobj=io.BytesIO(content)) as packed:
-                content = _read(packed)
-        if is_zip(content):
-            content = _unzip(content)
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
-        raise ValueError(
-            f"The file is damaged or locked, and cannot be unpacked ({error}). "
-            "Download or save it again."
-        ) from None
-    for pattern, explanation in _OTHER_FORMATS.items():
-        if re.match(pattern, content[:200].removeprefix(codecs.BOM_UTF8)):
-            raise ValueError(f"read_cases reads CSV, TSV and xlsx, but this is {explanation}")
+    content = _read_source(source)
+    content = _unpack(content)
+    _refuse_other_formats(content)
     return content
 
 
-def is_zip(content: bytes) -> bool:
-    """Whether `content` is a zip archive, as every xlsx workbook is."""
-    return content.startswith(b"PK\x03\x04")
+def _read_source(source: Source) -> bytes:
+    if isinstance(source, str | os.PathLike):
+        path = _existing_file(source)
+        _check_size(path.stat().st_size)
+        with path.open("rb") as file:
+            return _read_stream(file)
+    if isinstance(source, bytes | bytearray | memoryview):
+        _check_size(memoryview(source).nbytes)
+        return bytes(source)
+    if hasattr(source, "read"):
+        return _read_stream(source)
+    raise TypeError(
+        "read_cases needs a path, an open file, bytes or a pandas DataFrame, not a "
+        f"{type(source).__name__}. For an upload widget, pass upload.value[0].content. For "
+        "other data, make a table first with pd.DataFrame(data)."
+    )
 
 
-def decode(content: bytes, encoding: str | None, expected: list[str]) -> str:
-    """Turn bytes into text. `expected` holds names and labels that should appear in it."""
-    encoding = encoding or _wide_encoding(content)
-    try:
-        return content.decode(encoding or "utf-8")
-    except (UnicodeDecodeError, LookupError) as error:
-        if encoding:
-            raise ValueError(
-                f"The file cannot be read as {encoding} ({error}). Save it again as CSV UTF-8."
-            ) from None
-    text = content.decode("utf-8", "surrogateescape")
-    stray = "[\udc80-\udcff]"
-    sample = text[:1_000_000]
-    if len(re.findall("[\x80-\u024f\ufeff]", sample)) < len(re.findall(stray, sample)):
-        return content.decode(_code_page(content, expected), "replace")
-    # UTF-8 with a few letters pasted in from a Western code page
-    return re.sub(stray, lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
-
-
-def _wide_encoding(content: bytes) -> str | None:
-    """UTF-16 or UTF-32, known by a byte-order mark or by a zero in every other byte."""
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    head = content[:400]
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > 0.6 * len(zeros):
-            return encoding
-    return None
-
-
-def _code_page(content: bytes, expected: list[str]) -> str:
-    """Choose a legacy code page. Digits are the same in all, so only labels depend on it."""
-    from charset_normalizer import from_bytes
-
-    cells = set(re.findall(rb"[\x80-\xff][^\r\n,;\t]{0,80}", content[:20_000_000]))
-    sample = b"\n".join(sorted(cells)[:5000])
-    wanted = [key(text) for text in expected if not text.isascii()]
-    for page in _CODE_PAGES if wanted else []:
-        text = key(sample.decode(page, "replace"))
-        if all(re.sub(r"^[ -~]+|[,;].*", "", name) in text for name in wanted):
-            return page
-    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][@-~\x80-\xfc]){2}", sample):
-        return "cp1252"  # lone accents among Latin letters
-    for page in ("gb18030", "cp932", "cp949"):
-        if re.search("日期|日付|年月日|날짜|일자", sample.decode(page, "replace")):  # "date"
-            return page
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
-
-
-def _existing(source: str | os.PathLike[str]) -> Path:
+def _existing_file(source: str | os.PathLike[str]) -> Path:
+    """The path of the file. If there is no such file, the error says what is likely wrong."""
     name = os.fspath(source)
-    if re.match(r"\w{2,}://", name):
+    if _URL.match(name):
         raise ValueError("read_cases does not download. Save the file, then pass its path.")
     if "\n" in name:
         raise ValueError("This looks like a table, not a path. Pass it as text.encode().")
@@ -140,20 +75,22 @@ def _existing(source: str | os.PathLike[str]) -> Path:
     if path.is_dir():
         raise IsADirectoryError(f"{name!r} is a folder. Name one file in it.")
     if not path.exists():
-        others = os.listdir(path.parent) if path.parent.is_dir() else []
+        neighbours = os.listdir(path.parent) if path.parent.is_dir() else []
         raise FileNotFoundError(
             f"There is no file {path.name!r} in {path.parent.resolve()}."
-            + suggestion(path.name, others)
+            + suggestion(path.name, neighbours)
         )
     return path
 
 
-def _read(file: IO[bytes] | IO[str] | gzip.GzipFile) -> bytes:
-    """Read in pieces, so that an endless or enormous stream is refused at the limit."""
+def _read_stream(file: IO[bytes] | IO[str] | gzip.GzipFile) -> bytes:
+    """Read in pieces, so that an endless or enormous stream is refused at the size limit."""
     content = io.BytesIO()
     try:
-        while piece := file.read(1 << 22):
-            content.write(piece.encode() if isinstance(piece, str) else piece)
+        while piece := file.read(_BYTES_PER_READ):
+            if isinstance(piece, str):
+                piece = piece.encode()
+            content.write(piece)
             _check_size(content.tell())
     except UnicodeError:
         raise ValueError(
@@ -163,17 +100,55 @@ def _read(file: IO[bytes] | IO[str] | gzip.GzipFile) -> bytes:
     return content.getvalue()
 
 
+def _unpack(content: bytes) -> bytes:
+    try:
+        if content.startswith(_GZIP_SIGNATURE):
+            with gzip.GzipFile(fileobj=io.BytesIO(content)) as packed:
+                content = _read_stream(packed)
+        if content.startswith(ZIP_SIGNATURE):
+            content = _unzip(content)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        raise ValueError(
+            f"The file is damaged or locked, and cannot be unpacked ({error}). "
+            "Download or save it again."
+        ) from None
+    return content
+
+
 def _unzip(content: bytes) -> bytes:
+    """The only file in a zip archive, or the archive itself if it is a workbook."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _check_size(sum(entry.file_size for entry in archive.infolist()), " once unpacked")
-        names = [name for name in archive.namelist() if not re.search("/$|^__MACOSX", name)]
-        if "xl/workbook.xml" in names:
+        unpacked_size = sum(entry.file_size for entry in archive.infolist())
+        _check_size(unpacked_size, state=" once unpacked")
+        if workbook_format(content):
             return content
-        if any(re.match(r"content\.xml|Index/|xl/|word/", name) for name in names):
-            raise ValueError(f"This is an office document, but not an xlsx workbook. {_SAVE_AS}")
-        if len(names) == 1 and not is_zip(inner := archive.read(names[0])):
-            return inner
+
+        names = [name for name in archive.namelist() if _is_users_file(name)]
+        if any(name.startswith(_OFFICE_PARTS) for name in names):
+            raise ValueError(
+                "This is an office document, but not an xlsx, xls or ods workbook. Open it in a "
+                "spreadsheet program and save it as CSV or xlsx."
+            )
+        if len(names) == 1:
+            only_file = archive.read(names[0])
+            # An archive inside the archive could unpack to more than the size that was checked.
+            if not only_file.startswith(ZIP_SIGNATURE):
+                return only_file
     raise ValueError(f"This is a zip archive of {', '.join(names[:8])}. Unpack it and pass one.")
+
+
+def _is_users_file(name: str) -> bool:
+    """Whether an entry of a zip archive is neither a folder nor something that macOS added."""
+    return not name.endswith("/") and not name.startswith("__MACOSX")
+
+
+def _refuse_other_formats(content: bytes) -> None:
+    beginning = content[:200].removeprefix(codecs.BOM_UTF8)
+    for pattern, explanation in _OTHER_FORMATS.items():
+        if re.match(pattern, beginning):
+            raise ValueError(
+                f"read_cases reads CSV, TSV, xlsx, xls and ods, but this is {explanation}"
+            )
 
 
 def _check_size(size: int, state: str = "") -> None:

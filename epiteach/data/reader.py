@@ -1,4 +1,13 @@
-"""`read_cases`: from a file as an agency or a person saved it to a series of new cases."""
+"""`read_cases`: from a file, as an agency or a person saved it, to a series of new cases.
+
+The steps, and the files that hold them:
+
+1. Get the bytes (files.py), and turn them into text (decoding.py).
+2. Make a rectangle of cells (separators.py, workbooks.py or frames.py).
+3. Find the table in those cells (file_tables.py and table_finding.py).
+4. Read the times and counts of the selected rows (table_layouts.py).
+5. Make one count of new cases for each time (repeats.py and new_cases.py).
+"""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -9,15 +18,17 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import frames, new_cases, repeats, units
-from epiteach.data import linelist as lists
-from epiteach.data.cells import table_from_text, table_from_workbook
 from epiteach.data.columns import Where, as_list
-from epiteach.data.files import Source, decode, is_zip, read_bytes
+from epiteach.data.decoding import decode
+from epiteach.data.file_tables import table_from_text, table_from_workbook
+from epiteach.data.files import Source, read_bytes
+from epiteach.data.linelist import check_cases
 from epiteach.data.messages import warn
 from epiteach.data.periods import Step, index_like, label, periods_of
 from epiteach.data.table import Table
 from epiteach.data.table_layouts import Reports, read_reports
 from epiteach.data.time_column import Spelling
+from epiteach.data.workbooks import workbook_format
 
 
 def read_cases(
@@ -37,9 +48,10 @@ def read_cases(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> pd.Series:
-    """Read new cases from a CSV, TSV or xlsx file of up to 500 MB, or from a DataFrame.
+    """Read new cases from a CSV, TSV, xlsx, xls or ods file, or from a DataFrame.
 
-    Start with the path alone. Whatever the file leaves open, the error says how to settle.
+    Start with the path alone. If the file can be read in more than one way, the error says which
+    argument to add. A file may be up to 500 MB.
 
     Parameters
     ----------
@@ -59,9 +71,9 @@ def read_cases(
     combine
         Whether to add up rows that share a time, such as those of several places.
     dayfirst
-        Whether 01/02/2020 is in February. Needed only if no date in the column tells.
+        Whether 01/02/2020 is in February. Needed only if no date in the column shows the order.
     decimal
-        The decimal mark. Needed only if the column does not tell what 1.234 means.
+        The decimal mark. Needed only if the column does not show what 1.234 means.
     weeks
         Whether week numbers are ISO weeks (from Monday) or CDC weeks (from Sunday). By default
         2020-W05 is ISO, and separate year and week columns are CDC.
@@ -69,8 +81,8 @@ def read_cases(
         What plain numbers in the time column count. Needed unless its heading says so. With
         ``unit="day"``, one bare column of counts is read as days 1, 2, ...
     year
-        The year of the earliest time, if dates, weeks or months are written with no year. Later
-        ones roll over into the next year.
+        The year of the earliest time, if dates, weeks or months are written with no year. Times
+        after the end of that year are put in the next one.
     linelist
         Whether each row is one case. A day with no row is then 0, and rows with no date are
         counted in a warning.
@@ -93,50 +105,64 @@ def read_cases(
         For negative corrections (which are kept), for counts that look cumulative, and for
         anything else that may not be what you meant.
     """
-    where = {} if where is None else where
-    spelling = Spelling(dayfirst, decimal, weeks, unit, linelist, year)
-    _check_options(where, count, cumulative, spelling)
+    if where is None:
+        where = {}
+    spelling = Spelling(
+        dayfirst=dayfirst, decimal=decimal, weeks=weeks, unit=unit, linelist=linelist, year=year
+    )
+    _check_options(where, count, spelling, cumulative=cumulative)
+
     if isinstance(path, pd.DataFrame | pd.Series):
         _warn_if_unused("a DataFrame is not a file", sheet=sheet, encoding=encoding)
-        count = frames.heading_of(path, count)
+        if count is not None:
+            count = frames.heading_of(path, count)
         where = {name: frames.as_cells(wanted) for name, wanted in where.items()}
         expected = _names_asked_for(time, count, where)
         table = frames.table_from_frame(path, expected, spelling, time_is_named=time is not None)
     else:
         expected = _names_asked_for(time, count, where)
-        table = _table_from_file(path, expected, where, linelist, sheet, encoding)
+        table = _table_from_file(path, expected, where, sheet, encoding, linelist=linelist)
+
     reports = read_reports(table, time, count, where, spelling, cumulative=cumulative)
     if linelist:
-        cases = _from_line_list(reports)
+        cases = _cases_from_line_list(reports)
     else:
-        cases = _new_cases(reports, cumulative=cumulative, combine=combine)
+        cases = _cases_from_counts(reports, cumulative=cumulative, combine=combine)
     new_cases.warn_if_in_future(cases)
-    cases.attrs["read"] = _summary(cases, reports, where, cumulative)
-    if "ipykernel" in sys.modules or hasattr(sys, "ps1"):  # somebody is watching
+
+    cases.attrs["read"] = _summary(cases, reports, where, cumulative=cumulative)
+    if _is_interactive():
         print(cases.attrs["read"])
     return cases
 
 
-def _names_asked_for(time: object, count: object, where: Where) -> list[str]:
-    return [str(name) for name in [*as_list(time), count, *where] if name is not None]
+def _check_options(where: object, count: object, spelling: Spelling, *, cumulative: bool) -> None:
+    """Refuse arguments that are wrong whatever the file holds."""
+    year = spelling.year
+    unit = spelling.unit
+    weeks = spelling.weeks
+    if year is not None and not _is_year(year):
+        raise ValueError(f"year must be a number of four digits, such as 2020, not {year!r}.")
+    if unit not in (None, *units.DAYS):
+        raise ValueError(f"unit must be 'day', 'week', 'month' or 'year', not {unit!r}.")
+    if weeks and unit not in (None, "week"):
+        raise ValueError(f"weeks={weeks!r} and unit={unit!r} disagree. Leave one of them out.")
+    if spelling.linelist and (count is not None or cumulative):
+        raise ValueError(
+            "In a line list each row is one case, so leave out `count` and `cumulative`."
+        )
+    if not isinstance(where, Mapping):
+        raise TypeError("`where` must be a dict, as in where={'country': 'Italy'}.")
+    if any(not as_list(wanted) for wanted in where.values()):
+        raise ValueError("`where` has an empty list, which selects no rows.")
+    if spelling.decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {spelling.decimal!r}.")
+    if weeks not in (None, "iso", "cdc"):
+        raise ValueError(f"weeks must be 'iso' or 'cdc', not {weeks!r}.")
 
 
-def _table_from_file(
-    path: Source,
-    expected: list[str],
-    where: Where,
-    linelist: bool,
-    sheet: str | None,
-    encoding: str | None,
-) -> Table:
-    content = read_bytes(path)
-    if is_zip(content):
-        _warn_if_unused("a workbook states its own encoding", encoding=encoding)
-        return table_from_workbook(content, sheet, expected, linelist)
-    _warn_if_unused("this file is not a workbook", sheet=sheet)
-    labels = [str(value) for wanted in where.values() for value in as_list(wanted)]
-    text = decode(content, encoding, expected + labels)
-    return table_from_text(text, expected, linelist)
+def _is_year(value: object) -> bool:
+    return isinstance(value, Integral) and units.are_years(np.array(value))
 
 
 def _warn_if_unused(reason: str, **options: str | None) -> None:
@@ -145,20 +171,53 @@ def _warn_if_unused(reason: str, **options: str | None) -> None:
             warn(f"{name}={value!r} was not used, because {reason}. Leave it out.")
 
 
-def _from_line_list(reports: Reports) -> pd.Series:
-    index, times = reports.counts.index, reports.times
-    if times.step is None:
-        if not isinstance(index, pd.DatetimeIndex):
-            index = index_like(np.ceil(index), pd.Index([0], name="day"))
+def _names_asked_for(time: object, count: object, where: Where) -> list[str]:
+    """The column names in the arguments. They help to find the header and the sheet."""
+    names = [*as_list(time), count, *where]
+    return [str(name) for name in names if name is not None]
+
+
+def _table_from_file(
+    path: Source,
+    expected: list[str],
+    where: Where,
+    sheet: str | None,
+    encoding: str | None,
+    *,
+    linelist: bool,
+) -> Table:
+    content = read_bytes(path)
+    if workbook_format(content):
+        _warn_if_unused("a workbook states its own encoding", encoding=encoding)
+        return table_from_workbook(content, sheet, expected, linelist=linelist)
+
+    _warn_if_unused("this file is not a workbook", sheet=sheet)
+    labels = []
+    for wanted in where.values():
+        labels += [str(value) for value in as_list(wanted)]
+    text = decode(content, encoding, expected + labels)
+    return table_from_text(text, expected, linelist=linelist)
+
+
+def _cases_from_line_list(reports: Reports) -> pd.Series:
+    """Count the rows that have each time."""
+    index = reports.counts.index
+    times = reports.times
+    if times.step is None:  # The times are not weeks or months, so count by day.
         times = times._replace(step=Step(1.0))
+        if not isinstance(index, pd.DatetimeIndex):
+            whole_days = np.ceil(index)  # A case at time 2.3 happened during day 3.
+            index = index_like(whole_days, pd.Index([0], name="day"))
+
     cases = reports.counts.set_axis(index).groupby(level=0).sum()
     new_cases.warn_if_far_apart(cases.index)
     cases = new_cases.with_gaps(cases, times, absent=0.0)
-    lists.check_cases(cases, reports.table, reports.labels)
+    check_cases(cases, reports.table, reports.labels)
     return cases
 
 
-def _new_cases(reports: Reports, *, cumulative: bool, combine: bool) -> pd.Series:
+def _cases_from_counts(reports: Reports, *, cumulative: bool, combine: bool) -> pd.Series:
+    """Make one count of new cases for each time, in time order."""
     cases = reports.counts
     if cases.isna().all():
         raise ValueError(
@@ -169,6 +228,7 @@ def _new_cases(reports: Reports, *, cumulative: bool, combine: bool) -> pd.Serie
         cases = repeats.one_for_each_time(reports, cumulative=cumulative, combine=combine)
         if cases.isna().all():
             raise ValueError("Every sum has a blank part. Leave out the blank rows with `where`.")
+
     cases = cases.sort_index()
     new_cases.warn_if_far_apart(cases.index)
     if cumulative:
@@ -180,38 +240,28 @@ def _new_cases(reports: Reports, *, cumulative: bool, combine: bool) -> pd.Serie
     return cases
 
 
-def _summary(cases: pd.Series, reports: Reports, where: Where, cumulative: bool) -> str:
-    """Which columns, which unit, which span and what total."""
+def _summary(cases: pd.Series, reports: Reports, where: Where, *, cumulative: bool) -> str:
+    """One sentence that says which columns were read, and their unit, span and total."""
+    source = reports.columns
+    if cumulative:
+        source += " as running totals"
+    for name, value in where.items():
+        source += f", where {name} is {value!r}"
+
     periods = periods_of(cases)
     unit = f"{reports.times.calendar.upper()} {periods.step}".strip()
     if periods.step.length > 1:
-        unit += f" (each given by its {'first' if periods.first_day else 'last'} day)"
-    chosen = "".join(f", where {name} is {value!r}" for name, value in where.items())
-    missing = f", and {cases.isna().sum():,} missing" if cases.hasnans else ""
-    return (
-        f"Read {reports.columns}{' as running totals' * bool(cumulative)}{chosen}, in {unit} from "
-        f"{label(cases.index[0])} to {label(cases.index[-1])}: {cases.count():,} "
-        f"report{'s' * (int(cases.count()) != 1)}, {cases.sum():,.0f} cases in all{missing}."
-    )
+        which_day = "first" if periods.first_day else "last"
+        unit += f" (each given by its {which_day} day)"
+    span = f"from {label(cases.index[0])} to {label(cases.index[-1])}"
+
+    noun = "report" if cases.count() == 1 else "reports"
+    totals = f"{cases.count():,} {noun}, {cases.sum():,.0f} cases in all"
+    if cases.hasnans:
+        totals += f", and {cases.isna().sum():,} missing"
+    return f"Read {source}, in {unit} {span}: {totals}."
 
 
-def _check_options(where: object, count: object, cumulative: bool, spelling: Spelling) -> None:
-    _, decimal, weeks, unit, linelist, year = spelling
-    if year is not None and not (isinstance(year, Integral) and units.are_years(np.array(year))):
-        raise ValueError(f"year must be a number of four digits, such as 2020, not {year!r}.")
-    if unit not in (None, *units.DAYS):
-        raise ValueError(f"unit must be 'day', 'week', 'month' or 'year', not {unit!r}.")
-    if weeks and unit not in (None, "week"):
-        raise ValueError(f"weeks={weeks!r} and unit={unit!r} disagree. Leave one of them out.")
-    if linelist and (count is not None or cumulative):
-        raise ValueError(
-            "In a line list each row is one case, so leave out `count` and `cumulative`."
-        )
-    if not isinstance(where, Mapping):
-        raise TypeError("`where` must be a dict, as in where={'country': 'Italy'}.")
-    if any(not as_list(wanted) for wanted in where.values()):
-        raise ValueError("`where` has an empty list, which selects no rows.")
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
-    if weeks not in (None, "iso", "cdc"):
-        raise ValueError(f"weeks must be 'iso' or 'cdc', not {weeks!r}.")
+def _is_interactive() -> bool:
+    """Whether Python is running in a notebook or at a prompt, and not as a script."""
+    return "ipykernel" in sys.modules or hasattr(sys, "ps1")

@@ -1,22 +1,21 @@
 """Take the reports out of a table, whether its times run down, run across or are not given."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epiteach.data import linelist as lists
-from epiteach.data import places, units, vocabulary
+from epiteach.data import linelist, places, units, vocabulary
 from epiteach.data.columns import Where, is_calendar, matching, time_columns
 from epiteach.data.count_choice import count_column
 from epiteach.data.headings import number_in, with_times_across
 from epiteach.data.messages import LINE_LIST, clean, listing, warn, words
-from epiteach.data.numerals import decimal_mark, is_missing, is_number, parse_counts
+from epiteach.data.numerals import decimal_mark, is_number, parse_counts
 from epiteach.data.parts import join_parts
 from epiteach.data.stamps import day_and_month, loose_stamp
-from epiteach.data.table import Table, split_off_notes, without_total
+from epiteach.data.table import Table
+from epiteach.data.table_notes import report_undated_rows, split_off_notes, without_total
 from epiteach.data.time_column import Spelling
 from epiteach.data.times import Times, has_time, numbered_times, parse_times
 
@@ -24,13 +23,13 @@ from epiteach.data.times import Times, has_time, numbered_times, parse_times
 class Reports(NamedTuple):
     """The counts that were selected, and where in the table each came from."""
 
-    counts: pd.Series  # by time, in the file's order, perhaps several to a time
+    counts: pd.Series  # indexed by time, in the file's order; several may share a time
     table: Table  # the rows that were selected
-    origin: np.ndarray  # which of those rows each count came from
-    written_times: np.ndarray  # each count's time as in the file, with any time of day
-    labels: list[int]  # the columns that are neither time nor count
+    origin: np.ndarray  # for each count, the index of its row in `table`
+    written_times: np.ndarray  # each count's time as it is in the file, with any time of day
+    labels: list[int]  # the columns that hold neither the time nor the count
     times: Times
-    columns: str  # which were read, in words
+    columns: str  # a phrase that tells the user which columns were read
 
     def take(self, which: np.ndarray | slice) -> "Reports":
         """Only some of the counts. The table stays whole."""
@@ -52,85 +51,138 @@ def read_reports(
 ) -> Reports:
     """Find out how the table is laid out, and read it. The arguments are those of `read_cases`."""
     if table.bare:
-        return _read_bare(table, time, count, where, spelling)
+        return _read_bare_column(table, time, count, where, spelling)
     if table.across:
-        return _read_across(table, time, count, where, spelling)
-    if parts := time_columns(table, time, spelling):
-        return _read_down(table, parts, count, where, spelling, cumulative=cumulative)
-    if not spelling.linelist and (wide := with_times_across(table)):
-        return _read_across(wide, time, count, where, spelling)
+        return _read_wide(table, time, count, where, spelling)
+    time_parts = time_columns(table, time, spelling)
+    if time_parts:
+        return _read_long(table, time_parts, count, where, spelling, cumulative=cumulative)
+    if not spelling.linelist:
+        wide_table = with_times_across(table)
+        if wide_table:
+            return _read_wide(wide_table, time, count, where, spelling)
     raise ValueError(
-        f"No column of dates or day numbers was recognised among {listing(table.names, 30)}. "
+        f"No column of dates or day numbers was recognised among {listing(table.names, most=30)}. "
         "Name it with time=..., and write dates as in 2020-03-31."
     )
 
 
-def _read_down(
+def _read_long(
     table: Table,
-    parts: list[int],
+    time_parts: list[int],
     count: str | None,
     where: Where,
     spelling: Spelling,
     *,
     cumulative: bool,
 ) -> Reports:
-    """The usual layout: a row for each time, or for each case. `parts` hold the times."""
-    name = " and ".join(table.names[j] for j in parts)
-    by = " and ".join(repr(table.names[j]) for j in parts)
-    if len(parts) > 1:
-        columns, names = [table.cells[:, j] for j in parts], [table.names[j] for j in parts]
-        joined, spelling = join_parts(columns, names, spelling)
-        table.cells = np.column_stack([table.cells, joined])
-        table.names.append(name)
-        parts = [len(table.names) - 1, *parts]
-    clock = parts[0]
-    timed = has_time(table.cells[:, clock])
-    if not timed.any():
-        raise ValueError(
-            f"Column {name!r} holds no dates or day numbers that can be read: it starts with "
-            f"{listing(table.sample(clock), 3)}. Write dates as in 2020-03-31."
-        )
-    table, undated = split_off_notes(table, timed)
-    selected = matching(table, where)
-    _refuse_merged_labels(table, selected, where)
+    """Read the usual layout, which has a row for each time or for each case.
+
+    `time_parts` is the column of times, or the columns of a date's parts, such as year and week.
+    """
+    quoted_time_names = " and ".join(repr(table.names[j]) for j in time_parts)
+    if len(time_parts) > 1:
+        spelling = _add_joined_times(table, time_parts, spelling)
+        time_parts = [len(table.names) - 1, *time_parts]
+    time_column = time_parts[0]
+
+    dated, undated = _split_by_time(table, time_column)
+    selected = matching(dated, where)
+    _refuse_merged_labels(dated, selected, where)
     undated = matching(undated, where, required=False)
 
-    # How dates and numbers are written is decided from all the rows, not only those selected.
-    series = None
-    if spelling.year is not None and not spelling.linelist:
-        series = _series_of_rows(table, parts)
-    times = parse_times(table.cells[:, clock], table.rows, name, spelling, series)
-    index = times.index[np.searchsorted(table.rows, selected.rows)]
+    # How dates and numbers are written is decided from all the rows, not only the selected ones.
+    times = _times_of_rows(dated, time_parts, spelling)
+    index = times.index[np.searchsorted(dated.rows, selected.rows)]
 
-    taken = parts + [table.position(name) for name in where]
-    column = None if spelling.linelist else count_column(table, count, taken, selected, index)
-    _report_undated(undated, clock, column, len(selected.rows))
-    labels = [j for j in range(len(table.names)) if j not in (*parts, column)]
+    not_counts = time_parts + [dated.position(name) for name in where]
+    column = None
+    if not spelling.linelist:
+        column = count_column(dated, count, not_counts, selected, index)
+    report_undated_rows(undated, time_column, column, dated_rows=len(selected.rows))
+    labels = [j for j in range(len(dated.names)) if j not in time_parts and j != column]
+
     if column is None:
-        counts, read = pd.Series(1.0, index, name="cases"), f"a case in each row, by {by}"
+        counts = pd.Series(1.0, index, name="cases")
+        description = f"a case in each row, by {quoted_time_names}"
     else:
-        name = table.names[column]
-        decimal = spelling.decimal or decimal_mark(table.cells[:, column], name, table.separator)
+        name = dated.names[column]
+        decimal = spelling.decimal or decimal_mark(dated.cells[:, column], name, dated.separator)
         values = parse_counts(selected.cells[:, column], selected.rows, name, decimal)
-        counts, read = pd.Series(values, index, name=name), f"{name!r} by {by}"
-        vouched_for = count is not None or cumulative
-        lists.check_counts(counts, selected, labels, table.sample(column), vouched_for)
-    origin = np.arange(len(counts))
-    return Reports(counts, selected, origin, selected.cells[:, clock], labels, times, read)
+        counts = pd.Series(values, index, name=name)
+        description = f"{name!r} by {quoted_time_names}"
+        user_says_counts = count is not None or cumulative
+        linelist.check_counts(counts, selected, labels, dated.sample(column), user_says_counts)
+
+    return Reports(
+        counts=counts,
+        table=selected,
+        origin=np.arange(len(counts)),
+        written_times=selected.cells[:, time_column],
+        labels=labels,
+        times=times,
+        columns=description,
+    )
 
 
-def _series_of_rows(table: Table, parts: list[int]) -> np.ndarray:
-    """Number the place of each row, given the columns that hold the times."""
-    others = [j for j in range(len(table.names)) if j not in parts]
-    rows = np.arange(len(table.rows))
-    columns = places.place_columns(table, others, rows, table.cells[:, parts[0]])
-    return places.series_numbers(table, columns)
+def _add_joined_times(table: Table, time_parts: list[int], spelling: Spelling) -> Spelling:
+    """Add a last column that joins the parts of each date, and return how it is written."""
+    columns = [table.cells[:, j] for j in time_parts]
+    names = [table.names[j] for j in time_parts]
+    joined, spelling = join_parts(columns, names, spelling)
+    table.cells = np.column_stack([table.cells, joined])
+    table.names.append(" and ".join(names))
+    return spelling
 
 
-def _read_across(
+def _split_by_time(table: Table, time_column: int) -> tuple[Table, Table]:
+    """The rows that have a time, and the other rows that may hold counts."""
+    is_dated = has_time(table.cells[:, time_column])
+    if not is_dated.any():
+        first_values = listing(table.sample(time_column), most=3)
+        raise ValueError(
+            f"Column {table.names[time_column]!r} holds no dates or day numbers that can be read: "
+            f"it starts with {first_values}. Write dates as in 2020-03-31."
+        )
+    return split_off_notes(table, is_dated)
+
+
+def _refuse_merged_labels(table: Table, selected: Table, where: Where) -> None:
+    """A label in merged cells is stored only in their first row, so `where` finds only that row."""
+    if len(selected.rows) != 1:
+        return
+    row_number = selected.rows[0]
+    next_two_rows = table.cells[table.rows > row_number][:2]
+    if len(next_two_rows) < 2:
+        return
+    for name in where:
+        labels_below = next_two_rows[:, table.position(name)]
+        if not any(labels_below):
+            raise ValueError(
+                f"Column {name!r} is blank below row {row_number}, as merged cells are. "
+                "Fill the label in on every row."
+            )
+
+
+def _times_of_rows(table: Table, time_parts: list[int], spelling: Spelling) -> Times:
+    time_column = time_parts[0]
+    texts = table.cells[:, time_column]
+
+    # If dates have no year, the order of each place's own rows shows where a new year begins.
+    series_numbers = None
+    if spelling.year is not None and not spelling.linelist:
+        other_columns = [j for j in range(len(table.names)) if j not in time_parts]
+        all_rows = np.arange(len(table.rows))
+        place_columns = places.place_columns(table, other_columns, all_rows, texts)
+        series_numbers = places.series_numbers(table, place_columns)
+
+    return parse_times(texts, table.rows, table.names[time_column], spelling, series_numbers)
+
+
+def _read_wide(
     table: Table, time: object, count: str | None, where: Where, spelling: Spelling
 ) -> Reports:
-    """The wide layout: a column for each time."""
+    """Read the layout that has a column for each time."""
     labels = sorted(set(range(len(table.names))) - set(table.across))
     if time is not None or count is not None:
         raise ValueError(
@@ -138,121 +190,124 @@ def _read_across(
             f"rows with `where`, by {listing(table.names[j] for j in labels)}."
         )
     for j in labels:
-        if table.across[0] < j < table.across[-1] and table.names[j][:1].isdigit():
+        is_among_times = table.across[0] < j < table.across[-1]
+        if is_among_times and table.names[j][:1].isdigit():
             raise ValueError(f"The heading {table.names[j]!r} is not a date. Correct it.")
     headings = np.array([table.names[j] for j in table.across], dtype=object)
     times = _times_of_headings(table, headings, spelling)
-    counted = [any(is_number(clean(text)) for text in row) for row in table.cells[:, table.across]]
-    table = table.take(np.array(counted, dtype=bool))
-    selected = matching(table if where else without_total(table), where)
+
+    has_counts = [_has_number(row) for row in table.cells[:, table.across]]
+    table = table.take(np.array(has_counts, dtype=bool))
+    if not where:  # With `where`, the user may be asking for the row of totals.
+        table = without_total(table)
+    selected = matching(table, where)
+
+    # The counts go into one line: all those of the first row, then those of the second, and so on.
     cells = selected.cells[:, table.across].ravel()
-    origin = np.repeat(np.arange(len(selected.rows)), len(headings))
+    row_of_count = np.repeat(np.arange(len(selected.rows)), len(headings))
+    heading_of_count = np.tile(np.arange(len(headings)), len(selected.rows))
     decimal = spelling.decimal or decimal_mark(cells, "cases", table.separator)
-    values = parse_counts(cells, selected.rows[origin], "cases", decimal)
-    heading_of_each = np.tile(np.arange(len(headings)), len(selected.rows))
-    counts = pd.Series(values, times.index[heading_of_each], name="cases")
-    read = f"the columns {headings[0]!r} to {headings[-1]!r}"
-    return Reports(counts, selected, origin, headings[heading_of_each], labels, times, read)
+    values = parse_counts(cells, selected.rows[row_of_count], "cases", decimal)
+    return Reports(
+        counts=pd.Series(values, times.index[heading_of_count], name="cases"),
+        table=selected,
+        origin=row_of_count,
+        written_times=headings[heading_of_count],
+        labels=labels,
+        times=times,
+        columns=f"the columns {headings[0]!r} to {headings[-1]!r}",
+    )
+
+
+def _has_number(row: np.ndarray) -> bool:
+    return any(is_number(clean(text)) for text in row)
 
 
 def _times_of_headings(table: Table, headings: np.ndarray, spelling: Spelling) -> Times:
-    first, corner = headings[0], table.names[0]
+    """Read the headings as if they were a column of times.
+
+    The name that this column is given appears in messages, and can say how it is to be read.
+    """
+    first = headings[0]
     rows = np.full(len(headings), table.header_row)
     if loose_stamp(first):
         return parse_times(headings, rows, "headings", spelling)
-    if day_and_month(first, "."):  # which only a heading of dates tells from a decimal number
+    if day_and_month(first, "."):
+        # 14.03 is read as a date, and not as a decimal number, only in a column named for dates.
         return parse_times(headings, rows, "dates", spelling)
+
     numbers = np.array([number_in(text) for text in headings], dtype=object)
     are_dates = len(numbers[0]) >= 5  # a spreadsheet's serial numbers, or 20200331
-    corner_tells = first.isdigit() and any(map(is_calendar, table.names[: table.across[0]]))
-    if not (are_dates or corner_tells or spelling.unit or spelling.weeks):
+    names_on_left = table.names[: table.across[0]]
+    unit_is_on_left = first.isdigit() and any(map(is_calendar, names_on_left))  # "day, 1, 2, 3"
+    unit_is_given = spelling.unit or spelling.weeks
+    if not (are_dates or unit_is_on_left or unit_is_given):
         raise ValueError(
             f"There is no column of times, but the headings {first!r} to {headings[-1]!r} are "
             f"numbered like times. {units.ASK} If they are not times, name the column that is "
             "with time=..."
         )
-    return parse_times(numbers, rows, corner if first.isdigit() else "headings", spelling)
+    name = table.names[0] if first.isdigit() else "headings"
+    return parse_times(numbers, rows, name, spelling)
 
 
-def _read_bare(
+def _read_bare_column(
     table: Table, time: object, count: str | None, where: Where, spelling: Spelling
 ) -> Reports:
-    """One column of counts, for the days, weeks or months 1, 2, ..."""
+    """Read one column of counts, as those of the days, weeks or months 1, 2, ..."""
     name = table.names[0]
-    unit = spelling.unit or ("week" if spelling.weeks else None)
-    headed_as_time = bool(words(name)) and words(name) <= vocabulary.CALENDAR - {"data"}
-    if time is not None or (headed_as_time and count is None):
+    _refuse_column_of_times(name, time, count)
+    unit = _unit_of_bare_column(spelling)
+    for asked_for in [count, *where]:
+        if asked_for is not None:
+            table.position(asked_for)  # This raises an error if the column has another name.
+    if where:
+        raise ValueError("The table has no labels to choose rows by. Leave out `where`.")
+    if spelling.year is not None:
+        warn(f"year={spelling.year} was not used, because the table has no dates. Leave it out.")
+
+    texts = table.cells[:, 0]
+    decimal = spelling.decimal or decimal_mark(texts, name, table.separator)
+    values = parse_counts(texts, table.rows, name, decimal)
+    if len(values) > 4 and np.isnan(values[1::2]).all():
+        warn(f"Every second row is blank, and was read as a {unit} with no report. Delete them?")
+    if linelist.names_ages(name) and count is None:
+        warn(f"Column {name!r} was read as counts, but seems to hold ages.")
+
+    numbers = np.arange(1, len(values) + 1)
+    times = numbered_times(numbers, unit)
+    return Reports(
+        counts=pd.Series(values, times.index, name=name),
+        table=table,
+        origin=np.arange(len(values)),
+        written_times=numbers,
+        labels=[],
+        times=times,
+        columns=f"{name!r} in the order given",
+    )
+
+
+def _refuse_column_of_times(name: str, time: object, count: str | None) -> None:
+    """Refuse a table's only column if the user or the heading says that it holds times."""
+    # "data" means "date" in Italian and Portuguese, but here the English word is more likely.
+    time_words = vocabulary.CALENDAR - {"data"}
+    name_words = words(name)
+    is_headed_as_time = len(name_words) > 0 and name_words <= time_words
+    if time is not None or (is_headed_as_time and count is None):
         raise ValueError(
             f"The table has only the column {name!r}, which cannot be both the time and the "
             f"count. {LINE_LIST} If it holds a count for each day, pass count={name!r} and "
             "unit='day', and leave out `time`."
         )
-    if unit is None:
-        raise ValueError(
-            "The table is one column of numbers, with no column of dates or day numbers. If it "
-            "has a count for each day in turn, pass unit='day'. For each week or month, pass "
-            f"unit='week' or unit='month'. {LINE_LIST}"
-        )
-    for asked_for in [count, *where]:
-        if asked_for is not None:
-            table.position(asked_for)  # which refuses any other name
-    if where:
-        raise ValueError("The table has no labels to choose rows by. Leave out `where`.")
-    if spelling.year is not None:
-        warn(f"year={spelling.year} was not used, because the table has no dates. Leave it out.")
-    decimal = spelling.decimal or decimal_mark(table.cells[:, 0], name, table.separator)
-    values = parse_counts(table.cells[:, 0], table.rows, name, decimal)
-    if len(values) > 4 and np.isnan(values[1::2]).all():
-        warn(f"Every second row is blank, and was read as a {unit} with no report. Delete them?")
-    if lists.names_ages(name) and count is None:
-        warn(f"Column {name!r} was read as counts, but seems to hold ages.")
-    numbers = np.arange(1, len(values) + 1)
-    times = numbered_times(numbers, unit)
-    counts = pd.Series(values, times.index, name=name)
-    return Reports(counts, table, numbers - 1, numbers, [], times, f"{name!r} in the order given")
 
 
-def _refuse_merged_labels(table: Table, selected: Table, where: Where) -> None:
-    """A label in merged cells is stored in their first row only."""
-    if len(selected.rows) == 1:
-        below = table.cells[table.rows > selected.rows[0]][:2]
-        for name in where:
-            if len(below) == 2 and not any(below[:, table.position(name)]):
-                raise ValueError(
-                    f"Column {name!r} is blank below row {selected.rows[0]}, as merged cells are. "
-                    "Fill the label in on every row."
-                )
-
-
-def _report_undated(undated: Table, clock: int, column: int | None, dated: int) -> None:
-    """A count without a time is never dropped in silence. Without a `column`, a row is a case."""
-    if column is None:  # but a lone remark is none
-        counted = [
-            sum(map(bool, row)) > 1 or not (":" in max(row) or max(row).count(" ") > 2)
-            for row in undated.cells
-        ]
-    else:
-        counted = [
-            is_number(clean(count)) and not re.search(r"\D:", time)  # not "Source: WHO, 2020"
-            for time, count in undated.cells[:, [clock, column]]
-        ]
-    undated = undated.take(np.array(counted, dtype=bool))
-    cases = column is None or all(clean(count) == "1" for count in undated.cells[:, column])
-    texts = [clean(text) for text in undated.cells[:, clock]]
-    mistyped = [i for i, text in enumerate(texts) if sum(map(str.isdigit, text)) > len(text) / 3]
-    if mistyped or (len(texts) > max(3, dated / 4) and not cases):
-        i = (mistyped or [0])[0]
-        way_out = (
-            "Fill it in on every row, or delete the rows that have none."
-            if is_missing(texts[i])
-            else "Write it like the others, or leave it blank if it is unknown."
-        )
-        raise ValueError(
-            f"Row {undated.rows[i]} has a {'case' if column is None else 'count'}, but its time "
-            f"{texts[i][:60]!r} in column {undated.names[clock]!r} cannot be read. {way_out}"
-        )
-    if texts:
-        warn(
-            f"Row {undated.rows[0]} has a {'case' if column is None else 'count'} but no time "
-            f"({texts[0][:60]!r}). Such rows ({len(texts)} in all) were left out."
-        )
+def _unit_of_bare_column(spelling: Spelling) -> str:
+    if spelling.unit:
+        return spelling.unit
+    if spelling.weeks:
+        return "week"
+    raise ValueError(
+        "The table is one column of numbers, with no column of dates or day numbers. If it "
+        "has a count for each day in turn, pass unit='day'. For each week or month, pass "
+        f"unit='week' or unit='month'. {LINE_LIST}"
+    )

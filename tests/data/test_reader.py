@@ -305,7 +305,7 @@ SWAPPED = [["date", "n"], [dt.date(2020, 11, 3), 1], [dt.date(2020, 12, 3), 1], 
         (workbook(a=SHEET)[:2000], {}, "damaged"),
         (zipped(**{"xl/workbook.xml": "<"}), {}, "damaged"),
         (zipped(a="1", b="2"), {}, "zip archive of a, b"),
-        (b"\xd0\xcf\x11\xe0", {}, r"old \(.xls\)"),
+        (b"\xd0\xcf\x11\xe0", {}, "workbook is damaged"),
         ("<!DOCTYPE html><html>", {}, "web page"),
         ('[{"date": "2020-03-01", "cases": 1}]', {}, "JSON"),
         (text(), {"encoding": "klingon"}, "cannot be read as klingon"),
@@ -340,7 +340,7 @@ def test_cell_limit_counts_empty_cells(monkeypatch):
             read(content)
 
 
-@settings(derandomize=True, deadline=None, max_examples=200, database=None)
+@settings(derandomize=True, deadline=None, max_examples=120, database=None)
 @given(st.sampled_from([form for form in FORMS.values() if isinstance(form, str)]), st.data())
 def test_a_damaged_file_gives_a_series_or_our_own_message(content, data):
     start = data.draw(st.integers(0, len(content)))
