@@ -12,9 +12,10 @@ from collections.abc import Sequence
 from epiteach.data.messages import key
 
 _WESTERN = "cp1252"
-_LATIN_CODE_PAGES = [_WESTERN, "cp1250", "cp1254", "cp1257", "mac-roman", "cp850"]
+_OTHER_LATIN = ["cp1250", "cp1254", "cp1257", "mac-roman", "cp850"]
 _CODE_PAGES = [
-    *_LATIN_CODE_PAGES,
+    _WESTERN,
+    *_OTHER_LATIN,
     *("cp1251", "koi8-r"),  # Cyrillic
     *("cp1253", "cp1255", "cp1256", "cp874"),  # Greek, Hebrew, Arabic and Thai
     *("gb18030", "cp950", "cp932", "euc-jp", "cp949"),  # Chinese, Japanese and Korean
@@ -27,9 +28,11 @@ _MAX_SAMPLE_CELLS = 5000
 # Three non-ASCII bytes in a row, or two Japanese characters, whose second byte may be ASCII.
 _NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][@-~\x80-\xfc]){2}")
 
-# What the letters of other Latin code pages look like if they are read as Western. Turkish gives
-# Icelandic letters, as in "Ayþe". The others give a symbol inside a word, as in "Wroc³aw".
-_NOT_WESTERN = re.compile(r"[ðþýÐÞÝ]|[‚ƒ„†‡ˆ‰˜Ÿ¢£¤¥¯³¹\ufffd][a-zà-ÿ]")
+# What the letters of other Latin code pages look like if they are read as Western. Most become
+# symbols, as in "Wroc³aw" and "£ukasz". Turkish ones become Icelandic, as in "Ayþe Yýlmaz".
+_SYMBOL_IN_WORD = re.compile(r"[A-Za-zÀ-ÿ][‚ƒ„†‡ˆ‰˜Ÿ¢£¤¥³¹\ufffd][a-zà-ÿ]|[£¯][a-zà-ÿ]")
+_ICELANDIC_OR_TURKISH = re.compile("[ðþÐÞÝ]|ý[a-z]")  # A final ý is more likely a Czech name.
+_ICELANDIC_NOT_TURKISH = re.compile("[áíóúæÁÍÓÚÆ]")
 
 
 def decode(content: bytes, encoding: str | None = None, expected: Sequence[str] = ()) -> str:
@@ -124,7 +127,8 @@ def _non_ascii_cells(content: bytes) -> bytes:
         cells.update((cell, None) for cell in boundary.split(line) if not cell.isascii())
         if len(cells) >= _MAX_SAMPLE_CELLS:
             break
-    return b" ".join(cells) + b"\n"
+    # With spaces between them, Chinese names would look like Korean words.
+    return b",".join(cells) + b"\n"
 
 
 def _possible_code_pages(sample: bytes, expected: Sequence[str]) -> list[str]:
@@ -134,15 +138,22 @@ def _possible_code_pages(sample: bytes, expected: Sequence[str]) -> list[str]:
     """
     if _NON_LATIN_WORD.search(sample):
         likely = _CODE_PAGES
-    elif _NOT_WESTERN.search(sample.decode(_WESTERN, errors="replace")):
-        likely = _LATIN_CODE_PAGES
-    else:
+    elif _reads_as_western(sample):
         likely = [_WESTERN]
+    else:
+        likely = _OTHER_LATIN
 
     # A label that the user typed, as in where={"place": "Łódź"}, is better evidence than all that.
     matching = [page for page in _CODE_PAGES if _has_labels(sample, page, expected)]
     likely_and_matching = [page for page in likely if page in matching]
     return likely_and_matching or matching or likely
+
+
+def _reads_as_western(sample: bytes) -> bool:
+    text = sample.decode(_WESTERN, errors="replace")
+    if _ICELANDIC_OR_TURKISH.search(text) and not _ICELANDIC_NOT_TURKISH.search(text):
+        return False
+    return not _SYMBOL_IN_WORD.search(text)
 
 
 def _has_labels(sample: bytes, code_page: str, labels: Sequence[str]) -> bool:

@@ -206,19 +206,14 @@ def _shown_text(cell: "ReadOnlyCell") -> str:
 @contextmanager
 def _explaining_errors() -> Iterator[None]:
     """Explain the many errors that a workbook can raise, and hide openpyxl's warnings on styles."""
-    from python_calamine import PasswordError
-
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except PasswordError:
-        raise ValueError(
-            "The workbook is password-protected. Open it in a spreadsheet, and save a copy with "
-            "no password."
-        ) from None
     except Exception as error:
-        if "Cell limit exceeded" in str(error):  # calamine has no class for this error
+        if "Cell limit exceeded" in str(error):  # calamine has no class for this error.
             raise too_many_cells() from None
+        # calamine gives the same error for a workbook with a password as for a damaged one.
         raise ValueError(
-            f"The workbook is damaged ({error}). Open it in a spreadsheet and save it again."
+            f"The workbook is damaged or password-protected ({error}). Open it in a spreadsheet "
+            "and save it again, with no password."
         ) from None

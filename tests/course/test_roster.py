@@ -1,5 +1,8 @@
+from pathlib import Path
+
 import openpyxl
 import pytest
+from open_document import ods
 
 from epiteach.course.notebooks import CourseError
 from epiteach.course.roster import Student, load, read_roster
@@ -67,6 +70,7 @@ def test_other_kinds_of_id(tmp_path, text):
         ("id,name\n1.23457E+11,A\n", "Row 2 .* spoilt"),
         ("id,name\n1,A\n2,B\nTotal,2\n", "Row 4 .* looks like no id"),
         ("id,name\n1,A\n2,B\nPrinted on Monday\n", "Row 4 .* looks like no id"),
+        ('id,name\n1,"A\n2,B\n', "quotation mark .* row 2 is never closed"),
         ("PK\x03\x04 cut short", "cannot be read"),
     ],
 )
@@ -118,3 +122,28 @@ def test_a_student_is_found_by_any_id_that_is_theirs_alone(tmp_path):
     roster = load(tmp_path / "class.csv")
     found = [roster.find(id) for id in (" ANN", "1", "2.0", "home@x")]
     assert [student and student.id for student in found] == ["1", "1", "2", None]
+
+
+def test_xls_and_ods_are_read_with_a_note_on_leading_zeros(tmp_path):
+    rows = [("id", "name"), ("007", "Zoë Müller"), (12, "Ann Lee")]
+    (tmp_path / "class.ods").write_bytes(ods(Class=rows))
+    with_hidden_sheet = Path(__file__).parent / "roster.xls"  # written by xlwt
+    for path in tmp_path / "class.ods", with_hidden_sheet:
+        roster = load(path)
+        assert roster.students == CLASS
+        assert "Leading zeros" in roster.account
+
+
+def test_a_guessed_encoding_is_named(tmp_path):
+    path = tmp_path / "class.csv"
+    path.write_text("id;name\n1;Ayşe Yılmaz\n2;Ann Lee\n", encoding="cp1254")
+    roster = load(path)
+    assert roster.students[0].name == "Ayşe Yılmaz"
+    assert 'read as cp1254. If names such as "Ayşe Yılmaz" are wrong' in roster.account
+    path.write_text(PLAIN, encoding="utf-8")
+    assert load(path).account.endswith("from 007 to 12.")
+
+
+def test_a_column_with_no_heading_is_kept(tmp_path):
+    (tmp_path / "class.csv").write_text("id,name,\n1,Ann Lee,Annie\n")
+    assert "Annie" in read_roster(tmp_path / "class.csv")[0].row.values()
