@@ -1,38 +1,38 @@
 """Turn the bytes of a case file, a roster or manual.csv into text.
 
-One call to chardet finds the encoding. But chardet is made for prose, and a table has few words.
-Each small function below covers one kind of file that chardet alone reads wrongly.
+One call to chardet finds the encoding. The rest of this file is for four forms that users rely on,
+and that this call alone reads wrongly. Add no rule for a further language: `encoding=`, or saving
+the file as UTF-8, settles any doubt.
+
+1. UTF-16 without a byte-order mark.
+2. UTF-8 with a few letters pasted in from a Western file.
+3. Western text with only a few accents, such as a short class list.
+4. Any code page, if the user names a label that the file holds.
 """
 
 import codecs
-import io
 import re
 from collections.abc import Sequence
 
 from epiteach.data.messages import key
 
 _WESTERN = "cp1252"
-_OTHER_LATIN = ["cp1250", "cp1254", "cp1257", "mac-roman", "cp850"]
+_TURKISH = "cp1254"
 _CODE_PAGES = [
     _WESTERN,
-    *_OTHER_LATIN,
+    _TURKISH,
+    *("cp1250", "cp1257", "mac-roman", "cp850"),  # other Latin alphabets, and older systems
     *("cp1251", "koi8-r"),  # Cyrillic
     *("cp1253", "cp1255", "cp1256", "cp874"),  # Greek, Hebrew, Arabic and Thai
     *("gb18030", "cp950", "cp932", "euc-jp", "cp949"),  # Chinese, Japanese and Korean
 ]
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
-
 _CELL_BOUNDARY = r"[\r\n,;\t]"
-_MAX_SAMPLE_CELLS = 5000
+_SAMPLE_BYTES = 20_000_000
 
 # Three non-ASCII bytes in a row, or two Japanese characters, whose second byte may be ASCII.
 _NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][@-~\x80-\xfc]){2}")
-
-# What the letters of other Latin code pages look like if they are read as Western. Most become
-# symbols, as in "Wroc³aw" and "£ukasz". Turkish ones become Icelandic, as in "Ayþe Yýlmaz".
-_SYMBOL_IN_WORD = re.compile(r"[A-Za-zÀ-ÿ][‚ƒ„†‡ˆ‰˜Ÿ¢£¤¥³¹\ufffd][a-zà-ÿ]|[£¯][a-zà-ÿ]")
-_ICELANDIC_OR_TURKISH = re.compile("[ðþÐÞÝ]|ý[a-z]")  # A final ý is more likely a Czech name.
-_ICELANDIC_NOT_TURKISH = re.compile("[áíóúæÁÍÓÚÆ]")
+_LETTER_THAT_TURKISH_LACKS = re.compile("[áíóúæÁÍÓÚÆ]".encode(_WESTERN))
 
 
 def decode(content: bytes, encoding: str | None = None, expected: Sequence[str] = ()) -> str:
@@ -51,7 +51,7 @@ def decode(content: bytes, encoding: str | None = None, expected: Sequence[str] 
         encoding = guess_encoding(content, expected)
         if encoding == "utf-8":
             return _decode_mostly_utf8(content)
-        if encoding in _CODE_PAGES:
+        if not encoding.startswith("utf"):
             # Digits are the same in every code page, so a wrong guess can spoil only labels.
             return content.decode(encoding, errors="replace")
     try:
@@ -94,10 +94,7 @@ def _utf16_without_mark(content: bytes) -> str | None:
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
-    """Whether the file is UTF-8, apart from a few letters pasted in from a Western file.
-
-    For one such letter, chardet would choose a code page and spoil every other accent.
-    """
+    """For one stray letter, chardet would choose a code page and spoil every other accent."""
     if content.isascii():
         return True
     # "surrogateescape" turns each invalid byte into one character from U+DC80 to U+DCFF.
@@ -119,45 +116,32 @@ def _decode_mostly_utf8(content: bytes) -> str:
 
 def _non_ascii_cells(content: bytes) -> bytes:
     """The different cells that are not ASCII. In the whole file, digits would outweigh them."""
-    boundary = re.compile(_CELL_BOUNDARY.encode())
-    cells: dict[bytes, None] = {}  # A dict keeps the order, so the guess is the same each time.
-    for line in io.BytesIO(content):
-        if line.isascii():
-            continue
-        cells.update((cell, None) for cell in boundary.split(line) if not cell.isascii())
-        if len(cells) >= _MAX_SAMPLE_CELLS:
-            break
-    # With spaces between them, Chinese names would look like Korean words.
-    return b",".join(cells) + b"\n"
+    lines = [line for line in content[:_SAMPLE_BYTES].splitlines() if not line.isascii()]
+    cells = re.split(_CELL_BOUNDARY.encode(), b"\n".join(lines))
+    return b"".join(cell + b"\n" for cell in dict.fromkeys(cells) if not cell.isascii())
 
 
 def _possible_code_pages(sample: bytes, expected: Sequence[str]) -> list[str]:
     """The code pages among which chardet may choose.
 
-    With a free choice, it often reads a few Western names as Czech or Greek: "Hélčne", "Andrι".
+    With a free choice, it often takes a few Western names for Czech or Greek, as in "Hélčne" and
+    "Andrι", and Icelandic names for Turkish.
     """
     if _NON_LATIN_WORD.search(sample):
         likely = _CODE_PAGES
-    elif _reads_as_western(sample):
+    elif _LETTER_THAT_TURKISH_LACKS.search(sample):
         likely = [_WESTERN]
     else:
-        likely = _OTHER_LATIN
+        likely = [_WESTERN, _TURKISH]
 
-    # A label that the user typed, as in where={"place": "Łódź"}, is better evidence than all that.
+    # A label that the user typed, as in where={"place": "Łódź"}, is better evidence than that.
     matching = [page for page in _CODE_PAGES if _has_labels(sample, page, expected)]
     likely_and_matching = [page for page in likely if page in matching]
     return likely_and_matching or matching or likely
 
 
-def _reads_as_western(sample: bytes) -> bool:
-    text = sample.decode(_WESTERN, errors="replace")
-    if _ICELANDIC_OR_TURKISH.search(text) and not _ICELANDIC_NOT_TURKISH.search(text):
-        return False
-    return not _SYMBOL_IN_WORD.search(text)
-
-
 def _has_labels(sample: bytes, code_page: str, labels: Sequence[str]) -> bool:
     """Whether the sample, read in this code page, has the non-ASCII parts of all the labels."""
-    text = key(sample.decode(code_page, errors="replace"))
     parts = re.split(_CELL_BOUNDARY, ",".join(labels))
+    text = key(sample.decode(code_page, errors="replace"))
     return all(key(part) in text for part in parts if not part.isascii())
