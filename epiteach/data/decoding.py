@@ -6,7 +6,7 @@ the file as UTF-8, settles any doubt.
 
 1. UTF-16 without a byte-order mark.
 2. UTF-8 with a few letters pasted in from a Western file.
-3. Western text with only a few accents, such as a short class list.
+3. Western or Turkish text with only a few accents, such as a short class list.
 4. Any code page, if the user names a label that the file holds.
 """
 
@@ -32,7 +32,9 @@ _SAMPLE_BYTES = 20_000_000
 
 # Three non-ASCII bytes in a row, or two Japanese characters, whose second byte may be ASCII.
 _NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][@-~\x80-\xfc]){2}")
-_LETTER_THAT_TURKISH_LACKS = re.compile("[áíóúæÁÍÓÚÆ]".encode(_WESTERN))
+# Turkish has its own letters where the Western code page has the Icelandic ones, such as þ.
+_TURKISH_LETTER = re.compile("[ğşĞŞİ]|ı[a-z]".encode(_TURKISH))
+_ICELANDIC_VOWEL = re.compile("[áíóúæÁÍÓÚÆ]".encode(_WESTERN))
 
 
 def decode(content: bytes, encoding: str | None = None, expected: Sequence[str] = ()) -> str:
@@ -124,15 +126,15 @@ def _non_ascii_cells(content: bytes) -> bytes:
 def _possible_code_pages(sample: bytes, expected: Sequence[str]) -> list[str]:
     """The code pages among which chardet may choose.
 
-    With a free choice, it often takes a few Western names for Czech or Greek, as in "Hélčne" and
-    "Andrι", and Icelandic names for Turkish.
+    A few accents among Latin letters are too little for it. It takes Western names for Czech or
+    Greek, as in "Hélčne" and "Andrι", and Turkish names for Icelandic.
     """
     if _NON_LATIN_WORD.search(sample):
         likely = _CODE_PAGES
-    elif _LETTER_THAT_TURKISH_LACKS.search(sample):
-        likely = [_WESTERN]
+    elif _TURKISH_LETTER.search(sample) and not _ICELANDIC_VOWEL.search(sample):
+        likely = [_TURKISH]
     else:
-        likely = [_WESTERN, _TURKISH]
+        likely = [_WESTERN]
 
     # A label that the user typed, as in where={"place": "Łódź"}, is better evidence than that.
     matching = [page for page in _CODE_PAGES if _has_labels(sample, page, expected)]
