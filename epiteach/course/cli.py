@@ -1,181 +1,155 @@
-"""The `epiteach` command."""
+"""The `epiteach` command: one function for each subcommand. `cli_options.py` has the options.
 
-import argparse
+Each function imports what it needs only when it runs. A student's installation has no nbgrader,
+jupytext or Sphinx, and `epiteach lab` and `epiteach join` must work without them.
+"""
+
 import io
-import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from epiteach.course import notebooks
+from epiteach.course.cli_options import make_parser
 from epiteach.course.notebooks import CourseError
 
-_EXTRAS = {"nbgrader": "teach", "jupytext": "dev"}
-_LAYOUTS = ("folders", "canvas", "moodle", "blackboard", "brightspace")
+if TYPE_CHECKING:
+    from epiteach.course.grading.term import Outcome
+    from epiteach.course.roster import Roster
+
+# Exit statuses.
+_SUCCESS = 0
+_FAILURE = 1
+
+# The extra of pyproject.toml that installs each optional package.
+_EXTRA_FOR_PACKAGE = {"nbgrader": "teach", "jupytext": "dev"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    parser = _parser()
-    arguments, others = parser.parse_known_args(argv)
-    if others and arguments.command is not _lab:
-        parser.error(f"unrecognized arguments: {' '.join(others)}")
-    arguments.others = others
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that a terminal lacks
+    arguments = _parse(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A student's name may have letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+
+    commands = {
+        "lab": _lab,
+        "join": _join,
+        "build": _build,
+        "site": _site,
+        "assign": _assign,
+        "grade": _grade,
+    }
     try:
-        return arguments.command(arguments) or 0
+        status = commands[arguments.command](arguments)
     except (CourseError, OSError) as error:
-        print(f"epiteach: {error}", file=sys.stderr)
+        _print_error(str(error))
+        return _FAILURE
     except ModuleNotFoundError as error:
-        if error.name not in _EXTRAS:
+        if error.name not in _EXTRA_FOR_PACKAGE:
             raise
-        advice = f'pip install ".[{_EXTRAS[error.name]}]"'
-        print(f"epiteach: this needs {error.name}. In the checkout, run: {advice}", file=sys.stderr)
+        install = f'pip install ".[{_EXTRA_FOR_PACKAGE[error.name]}]"'
+        _print_error(f"this needs {error.name}. In the checkout, run: {install}")
+        return _FAILURE
     except KeyboardInterrupt:
-        print("epiteach: stopped. The same command carries on from here.", file=sys.stderr)
-    return 1
+        _print_error("stopped. The same command carries on from here.")
+        return _FAILURE
+
+    # A command that can fail only by raising an error returns no status.
+    return _SUCCESS if status is None else status
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="epiteach", description="A course on Bayesian inference for epidemics."
-    )
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    lab = commands.add_parser(
-        "lab",
-        help="open the course in JupyterLab",
-        epilog="--verbose prints Jupyter's whole log. Other options, such as --no-browser, go to "
-        "JupyterLab.",
-    )
-    lab.set_defaults(command=_lab)
-    lab.add_argument("--port", type=int, help="default: 8888, or the next that is free")
-    lab.add_argument(
-        "folder", nargs="?", type=Path, help="or your class's download (default: epiteach-lessons)"
-    )
-
-    join = commands.add_parser("join", help="take your own lessons from your class's download")
-    join.set_defaults(command=_join)
-    join.add_argument("download", type=Path, help="the zip that your instructor posted")
-    for command in (lab, join):
-        command.add_argument("--id", help="your student id, for a download (default: ask)")
-
-    build = commands.add_parser("build", help="make lessons/ from solutions/")
-    build.set_defaults(command=_build)
-    build.add_argument("lessons", nargs="*", metavar="LESSON", help="such as 03 (default: all)")
-    build.add_argument("--source", type=Path, default=Path("solutions"), help="the masters' folder")
-    build.add_argument("--out", type=Path, help="default: lessons/ beside the masters' folder")
-    mode = build.add_mutually_exclusive_group()
-    mode.add_argument("--check", action="store_true", help="write nothing; fail if any is stale")
-    mode.add_argument("--run", action="store_true", help="execute the masters first")
-    mode.add_argument("--draft", type=Path, help="first make this jupytext draft a master")
-
-    site = commands.add_parser("site", help="build the course as a static website")
-    site.set_defaults(command=_site)
-    site.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="a new folder, or an earlier site"
-    )
-    site.add_argument(
-        "--repository", metavar="URL", help="on GitHub, or OWNER/NAME: adds the Binder buttons"
-    )
-    site.add_argument("--branch", metavar="NAME", help="the repository's branch (default: main)")
-
-    assign = commands.add_parser(
-        "assign", help="write a folder for each student, or with --out NAME.zip one download"
-    )
-    assign.set_defaults(command=_assign)
-    assign.add_argument("roster", type=Path, help="a class list in CSV, TSV or xlsx")
-
-    grade = commands.add_parser(
-        "grade",
-        help="mark what was handed in",
-        epilog="Grading runs the students' code with your rights. Use a throwaway account.",
-    )
-    grade.set_defaults(command=_grade)
-    grade.add_argument("submissions", type=Path, help="a folder for each student, or an export")
-    grade.add_argument("--jobs", type=_positive, default=min(os.cpu_count() or 1, 8))
-    grade.add_argument("--timeout", type=_positive, default=60, help="seconds a cell (default: 60)")
-    grade.add_argument("--memory", type=_positive, default=2000, help="MB (default: 2000)")
-    grade.add_argument("--roster", type=Path, metavar="FILE", help="adds names and totals.csv")
-    grade.add_argument("--layout", choices=_LAYOUTS, help="if it could be read in two ways")
-
-    for command in (assign, grade):
-        command.add_argument("--out", type=Path, required=True, metavar="DIR")
-        command.add_argument("--lessons", nargs="+", default=[], metavar="NN", help="default: all")
-        command.add_argument("--id-column", metavar="NAME", help="the roster's column of ids")
-        command.add_argument("--sheet", metavar="NAME", help="the roster's sheet, in a workbook")
-        command.add_argument("--source", type=Path, metavar="DIR", help="your own masters")
-        command.add_argument(
-            "--secret-file",
-            type=Path,
-            metavar="FILE",
-            help=f"default: {notebooks.SECRET_FILE}, which `assign` makes",
-        )
-    return parser
+def _parse(argv: Sequence[str] | None) -> Namespace:
+    """Parse the command line. Only `lab` accepts unknown options, which it passes to JupyterLab."""
+    parser = make_parser()
+    arguments, unknown = parser.parse_known_args(argv)
+    if unknown and arguments.command != "lab":
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    arguments.others = unknown
+    return arguments
 
 
-def _positive(text: str) -> int:
-    if not text.isdecimal() or int(text) == 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
-    return int(text)
+def _print_error(message: str) -> None:
+    print(f"epiteach: {message}", file=sys.stderr)
 
 
-def _lab(arguments: argparse.Namespace) -> None:
+def _lab(arguments: Namespace) -> None:
+    """Open JupyterLab on a folder, or on a student's lessons from their class's download."""
     from epiteach.course import download, lab
 
-    folder = arguments.folder or Path()
-    if download.is_download(folder) or (folder.suffix == ".zip" and not folder.is_dir()):
-        path, folder = folder, download.destination()
-        download.join(path, folder, arguments.id)
+    given = arguments.folder or Path()
+    # Any zip is taken for a download, so that a missing or damaged one is reported as such.
+    names_a_zip = given.suffix == ".zip" and not given.is_dir()
+    if download.is_download(given) or names_a_zip:
+        folder = download.default_destination()
+        download.join(given, folder, arguments.id)
     elif arguments.id:
         raise CourseError("--id goes with your class's download, as in: lab week4.zip --id s001")
-    elif not arguments.folder:
+    elif arguments.folder:
+        folder = arguments.folder
+    else:
         folder = lab.default_folder()
-    port = [] if arguments.port is None else [f"--port={arguments.port}"]
-    lab.launch(folder, [*port, *arguments.others])
+
+    options = list(arguments.others)
+    if arguments.port is not None:
+        options.insert(0, f"--port={arguments.port}")
+    lab.launch(folder, options)
 
 
-def _join(arguments: argparse.Namespace) -> None:
+def _join(arguments: Namespace) -> None:
+    """Take a student's lessons from their class's download."""
     from epiteach.course import download
 
-    download.join(arguments.download, download.destination(), arguments.id)
+    download.join(arguments.download, download.default_destination(), arguments.id)
 
 
-def _build(arguments: argparse.Namespace) -> int:
+def _build(arguments: Namespace) -> int:
+    """Build lessons from their masters, or with --check report those that are out of date."""
     from epiteach.course import build, masters
 
     source = arguments.source
     out = arguments.out or source.resolve().parent / "lessons"
     if out.resolve() == source.resolve():
         raise CourseError("The lessons would replace their masters. Give another folder as --out.")
+
     if arguments.draft:
-        paths = [source / f"{arguments.draft.stem}.ipynb"]
+        master_paths = [source / f"{arguments.draft.stem}.ipynb"]
     else:
-        paths = notebooks.select(source, arguments.lessons)
+        master_paths = notebooks.select(source, arguments.lessons)
 
     if arguments.draft or arguments.run:
         source.mkdir(parents=True, exist_ok=True)
         notebooks.load_checks(source)
-        for path in paths:
-            master = masters.from_draft(arguments.draft or path)
-            masters.run(master, source)
-            notebooks.write(master, path)
-            if faults := list(masters.faults(master)):
-                raise CourseError("\n- ".join([f"{path} was saved, but has faults:", *faults]))
+        for path in master_paths:
+            # With --run, each master is its own draft.
+            masters.make_master(draft=arguments.draft or path, path=path)
 
-    stale = build.build(paths, out, check=arguments.check)
+    stale = build.build(master_paths, out, check=arguments.check)
     for path in stale:
-        print(f"{path} is stale: run `epiteach build`." if arguments.check else f"Built {path}")
-    if not (arguments.lessons or arguments.draft):
-        for path in sorted(out.glob("[0-9]*.ipynb")):
-            if not (source / path.name).exists():
-                stale.append(path)
-                print(f"{path} has no master.")
-    return int(arguments.check and bool(stale))
+        if arguments.check:
+            print(f"{path} is stale: run `epiteach build`.")
+        else:
+            print(f"Built {path}")
+
+    builds_all_lessons = not (arguments.lessons or arguments.draft)
+    without_master = _lessons_without_master(out, source) if builds_all_lessons else []
+    for path in without_master:
+        print(f"{path} has no master.")
+
+    if arguments.check and (stale or without_master):
+        return _FAILURE
+    return _SUCCESS
 
 
-def _site(arguments: argparse.Namespace) -> None:
+def _lessons_without_master(lessons_folder: Path, masters_folder: Path) -> list[Path]:
+    numbered = sorted(lessons_folder.glob("[0-9]*.ipynb"))
+    return [path for path in numbered if not (masters_folder / path.name).exists()]
+
+
+def _site(arguments: Namespace) -> None:
+    """Build the website."""
     from epiteach.course.site import building
     from epiteach.course.site.repository import Repository
 
@@ -184,72 +158,114 @@ def _site(arguments: argparse.Namespace) -> None:
         repository = Repository.parse(arguments.repository, arguments.branch or "main")
     elif arguments.branch:
         raise CourseError("--branch is a branch of a repository. Give that with --repository.")
+
     building.build(arguments.out, repository)
     print(f"The site is in {arguments.out}. Open {arguments.out / 'index.html'} in a browser.")
 
 
-def _assign(arguments: argparse.Namespace) -> None:
+def _assign(arguments: Namespace) -> None:
+    """Hand out lessons, as a folder for each student or as one download for the class."""
     from epiteach.course import handout, roster
 
-    source, out = arguments.source or notebooks.shipped("solutions"), arguments.out
-    listed = roster.load(arguments.roster, arguments.id_column, arguments.sheet)
-    if listed.is_blind:
+    class_list = roster.load(arguments.roster, arguments.id_column, arguments.sheet)
+    if class_list.is_blind:
         raise CourseError(f"{arguments.roster} is anonymous, and has no ids that students know.")
-    print(listed.account)
+    print(class_list.account)
+
+    source = _masters_folder(arguments)
     masters = notebooks.select(source, arguments.lessons)
-    masters += [path for path in source.glob("glossary.ipynb") if path not in masters]
+    glossary = source / "glossary.ipynb"  # lessons link to it, so it goes with any of them
+    if glossary.exists() and glossary not in masters:
+        masters.append(glossary)
     notebooks.load_checks(source)
-    secret_file = arguments.secret_file or Path(notebooks.SECRET_FILE)
-    secret = handout.read_secret(secret_file) or handout.make_secret(secret_file)
+
+    secret_file = _secret_file(arguments)
+    secret = handout.read_secret(secret_file)
+    if secret is None:
+        secret = handout.make_secret(secret_file)
+
+    out = arguments.out
     if out.suffix.lower() == ".zip" and not out.is_dir():
-        handout.publish(listed, masters, out, secret)
+        handout.publish(class_list, masters, out, secret)
         print(f"Post {out} for the whole class. Its {notebooks.HANDOUT_NOTE} says what to do.")
     else:
-        written = handout.assign(listed.students, masters, out, secret)
-        print(f"The folders are in {out}. Students: {len(listed.students)}. New files: {written}.")
+        students = class_list.students
+        new_files = handout.assign(students, masters, out, secret)
+        print(f"The folders are in {out}. Students: {len(students)}. New files: {new_files}.")
 
 
-def _grade(arguments: argparse.Namespace) -> int:
-    from epiteach.course import handout, roster
+def _grade(arguments: Namespace) -> int:
+    """Mark the submissions, and add the marks to the term's record in --out."""
+    from epiteach.course import handout
     from epiteach.course.grading import batch, collect, kernel, record, term
 
-    source, out = arguments.source or notebooks.shipped("solutions"), arguments.out
+    # Marking takes a long time, so look for every fault in the arguments first.
+    out = arguments.out
     if out.resolve().is_relative_to(arguments.submissions.resolve()):
         raise CourseError("Submissions are never changed, so --out must lie outside their folder.")
-    secret_file = arguments.secret_file or Path(notebooks.SECRET_FILE)
+    secret_file = _secret_file(arguments)
     if arguments.secret_file and not secret_file.exists():
         raise CourseError(f"There is no file {secret_file}.")
-    listed = None
-    if arguments.roster:
-        listed = roster.load(arguments.roster, arguments.id_column, arguments.sheet)
-        print(listed.account)
-    elif arguments.id_column or arguments.sheet:
-        raise CourseError("--id-column and --sheet describe a roster. Give it with --roster.")
-    record.Record.read(out)  # if it is damaged, say so before the marking and not after
+    class_list = _load_optional_roster(arguments)
+    record.Record.read(out)  # raises an error if the record is damaged
 
+    source = _masters_folder(arguments)
     masters = notebooks.select(source)
-    chosen = notebooks.select(source, arguments.lessons) if arguments.lessons else []
-    only = tuple(path.stem for path in chosen)
-    handed_in = collect.collect(arguments.submissions, arguments.layout)
-    print(collect.account(handed_in))
+    only: tuple[str, ...] = ()  # the names of the lessons to mark, where none means all
+    if arguments.lessons:
+        only = tuple(path.stem for path in notebooks.select(source, arguments.lessons))
+
+    submissions = collect.collect(arguments.submissions, arguments.layout)
+    print(collect.account(submissions))
+
     secret = handout.read_secret(secret_file)
     limits = kernel.Limits(arguments.timeout, arguments.memory)
+    progress_folder = out / ".progress"
     marked = batch.mark_all(
-        handed_in, masters, out / ".progress", secret, limits, arguments.jobs, only
+        submissions, masters, progress_folder, secret, limits, arguments.jobs, only
     )
     if not marked:
         raise CourseError("None of these notebooks is a lesson to mark. Is --lessons right?")
-    outcome = term.add(marked, out, masters, listed, only)
 
-    rows, doubtful = len(outcome.grades), sum(bool(grade.reasons) for grade in outcome.grades)
-    print(f"The marks are in {out / 'gradebook.csv'}. Rows: {rows}. To review: {doubtful}.")
+    outcome = term.add(marked, out, masters, class_list, only)
+    _print_grading_summary(outcome, out)
+    return _FAILURE if outcome.faults else _SUCCESS
+
+
+def _load_optional_roster(arguments: Namespace) -> "Roster | None":
+    """Read the roster that `grade` was given, if it was given one, and say what it holds."""
+    from epiteach.course import roster
+
+    if arguments.roster:
+        class_list = roster.load(arguments.roster, arguments.id_column, arguments.sheet)
+        print(class_list.account)
+        return class_list
+    if arguments.id_column or arguments.sheet:
+        raise CourseError("--id-column and --sheet describe a roster. Give it with --roster.")
+    return None
+
+
+def _print_grading_summary(outcome: "Outcome", out: Path) -> None:
+    rows = len(outcome.grades)
+    to_review = sum(1 for grade in outcome.grades if grade.reasons)
+    print(f"The marks are in {out / 'gradebook.csv'}. Rows: {rows}. To review: {to_review}.")
     print(f"The feedback pages are in {out / 'feedback'}. The class is in {out / 'overview.html'}.")
-    if doubtful:
+    if to_review:
         print(f"Enter your own marks in {out / 'manual.csv'}, and run the same command again.")
     if outcome.uploads:
-        print(f"To upload: {', '.join(str(out / name) for name in outcome.uploads)}")
+        upload_paths = [str(out / name) for name in outcome.uploads]
+        print(f"To upload: {', '.join(upload_paths)}")
     for notice in outcome.notices:
         print(notice)
     for fault in outcome.faults:
-        print(f"epiteach: {fault}", file=sys.stderr)
-    return int(bool(outcome.faults))
+        _print_error(fault)
+
+
+def _masters_folder(arguments: Namespace) -> Path:
+    """The folder given as --source, or else the course's own masters."""
+    return arguments.source or notebooks.shipped("solutions")
+
+
+def _secret_file(arguments: Namespace) -> Path:
+    """The file given as --secret-file, or else the usual one in the current folder."""
+    return arguments.secret_file or Path(notebooks.SECRET_FILE)

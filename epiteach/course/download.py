@@ -1,8 +1,16 @@
 """One download for a whole class, from which each student takes their own folder.
 
-It holds the lessons once, and a parcel for each student: their stamp and their data. A parcel is
-found and unscrambled by a key made from the id, so the download lists no ids. That hides them
-from a reader, but not from a program that tries every likely id. No name or secret goes in.
+The download is a zip of two files: instructions for the student, and the *pack*. The pack is
+itself a zip, which holds:
+
+    about.json    the number of this format, and the class's salt
+    lessons/      the lessons, once for the whole class
+    support/      the data files and modules that the lessons use
+    parcels/      a `Parcel` for each student id, with that student's seals and data
+
+A parcel's file name and the key that scrambles it are both computed from the id and the salt, so
+the download lists no ids. That hides them from a reader, but not from a program that tries every
+likely id. The download holds neither the students' names nor the instructor's secret.
 """
 
 import hashlib
@@ -11,6 +19,7 @@ import json
 import zipfile
 import zlib
 from pathlib import Path
+from typing import NamedTuple, TypedDict
 
 import nbformat
 
@@ -19,9 +28,11 @@ from epiteach.course.notebooks import CourseError
 from epiteach.course.roster import id_key
 from epiteach.course.student_folder import Material, Parcel
 
-PACK = "lessons.epiteach"  # not a zip by name, so that nobody opens a lesson without their data
+# The pack's name does not end in .zip, so that nobody unpacks a lesson and opens it without data.
+PACK = "lessons.epiteach"
 _FORMAT = 1
-_NOTE = """These are your class's lessons. Enter your student id once, and you get your own data.
+_INSTRUCTIONS = """\
+These are your class's lessons. Enter your student id once, and you get your own data.
 
 ON YOUR OWN COMPUTER
 1. Install epiteach, as its README says.
@@ -53,103 +64,184 @@ Hand in your own copy of each notebook, after saving it.
 """
 
 
+class _About(TypedDict):
+    """The contents of about.json."""
+
+    format: int
+    salt: str
+
+
+class _Pack(NamedTuple):
+    """A pack that has been read."""
+
+    about: _About
+    files: dict[str, bytes]  # by their paths in the pack
+
+
+class _ParcelAddress(NamedTuple):
+    """What is needed to find one parcel in the pack, and to unscramble it."""
+
+    file_name: str
+    key: bytes
+
+
 def write(material: Material, parcels: dict[str, Parcel], path: Path, salt: str) -> None:
-    """Write the download, with the `parcels` by id. It holds no work, so it may replace another."""
-    if path.exists() and not (is_download(path) and _read(path)[0]["salt"] == salt):
+    """Write the download at `path`, with the `parcels` given by student id.
+
+    A download holds nobody's work, so it may replace an earlier download with the same salt.
+    """
+    if path.exists() and not _is_download_with_salt(path, salt):
         raise CourseError(
             f"{path} is already there, and is no download made with this secret. Give that secret "
             "with --secret-file, or choose a new name as --out."
         )
-    files = {f"lessons/{name}": nbformat.writes(n).encode() for name, n in material.lessons.items()}
-    files |= {f"support/{name}": content for name, content in material.support.items()}
-    keyed = {_keys(id, salt): parcel for id, parcel in parcels.items()}
-    for name, key in sorted(keyed):  # so their order is not the roster's
-        files[name] = _scrambled(zlib.compress(json.dumps(keyed[name, key]).encode()), key)
-    files["about.json"] = json.dumps({"format": _FORMAT, "salt": salt}).encode()
-    typed = student_folder.typed(path.name)
-    note = _NOTE.format(name=path.name, path=typed, folder=notebooks.CLASS_FOLDER, pack=PACK)
-    whole = {notebooks.HANDOUT_NOTE: note.encode(), PACK: notebooks.zipped(files)}
-    notebooks.write_bytes(notebooks.zipped(whole), path)
+    instructions = _INSTRUCTIONS.format(
+        name=path.name,
+        path=student_folder.quote_for_terminal(path.name),
+        folder=notebooks.CLASS_FOLDER,
+        pack=PACK,
+    )
+    contents = {
+        notebooks.HANDOUT_NOTE: instructions.encode(),
+        PACK: _make_pack(material, parcels, salt),
+    }
+    notebooks.write_bytes(notebooks.zipped(contents), path)
 
 
 def is_download(path: Path) -> bool:
-    """Whether this is a download, as a zip or unpacked."""
-    if path.is_dir() or path.suffix == Path(PACK).suffix:
-        return path.is_file() or (path / PACK).is_file()
+    """Whether this is a download: the zip, the folder that it was unpacked to, or its pack."""
+    if path.is_dir():
+        return (path / PACK).is_file()
+    if path.suffix == Path(PACK).suffix:
+        return path.is_file()
     if not zipfile.is_zipfile(path):
         return False
     with zipfile.ZipFile(path) as archive:
         return PACK in archive.namelist()
 
 
-def destination() -> Path:
-    """The folder for a student's lessons: this one if it is theirs already."""
-    return Path() if student_folder.owner(Path()) else Path(notebooks.CLASS_FOLDER)
+def default_destination() -> Path:
+    """The folder for a student's lessons. It is the current folder, if that is already theirs."""
+    here = Path()
+    if student_folder.owner_id(here):
+        return here
+    return Path(notebooks.CLASS_FOLDER)
 
 
-def join(path: Path, folder: Path, id: str | None = None) -> None:
-    """Add a download's lessons to a student's folder, overwriting nothing.
+def join(path: Path, folder: Path, student_id: str | None = None) -> None:
+    """Add the lessons of the download at `path` to a student's folder, overwriting nothing.
 
-    The id is asked for, unless it is given or the folder has it from an earlier download.
+    The student is asked for their id, unless it is given or an earlier download left it in the
+    folder.
     """
-    about, files = _read(path)
-    id = id or student_folder.owner(folder) or _ask()
-    name, key = _keys(id, about["salt"])
-    if name not in files:
-        raise CourseError(
-            f"Nobody on the class list has the id {id!r}. Check it, with any zeros at its start, "
-            "and try again with --id. Your instructor can tell you which id the list has."
-        )
-    parcel = json.loads(zlib.decompress(_scrambled(files[name], key)))
-    if student_folder.is_anothers(folder, parcel["seal"]):
+    pack = _read_pack(path)
+    if not student_id:
+        student_id = student_folder.owner_id(folder)
+    if not student_id:
+        student_id = _ask_for_id()
+
+    parcel = _open_parcel(pack, student_id)
+    if student_folder.has_other_seal(folder, parcel["seal"]):
         raise CourseError(
             f"The folder {folder} holds lessons for another id or class. Rename it, and try again."
         )
 
-    def under(top: str) -> dict[str, bytes]:
-        return {Path(name).name: files[name] for name in files if name.startswith(top)}
-
-    lessons = {name: nbformat.reads(text.decode(), 4) for name, text in under("lessons/").items()}
-    written = Material(lessons, under("support/")).fill(folder, parcel)
-    print(f"The lessons for {id.strip()} are in {folder.resolve()}. New files: {written}.")
+    new_files = _material_in(pack).write_missing_files(folder, parcel)
+    print(
+        f"The lessons for {student_id.strip()} are in {folder.resolve()}. New files: {new_files}."
+    )
 
 
-def _ask() -> str:
+def _is_download_with_salt(path: Path, salt: str) -> bool:
+    return is_download(path) and _read_pack(path).about["salt"] == salt
+
+
+def _make_pack(material: Material, parcels: dict[str, Parcel], salt: str) -> bytes:
+    files = {}
+    for name, lesson in material.lessons.items():
+        files[f"lessons/{name}"] = nbformat.writes(lesson).encode()
+    for name, content in material.support.items():
+        files[f"support/{name}"] = content
+
+    parcel_at = {
+        _parcel_address(student_id, salt): parcel for student_id, parcel in parcels.items()
+    }
+    # Sorting by address hides the roster's order, which could show whose parcel each one is.
+    for address in sorted(parcel_at):
+        compressed = zlib.compress(json.dumps(parcel_at[address]).encode())
+        files[address.file_name] = _scramble(compressed, address.key)
+
+    about = _About(format=_FORMAT, salt=salt)
+    files["about.json"] = json.dumps(about).encode()
+    return notebooks.zipped(files)
+
+
+def _read_pack(path: Path) -> _Pack:
+    """Read the pack of a download in any of the forms that `is_download` accepts."""
+    # Some browsers unpack week4.zip to a folder week4, and delete the zip.
+    if not path.exists() and is_download(path.with_suffix("")):
+        path = path.with_suffix("")
+    if not path.exists():
+        raise CourseError(f"There is no {path} in {Path.cwd()}. Move the download there.")
+
+    try:
+        archive = path / PACK if path.is_dir() else path
+        files = _unzip(archive.read_bytes())
+        if PACK in files:  # that was the outer zip
+            files = _unzip(files[PACK])
+        about = json.loads(files["about.json"])
+    except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise CourseError(f"{path} is damaged, or no class's download. Fetch it again.") from None
+
+    if about["format"] > _FORMAT:
+        raise CourseError(f"{path} was made by a newer epiteach. Install that, and try again.")
+    return _Pack(about, files)
+
+
+def _unzip(content: bytes) -> dict[str, bytes]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def _material_in(pack: _Pack) -> Material:
+    lessons = {}
+    support = {}
+    for path_in_pack, content in pack.files.items():
+        # Only the last part of the path is used, so no file can land outside the student's folder.
+        name = Path(path_in_pack).name
+        if path_in_pack.startswith("lessons/"):
+            lessons[name] = nbformat.reads(content.decode(), as_version=4)
+        elif path_in_pack.startswith("support/"):
+            support[name] = content
+    return Material(lessons, support)
+
+
+def _ask_for_id() -> str:
     try:
         return input("Your student id: ")
     except EOFError:
         raise CourseError("Give your student id, as in --id s001.") from None
 
 
-def _read(path: Path) -> tuple[dict, dict[str, bytes]]:
-    if not path.exists() and is_download(path.with_suffix("")):  # a browser has unpacked it
-        path = path.with_suffix("")
-    if not path.exists():
-        raise CourseError(f"There is no {path} in {Path.cwd()}. Move the download there.")
-    try:
-        content = (path / PACK if path.is_dir() else path).read_bytes()
-        files = _unzipped(content)
-        files = _unzipped(files[PACK]) if PACK in files else files
-        about = json.loads(files["about.json"])
-    except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile, zlib.error):
-        raise CourseError(f"{path} is damaged, or no class's download. Fetch it again.") from None
-    if about["format"] > _FORMAT:
-        raise CourseError(f"{path} was made by a newer epiteach. Install that, and try again.")
-    return about, files
+def _open_parcel(pack: _Pack, student_id: str) -> Parcel:
+    address = _parcel_address(student_id, pack.about["salt"])
+    if address.file_name not in pack.files:
+        raise CourseError(
+            f"Nobody on the class list has the id {student_id!r}. Check it, with any zeros at its "
+            "start, and try again with --id. Your instructor can tell you which id the list has."
+        )
+    compressed = _scramble(pack.files[address.file_name], address.key)
+    return json.loads(zlib.decompress(compressed))
 
 
-def _unzipped(content: bytes) -> dict[str, bytes]:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
+def _parcel_address(student_id: str, salt: str) -> _ParcelAddress:
+    """Hash an id. The hash's first 12 bytes name the parcel, and the other 20 are its key."""
+    password = id_key(student_id).encode(errors="replace")
+    hashed = hashlib.pbkdf2_hmac("sha256", password, salt.encode(), iterations=20_000)
+    return _ParcelAddress(file_name=f"parcels/{hashed[:12].hex()}", key=hashed[12:])
 
 
-def _keys(id: str, salt: str) -> tuple[str, bytes]:
-    """The name of an id's parcel, and its key."""
-    both = hashlib.pbkdf2_hmac("sha256", id_key(id).encode(errors="replace"), salt.encode(), 20_000)
-    return f"parcels/{both[:12].hex()}", both[12:]
-
-
-def _scrambled(content: bytes, key: bytes) -> bytes:
-    """Doing this twice gives the content back."""
-    mask = hashlib.shake_256(key).digest(len(content))
-    return bytes(a ^ b for a, b in zip(content, mask, strict=True))
+def _scramble(content: bytes, key: bytes) -> bytes:
+    """XOR `content` with a stream made from `key`. Doing this again gives the content back."""
+    key_stream = hashlib.shake_256(key).digest(len(content))
+    return bytes(byte ^ key_byte for byte, key_byte in zip(content, key_stream, strict=True))

@@ -1,8 +1,11 @@
-"""Which exercises a lesson had when it was handed out, and what each was worth.
+"""Which exercises a lesson had when it was handed out, and how many marks each was worth.
 
-A lesson lists them in its metadata, as ``03-accept=2:9f1c2e``: the id, the marks and a digest of
-the question. A student can edit that, so `build` keeps each list beside the masters as well, and
-`assign` seals it.
+That set of exercises and marks is an *edition* of the lesson. The lesson's metadata describe it in
+a *listing*, which has one entry for each exercise. The entry ``03-accept=2:9f1c2e`` gives the
+exercise's id, its marks and a digest of its question.
+
+A student can edit the metadata, so grading has two ways to confirm a listing. `epiteach build`
+records every edition in a file beside the masters, and `epiteach assign` seals the listing.
 """
 
 import hashlib
@@ -13,51 +16,75 @@ from nbformat import NotebookNode
 
 from epiteach.course import notebooks
 
+# A line of this file is like "03_metropolis: 03-accept=2 03-sampler=3". It has no digests.
 FILE = "editions.txt"
-_ENTRY = re.compile(r"(\S+)=(\d+(?:\.\d+)?)(?::(\w+))?")
 
-Edition = dict[str, float]  # the marks of each exercise
+_ENTRY = re.compile(
+    r"""
+    (?P<id>\S+)
+    =(?P<marks>\d+(?:\.\d+)?)
+    (?::(?P<digest>\w+))?
+    """,
+    re.VERBOSE,
+)
+
+Edition = dict[str, float]  # the marks of each exercise, by its id
 
 
 def listing(lesson: NotebookNode) -> str:
-    """The list that goes in a lesson's metadata."""
-    entries, prose, question = [], "", ""
+    """Return the listing of a lesson's exercises.
+
+    An exercise's question is its answer cells, each with the last Markdown cell before it.
+    """
+    entries = []
+    question = ""
+    last_markdown = ""
     for cell in lesson.cells:
         if notebooks.is_answer(cell):
-            question, prose = question + prose + cell.source, ""
+            question += last_markdown + cell.source
+            last_markdown = ""
         elif cell.cell_type == "markdown":
-            prose = cell.source.partition("<details")[0]  # a new hint changes no question
+            # Hints are left out, because a new hint does not make it a different question.
+            last_markdown = cell.source.partition("<details")[0]
+
         if notebooks.ends_exercise(cell):
+            marks = float(cell.metadata.nbgrader.points)
             digest = hashlib.sha256(question.encode()).hexdigest()[:6]
-            points = float(cell.metadata.nbgrader.points)
-            entries.append(f"{notebooks.grade_id(cell)}={points:g}:{digest}")
+            entries.append(f"{notebooks.grade_id(cell)}={marks:g}:{digest}")
             question = ""
     return " ".join(entries)
 
 
 def marks_in(listing: str) -> Edition:
-    """What each exercise of a list is worth."""
-    return {id: float(points) for id, points, _ in _ENTRY.findall(listing)}
+    """The marks of each exercise in a listing, by its id."""
+    return {entry["id"]: float(entry["marks"]) for entry in _ENTRY.finditer(listing)}
 
 
 def questions_in(listing: str) -> dict[str, str]:
-    """The digest of each question of a list."""
-    return {id: digest for id, _, digest in _ENTRY.findall(listing)}
+    """The digest of each question in a listing, by its id. It is empty if the entry has none."""
+    return {entry["id"]: entry["digest"] or "" for entry in _ENTRY.finditer(listing)}
 
 
 def of(master: Path) -> list[Edition]:
-    """Every edition of a lesson that has been built, the oldest first."""
-    rows = [line.partition(": ") for line in notebooks.read_lines(master.with_name(FILE))]
-    return [marks_in(listing) for name, _, listing in rows if name == master.stem]
+    """Every edition that has been built from this master, with the oldest first."""
+    recorded = []
+    for line in notebooks.read_lines(master.with_name(FILE)):
+        lesson_name, _, entries = line.partition(": ")
+        if lesson_name == master.stem:
+            recorded.append(marks_in(entries))
+    return recorded
 
 
-def remember(master: Path, lesson: NotebookNode) -> None:
-    """Add this lesson's edition, if it is a new one."""
+def record(master: Path, lesson: NotebookNode) -> None:
+    """Add a lesson's edition to the file beside its master, unless it is already there."""
     edition = marks_in(listing(lesson))
-    if edition and edition not in of(master):
-        line = f"{master.stem}: " + " ".join(f"{id}={points:g}" for id, points in edition.items())
-        lines = sorted(
-            [*notebooks.read_lines(master.with_name(FILE)), line],
-            key=lambda line: line.partition(": ")[0],
-        )
-        notebooks.write_text("\n".join(lines) + "\n", master.with_name(FILE))
+    if not edition or edition in of(master):
+        return
+
+    path = master.with_name(FILE)
+    entries = [f"{exercise_id}={marks:g}" for exercise_id, marks in edition.items()]
+    lines = notebooks.read_lines(path)
+    lines.append(f"{master.stem}: {' '.join(entries)}")
+    # Sort by the lesson's name alone, so that each lesson's editions stay in order of age.
+    lines.sort(key=lambda line: line.partition(": ")[0])
+    notebooks.write_lines(lines, path)

@@ -1,6 +1,7 @@
-"""The cells that earlier editions of a lesson held, so that grading knows them for the lesson's.
+"""The code cells that a lesson once had, and has no longer.
 
-`build` keeps the list beside the masters. A line gives a lesson, a kind of cell and its digest.
+A student may hand in a lesson that was built before its master changed. Grading must not take the
+old cells for the student's own code, so `epiteach build` lists them in a file beside the masters.
 """
 
 import hashlib
@@ -10,32 +11,50 @@ from nbformat import NotebookNode
 
 from epiteach.course import notebooks
 
+# A line of this file has the lesson's name, the cell's kind ("setup" or "other") and its digest.
 FILE = "former_cells.txt"
 
 
 def digest(source: str, answer_id: str = "") -> str:
-    """What a cell is known by. The same code typed into an answer cell is another cell."""
-    return hashlib.sha256(repr((answer_id, source.strip())).encode()).hexdigest()[:20]
+    """The hash by which a cell is recognised.
+
+    An answer cell's id is part of its hash. So if a student copies one of the lesson's cells into
+    an answer cell, the copy counts as their own code.
+    """
+    identity = (answer_id, source.strip())
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:20]
 
 
 def of(master: Path) -> dict[str, str]:
-    """The kind, "setup" or "other", of each former cell of a lesson, by its digest."""
-    rows = [line.rsplit(" ", 2) for line in notebooks.read_lines(master.with_name(FILE))]
-    return {row[2]: row[1] for row in rows if len(row) == 3 and row[0] == master.stem}
+    """The kind, "setup" or "other", of each former cell of this master's lesson, by its digest."""
+    kinds = {}
+    for line in notebooks.read_lines(master.with_name(FILE)):
+        fields = line.rsplit(" ", maxsplit=2)  # from the right, as a lesson's name may have spaces
+        if len(fields) != 3:
+            continue
+        lesson_name, kind, cell_digest = fields
+        if lesson_name == master.stem:
+            kinds[cell_digest] = kind
+    return kinds
 
 
-def remember(master: Path, old: NotebookNode, new: NotebookNode) -> None:
-    """List the code cells that the `old` lesson has, and the `new` one has not."""
-    if gone := {f"{master.stem} {cell}" for cell in _cells(old) - _cells(new)}:
-        lines = sorted(gone.union(notebooks.read_lines(master.with_name(FILE))))
-        notebooks.write_text("\n".join(lines) + "\n", master.with_name(FILE))
+def record(master: Path, old_lesson: NotebookNode, new_lesson: NotebookNode) -> None:
+    """Add to the file each code cell that the old lesson has and the new lesson lacks."""
+    removed = _lines_for(old_lesson, master.stem) - _lines_for(new_lesson, master.stem)
+    if not removed:
+        return
+    path = master.with_name(FILE)
+    lines = removed.union(notebooks.read_lines(path))
+    notebooks.write_lines(sorted(lines), path)
 
 
-def _cells(lesson: NotebookNode) -> set[str]:
-    found = set()
-    for cell in lesson.cells:
-        if cell.cell_type == "code":
-            answer_id = notebooks.grade_id(cell) if notebooks.is_answer(cell) else None
-            kind = "setup" if notebooks.is_setup(cell) else "other"
-            found.add(f"{kind} {digest(cell.source, answer_id or '')}")
-    return found
+def _lines_for(lesson: NotebookNode, lesson_name: str) -> set[str]:
+    """The line that would describe each of a lesson's code cells in the file."""
+    lines = set()
+    for cell in notebooks.code_cells(lesson):
+        answer_id = ""
+        if notebooks.is_answer(cell):
+            answer_id = notebooks.grade_id(cell) or ""
+        kind = "setup" if notebooks.is_setup(cell) else "other"
+        lines.add(f"{lesson_name} {kind} {digest(cell.source, answer_id)}")
+    return lines

@@ -16,73 +16,114 @@ from epiteach.course import notebooks
 from epiteach.course.notebooks import CHECK_CALL, CourseError, is_answer, is_check, tagged
 from epiteach.lessons import exercises
 
+# Every master has these metadata and no others, whichever computer it was run on.
 _METADATA = {
     "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
     "language_info": {"name": "python"},
 }
-_HIDDEN = '\n### BEGIN HIDDEN TESTS\ncheck("{}", hidden=True)\n### END HIDDEN TESTS'
+_HIDDEN_TEST = '\n### BEGIN HIDDEN TESTS\ncheck("{id}", hidden=True)\n### END HIDDEN TESTS'
+
+
+def make_master(draft: Path, path: Path) -> None:
+    """Turn a draft into a master, run it in its folder, and save it at `path`.
+
+    Raises
+    ------
+    CourseError
+        If the master has faults. It is saved first, so that the author can see its outputs.
+    """
+    master = from_draft(draft)
+    run(master, path.parent)
+    notebooks.write(master, path)
+
+    bullet_points = [f"\n- {fault}" for fault in faults(master)]
+    if bullet_points:
+        raise CourseError(f"{path} was saved, but has faults:" + "".join(bullet_points))
 
 
 def from_draft(draft: Path) -> NotebookNode:
     """Read a jupytext draft or a notebook, format its code, and give it nbgrader's metadata."""
     import jupytext
 
-    master = _formatted(jupytext.read(draft))
+    master = _format_code(jupytext.read(draft))
     master.metadata = nbformat.from_dict(_METADATA)
-    master.nbformat_minor = 5
-    seen: Counter[str] = Counter()
-    answers: list[NotebookNode] = []
+    master.nbformat_minor = 5  # the first version of the format in which cells have ids
     for cell in master.cells:
-        cell.metadata.pop("lines_to_next_cell", None)
-        # An id made from the text leaves the cells that did not change out of the diff.
-        seen[cell.source] += 1
-        cell.id = hashlib.sha256(f"{seen[cell.source]}{cell.source}".encode()).hexdigest()[:8]
-        if cell.cell_type != "code":
-            continue
+        cell.metadata.pop("lines_to_next_cell", None)  # jupytext's record of blank lines
+    _set_ids_from_text(master)
+
+    answer_cells = []  # those since the last check
+    for cell in notebooks.code_cells(master):
         if tagged(cell, "random"):
-            cell.metadata.tags[cell.metadata.tags.index("random")] = "nbval-ignore-output"
+            tags = cell.metadata.tags
+            tags[tags.index("random")] = "nbval-ignore-output"
+
+        check_call = CHECK_CALL.search(cell.source)
         if "BEGIN SOLUTION" in cell.source:
-            answers.append(cell)
-        elif call := CHECK_CALL.search(cell.source):
-            _label_exercise(call[1], answers, cell)
-            answers = []
+            answer_cells.append(cell)
+        elif check_call:
+            exercise_id = check_call[1]
+            _label_answers(answer_cells, exercise_id)
+            _label_check(cell, exercise_id)
+            answer_cells = []
     return master
 
 
-def _formatted(notebook: NotebookNode) -> NotebookNode:
+def _format_code(notebook: NotebookNode) -> NotebookNode:
     command = [sys.executable, "-m", "ruff", "format", "--stdin-filename", "master.ipynb"]
-    done = subprocess.run(command, input=nbformat.writes(notebook).encode(), capture_output=True)
-    if done.returncode:
-        raise CourseError(f"ruff could not format the draft: {done.stderr.decode()}")
-    return nbformat.reads(done.stdout.decode(), as_version=4)
+    ruff = subprocess.run(command, input=nbformat.writes(notebook).encode(), capture_output=True)
+    if ruff.returncode != 0:
+        raise CourseError(f"ruff could not format the draft: {ruff.stderr.decode()}")
+    return nbformat.reads(ruff.stdout.decode(), as_version=4)
 
 
-def _label_exercise(id: str, answers: list[NotebookNode], check: NotebookNode) -> None:
-    for index, cell in enumerate(answers):
-        _label(cell, f"{id}-answer{index + 1 if index else ''}", solution=True)
+def _set_ids_from_text(notebook: NotebookNode) -> None:
+    """Make each cell's id from its text, so that an unchanged cell stays out of Git's diff."""
+    occurrences: Counter[str] = Counter()  # cells with the same text still need different ids
+    for cell in notebook.cells:
+        occurrences[cell.source] += 1
+        numbered_text = f"{occurrences[cell.source]}{cell.source}"
+        cell.id = hashlib.sha256(numbered_text.encode()).hexdigest()[:8]
+
+
+def _label_answers(cells: list[NotebookNode], exercise_id: str) -> None:
+    """Label an exercise's answer cells, with ids that end -answer, -answer2, -answer3 and so on."""
+    for number, cell in enumerate(cells, start=1):
+        suffix = "answer" if number == 1 else f"answer{number}"
+        _label(cell, f"{exercise_id}-{suffix}", solution=True)
+
+
+def _label_check(cell: NotebookNode, exercise_id: str) -> None:
+    """Label a check cell with its marks, and give it a hidden test if it has none."""
     try:
-        points = exercises.find(id).points
+        points = exercises.find(exercise_id).points
     except LookupError as error:
         raise CourseError(str(error)) from None
-    _label(check, id, grade=True, locked=True, points=points)
-    if "BEGIN HIDDEN TESTS" not in check.source:
-        check.source += _HIDDEN.format(id)
+    _label(cell, exercise_id, grade=True, locked=True, points=points)
+    if "BEGIN HIDDEN TESTS" not in cell.source:
+        cell.source += _HIDDEN_TEST.format(id=exercise_id)
 
 
-def _label(cell: NotebookNode, id: str, **role: float) -> None:
-    cell.id = id
-    plain = {"grade": False, "locked": False, "solution": False, "task": False}
-    cell.metadata.nbgrader = nbformat.from_dict(
-        {**plain, "grade_id": id, "schema_version": 3, **role}
-    )
+def _label(cell: NotebookNode, grade_id: str, **fields: bool | float) -> None:
+    """Give a cell nbgrader's metadata, with these `fields` in place of the defaults."""
+    defaults = {
+        "grade": False,
+        "locked": False,
+        "solution": False,
+        "task": False,
+        "grade_id": grade_id,
+        "schema_version": 3,
+    }
+    cell.id = grade_id
+    cell.metadata.nbgrader = nbformat.from_dict(defaults | fields)
 
 
 def run(master: NotebookNode, folder: Path) -> None:
-    """Execute a master in `folder`, and keep of the run only what a reader sees."""
-    metadata = master.metadata.copy()
+    """Execute a master in `folder`. It keeps its outputs, and no other record of the run."""
+    metadata_before = master.metadata.copy()
     client = NotebookClient(
         master,
-        allow_errors=True,
+        allow_errors=True,  # `faults` reports them all afterwards
         record_timing=False,
         store_widget_state=False,
         coalesce_streams=True,
@@ -90,47 +131,76 @@ def run(master: NotebookNode, folder: Path) -> None:
         resources={"metadata": {"path": str(folder)}},
     )
     client.execute(env={**os.environ, "EPITEACH_PROGRESS": "0"})
-    master.metadata = metadata
+    master.metadata = metadata_before
+
     notebooks.drop_widget_views(master)
     for cell in master.cells:
-        for output in _pictures(cell):
-            if alt := output.metadata.get("image/png", {}).get("alt") or cell.metadata.get("alt"):
-                output.metadata["image/png"] = {**output.metadata.get("image/png", {}), "alt": alt}
+        _copy_alt_text_to_pictures(cell)
+
+
+def _copy_alt_text_to_pictures(cell: NotebookNode) -> None:
+    """Give the cell's alt text, if it has any, to each of its pictures that has none."""
+    alt_text = cell.metadata.get("alt")
+    if not alt_text:
+        return
+    for picture in _pictures(cell):
+        if not notebooks.alt_text(picture):
+            png_metadata = picture.metadata.get("image/png", {})
+            picture.metadata["image/png"] = {**png_metadata, "alt": alt_text}
 
 
 def faults(master: NotebookNode) -> Iterator[str]:
-    """Whatever would spoil the lesson built from an executed master."""
-    prose, answered = "", False
+    """Describe each fault of an executed master that would spoil the lesson built from it."""
+    # These two describe the cells since the last check.
+    prose = ""
+    has_answer = False
+
     for cell in master.cells:
         if cell.cell_type != "code":
             prose += cell.source
             continue
-        where = f"in the cell that begins {cell.source[:60]!r}"
-        if cell.execution_count is None:
-            yield f"Nothing has been run {where}"
-        if cell.source.endswith(";"):
-            yield f"A closing semicolon, which hides no output from nbval, {where}"
-        for output in cell.outputs:
-            if output.output_type == "error":
-                yield f"{output.ename}: {output.evalue} {where}"
-            elif output.get("name") == "stderr":
-                yield f"A warning, {output.text[:300]!r}, {where}"
-            elif notebooks.WIDGET_VIEW in output.get("data", {}):
-                yield f"A stored widget view {where}"
-        if not all(output.metadata.get("image/png", {}).get("alt") for output in _pictures(cell)):
-            yield f"A picture without alt text {where}"
-        answered = answered or is_answer(cell)
+
+        found = list(_code_cell_faults(cell))
+        if is_answer(cell):
+            has_answer = True
         if is_check(cell):
-            if not answered:
-                yield f"A check with no answer cell before it {where}"
-            if "<summary>Hint" not in prose:
-                yield f"An exercise without a hint {where}"
-            for output in cell.outputs:
-                feedback = output.get("data", {}).get("text/markdown", "**Correct**")
-                if output.output_type == "execute_result" and "**Correct**" not in feedback:
-                    yield f"The model answer fails, with {feedback!r}, {where}"
-            prose, answered = "", False
+            found += _exercise_faults(cell, prose, has_answer)
+            prose = ""
+            has_answer = False
+
+        for fault in found:
+            yield f"{fault} in the cell that begins {cell.source[:60]!r}"
+
+
+def _code_cell_faults(cell: NotebookNode) -> Iterator[str]:
+    if cell.execution_count is None:
+        yield "Nothing has been run"
+    if cell.source.endswith(";"):
+        yield "A closing semicolon, which hides no output from nbval,"
+    for output in cell.outputs:
+        if output.output_type == "error":
+            yield f"{output.ename}: {output.evalue}"
+        elif output.get("name") == "stderr":
+            yield f"A warning, {output.text[:300]!r},"
+        elif notebooks.WIDGET_VIEW in output.get("data", {}):
+            yield "A stored widget view"
+    if not all(notebooks.alt_text(picture) for picture in _pictures(cell)):
+        yield "A picture without alt text"
+
+
+def _exercise_faults(check_cell: NotebookNode, prose: str, has_answer: bool) -> Iterator[str]:
+    if not has_answer:
+        yield "A check with no answer cell before it"
+    if "<summary>Hint" not in prose:
+        yield "An exercise without a hint"
+    for output in check_cell.outputs:
+        if output.output_type != "execute_result":
+            continue
+        feedback = output.get("data", {}).get("text/markdown")
+        if feedback is not None and "**Correct**" not in feedback:
+            yield f"The model answer fails, with {feedback!r},"
 
 
 def _pictures(cell: NotebookNode) -> list[NotebookNode]:
-    return [output for output in cell.get("outputs", []) if "image/png" in output.get("data", {})]
+    outputs = cell.get("outputs", [])
+    return [output for output in outputs if "image/png" in output.get("data", {})]

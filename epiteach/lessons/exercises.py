@@ -1,4 +1,11 @@
-"""Exercises: how a check is declared, run and turned into marks and feedback."""
+"""Exercises: how a check is declared, run, and turned into marks and feedback.
+
+An exercise's check is a function, which is called its `judge` here. Its parameters are the names
+that the learner defines. `check` finds those names in the notebook, and calls it with their values.
+A name that is undefined, or is still `...`, is *blank*.
+
+The tools for writing a check are in `check_tools.py`, and checks import them from this module.
+"""
 
 import contextlib
 import difflib
@@ -13,28 +20,56 @@ import sys
 import traceback
 import warnings
 import zlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
+from epiteach.lessons.check_tools import (
+    Deferred,
+    Mistake,
+    mismatch,
+    number,
+    numbers,
+    option,
+    pick,
+    withhold,
+)
 from epiteach.lessons.own_data import OwnData
 
+__all__ = [
+    "Deferred",
+    "Exercise",
+    "Mistake",
+    "Result",
+    "check",
+    "declare",
+    "declared",
+    "error_line",
+    "exercise",
+    "find",
+    "load",
+    "look_up",
+    "mismatch",
+    "number",
+    "numbers",
+    "option",
+    "pick",
+    "withhold",
+]
+
 Judge = TypeVar("Judge", bound=Callable[..., str | None])
-_DEFERRED, _WITHHELD = "Ready to hand in", "Not checked"
+Namespace = Mapping[str, object]  # a notebook's variables, by name
 
+# The verdicts that other code looks for.
+_NOT_ATTEMPTED = "Not attempted"
+_DEFERRED = "Ready to hand in"
+_WITHHELD = "Not checked"
 
-class Mistake(Exception):
-    """Raised by a check to name what is wrong. `credit` is the share of the marks still earned."""
-
-    def __init__(self, message: str, credit: float = 0.0) -> None:
-        super().__init__(message)
-        self.credit = credit
-
-
-class Deferred(Exception):
-    """Raised by a check that keeps its verdict for the hidden test."""
+_NOTEBOOK_FOLDER = re.compile(r"epiteach\.lessons\.\w+")
+_FILES_WITH_CHECKS = ("checks", "capstone_check")
+_MAX_ERROR_LENGTH = 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,8 +77,8 @@ class Result:
     """What a check found. Jupyter shows it as feedback, and nbgrader reads its repr as marks."""
 
     verdict: str
-    score: float
-    points: float
+    score: float  # the marks earned
+    points: float  # the marks available
     message: str
 
     @property
@@ -61,7 +96,7 @@ class Result:
 
 @dataclass(frozen=True)
 class Exercise:
-    """A check with its marks."""
+    """A check with its marks. The function `exercise` describes the fields."""
 
     id: str
     points: float
@@ -71,7 +106,7 @@ class Exercise:
 
     @property
     def needs(self) -> list[str]:
-        """The names that the check reads from the answers to earlier exercises."""
+        """The names that the check reads from earlier answers. Only a `Stage` has any."""
         return []
 
     @property
@@ -80,74 +115,93 @@ class Exercise:
         parameters = inspect.signature(self.judge).parameters
         return [name for name in parameters if name not in ("rng", "hidden")]
 
-    def mark(self, namespace: Mapping[str, Any], hidden: bool = False) -> Result:
-        """Judge the answers found in `namespace`. No answer, however broken, makes this raise."""
+    def mark(self, namespace: Namespace, hidden: bool = False) -> Result:
+        """Mark the answers in `namespace`. No answer, however broken, makes this raise an error."""
         result = self.assess(namespace, hidden)
-        note = self.data.note(hidden) if self.data else ""
-        return replace(result, message=f"{result.message} {note}".strip())
+        data_note = self.data.note(hidden) if self.data else ""
+        return replace(result, message=f"{result.message} {data_note}".strip())
 
-    def assess(self, namespace: Mapping[str, Any], hidden: bool) -> Result:
-        """The result, before it says which data were used."""
-        missing = [name for name in self.names if namespace.get(name, ...) is ...]
-        wanted = " and ".join(f"`{name}`" for name in missing)
-        advice = f"Fill in {wanted} above, run that cell, then this one."
-        if missing == self.names:
-            return self._result("Not attempted", 0, advice)
-        # The parts that have been answered are judged, and may earn their share.
-        result = self._judge({**namespace, **dict.fromkeys(missing, ...)}, hidden)
-        if not missing or result.verdict == "Not attempted":
+    def assess(self, namespace: Namespace, hidden: bool) -> Result:
+        """Return the result of `mark`, but without its note on which data were used."""
+        blank = blank_names(self.names, namespace)
+        advice = f"Fill in {format_names(blank)} above, run that cell, then this one."
+        if blank == self.names:
+            return self._result(_NOT_ATTEMPTED, advice)
+
+        # The check runs even if some parts are blank, so that the others can earn their share.
+        placeholders = {name: ... for name in blank}
+        result = self._run_judge({**namespace, **placeholders}, hidden)
+        if not blank or result.verdict == _NOT_ATTEMPTED:
             return result
-        answered = [namespace[name] for name in self.names if name not in missing]
-        if not result.score and all(map(_is_stub, answered)):
-            return self._result("Not attempted", 0, advice)
-        message = "" if "ellipsis" in result.message.lower() else result.message
-        return replace(result, verdict="Not finished", message=f"{message} {advice}".strip())
 
-    def given(self, namespace: Mapping[str, Any], hidden: bool) -> dict[str, Any]:
-        """All that the check may ask for by name."""
-        rng = np.random.default_rng([zlib.crc32(self.id.encode()), hidden])
-        return {**namespace, "rng": rng, "hidden": hidden}
+        answers = [namespace[name] for name in self.names if name not in blank]
+        if result.score == 0 and all(_is_unwritten_function(answer) for answer in answers):
+            return self._result(_NOT_ATTEMPTED, advice)
 
-    def _judge(self, namespace: Mapping[str, Any], hidden: bool) -> Result:
+        # Python's name for `...` is "ellipsis". A complaint about one only means "this is blank".
+        if "ellipsis" in result.message.lower():
+            message = advice
+        else:
+            message = f"{result.message} {advice}".strip()
+        return replace(result, verdict="Not finished", message=message)
+
+    def available_arguments(self, namespace: Namespace, hidden: bool) -> dict[str, object]:
+        """Everything that the check may ask for by naming it as a parameter."""
+        # A check gets the same random inputs every time, and the hidden test gets different ones.
+        seed = [zlib.crc32(self.id.encode()), hidden]
+        return {**namespace, "rng": np.random.default_rng(seed), "hidden": hidden}
+
+    def _run_judge(self, namespace: Namespace, hidden: bool) -> Result:
+        """Call the check, and turn what it returns or raises into a result."""
         try:
-            given = self.given(namespace, hidden)
-            arguments = {name: given[name] for name in inspect.signature(self.judge).parameters}
+            available = self.available_arguments(namespace, hidden)
             # nbgrader gives no marks to a cell that warns, and a print in a loop floods the page.
             with (
                 warnings.catch_warnings(action="ignore"),
                 contextlib.redirect_stdout(io.StringIO()),
                 contextlib.redirect_stderr(io.StringIO()),
             ):
-                praise = self.judge(**arguments)
+                remark = self.judge(**arguments_for(self.judge, available))
         except NotImplementedError:
             advice = "Replace `raise NotImplementedError()` with your code, and run both cells."
-            return self._result("Not attempted", 0, advice)
-        except Deferred as note:
-            return self._result(_DEFERRED, 0, str(note))
+            return self._result(_NOT_ATTEMPTED, advice)
+        except Deferred as deferred:
+            return self._result(_DEFERRED, str(deferred))
         except Mistake as mistake:
             verdict = "Partly right" if mistake.credit else "Not yet"
-            return self._result(verdict, mistake.credit, str(mistake))
+            return self._result(verdict, str(mistake), credit=mistake.credit)
         except (Exception, SystemExit) as error:
-            return self._result("Not yet", 0, _describe(error))
-        return self._result("Correct", 1, praise or "")
+            return self._result("Not yet", _describe_error(error))
+        return self._result("Correct", remark or "", credit=1)
 
-    def _result(self, verdict: str, credit: float, message: str) -> Result:
-        return Result(verdict, round(float(credit) * self.points, 2), self.points, message)
+    def _result(self, verdict: str, message: str, *, credit: float = 0) -> Result:
+        score = round(float(credit) * self.points, ndigits=2)
+        return Result(verdict, score, self.points, message)
 
 
-_EXERCISES: dict[str, Exercise] = {}
-LATEST: dict[str, Result] = {}  # what each check last told the learner
+_EXERCISES: dict[str, Exercise] = {}  # by id; `course/grading/guard.py` looks for this name
+LATEST_RESULTS: dict[str, Result] = {}  # what each check last told the learner, by id
 
 
 def exercise(
     id: str, points: float = 1, *, data: OwnData | None = None, replaced_by: str | None = None
 ) -> Callable[[Judge], Judge]:
-    """Declare the check of an exercise.
+    """Declare the function below this decorator as the check of an exercise.
 
-    The function's parameters are the names that the learner defines, plus `rng` for varied
-    inputs and `hidden` to know whether it is grading. It raises `Mistake`, or returns (with a
-    closing remark, if it likes) for full marks. `data` are handed out with the exercise.
-    `replaced_by` is the id that has taken its place in the lesson.
+    The function's parameters are the names that the learner defines. It may also have `rng`, a
+    random generator for its inputs, and `hidden`, which is true in grading. It raises `Mistake`
+    for a wrong answer. For a right one it returns, either with a remark or with None.
+
+    Parameters
+    ----------
+    id
+        The exercise's id, such as "03-accept".
+    points
+        The marks for a right answer.
+    data
+        Data that differ for each student, and are handed out with the exercise.
+    replaced_by
+        The id of the exercise that has taken this one's place in the lesson.
     """
 
     def register(judge: Judge) -> Judge:
@@ -163,39 +217,59 @@ def declare(task: Exercise) -> None:
 
 
 def declared() -> list[Exercise]:
-    """The exercises that have been declared so far, in that order."""
+    """The exercises that have been declared so far, in the order of their declaration."""
     return list(_EXERCISES.values())
 
 
 def load(folder: str) -> None:
-    """Declare the exercises of a notebook's folder, if that is what this module's name is."""
-    if re.fullmatch(r"epiteach\.lessons\.\w+", folder) and (
-        spec := importlib.util.find_spec(folder)
-    ):
-        files = {
-            entry.name for entry in pkgutil.iter_modules(spec.submodule_search_locations or [])
-        }
-        for file in ("checks", "capstone_check"):
-            if file in files:
-                importlib.import_module(f"{folder}.{file}")
+    """Declare the exercises of a notebook's folder, such as "epiteach.lessons.lesson03".
+
+    Given the name of any other module, this does nothing.
+    """
+    if not _NOTEBOOK_FOLDER.fullmatch(folder):
+        return
+    spec = importlib.util.find_spec(folder)
+    if spec is None or not spec.submodule_search_locations:
+        return
+
+    files = {module.name for module in pkgutil.iter_modules(spec.submodule_search_locations)}
+    for file in _FILES_WITH_CHECKS:
+        if file in files:
+            importlib.import_module(f"{folder}.{file}")  # its decorators declare the exercises
 
 
 def look_up(id: str) -> Exercise | None:
-    """The exercise with this id, if any. Imports the folder that the id's first part points to."""
+    """Return the exercise with this id, or None. If necessary, its folder's checks are imported."""
     if id not in _EXERCISES:
-        prefix = id.partition("-")[0].replace("capstone", "13")
-        folder = f"lesson{prefix}" if prefix.isdigit() else re.sub(r"^p(?=\d)", "practical", prefix)
-        load(f"epiteach.lessons.{folder}")
+        load(f"epiteach.lessons.{_folder_name(id)}")
     return _EXERCISES.get(id)
 
 
+def _folder_name(id: str) -> str:
+    """The folder that holds an exercise's check, from the first part of its id.
+
+    "03-accept" is in lesson03, "p04-fit" is in practical04, and "capstone-outbreak" is in lesson13.
+    Any other first part, such as "toolbox", is itself the folder's name.
+    """
+    prefix = id.partition("-")[0].replace("capstone", "13")
+    if prefix.isdigit():
+        return f"lesson{prefix}"
+    if re.match(r"p\d", prefix):
+        return f"practical{prefix.removeprefix('p')}"
+    return prefix
+
+
 def find(id: str) -> Exercise:
-    """The exercise with this id, or an error that suggests another."""
-    if not look_up(id):
-        near = difflib.get_close_matches(id, _EXERCISES, n=1)
-        advice = f" Did you mean {near[0]!r}?" if near else ""
-        raise LookupError(f"There is no exercise called {id!r}.{advice}")
-    return _EXERCISES[id]
+    """Return the exercise with this id, or raise a LookupError that suggests a similar id."""
+    task = look_up(id)
+    if task is not None:
+        return task
+
+    message = f"There is no exercise called {id!r}."
+    similar = difflib.get_close_matches(id, _EXERCISES, n=1)
+    if similar:
+        message += f" Did you mean {similar[0]!r}?"
+    raise LookupError(message)
 
 
 def check(id: str, hidden: bool = False) -> Result:
@@ -206,111 +280,68 @@ def check(id: str, hidden: bool = False) -> Result:
     id
         The exercise. Its answer is read from the names defined in the notebook.
     hidden
-        Try the inputs that grading uses in place of the usual ones. On data that were handed
-        out to you, only grading can do so.
+        Try the inputs that grading uses, in place of the usual ones. If your instructor handed
+        out data to you, only grading can do this.
     """
     task = find(id)
-    # nbgrader sets this while it grades, and so does `epiteach grade`.
-    grading = os.environ.get("NBGRADER_EXECUTION") == "autograde"
-    if hidden and task.data and task.data.is_handed_out and not grading:
+    # nbgrader sets this variable while it grades, and so does `epiteach grade`.
+    is_grading = os.environ.get("NBGRADER_EXECUTION") == "autograde"
+    if hidden and not is_grading and task.data and task.data.is_handed_out:
         advice = "On your own data, only grading runs the hidden test. Leave out `hidden=True`."
-        return Result(_WITHHELD, 0, task.points, advice)
-    result = task.mark(sys._getframe(1).f_globals, hidden)
+        return Result(_WITHHELD, score=0, points=task.points, message=advice)
+
+    notebook_namespace = sys._getframe(1).f_globals  # the caller's variables
+    result = task.mark(notebook_namespace, hidden)
     if not hidden:
-        LATEST[id] = result
+        LATEST_RESULTS[id] = result
     return result
 
 
-def withhold(data: OwnData, hidden: bool) -> None:
-    """On handed-out data, keep the verdict for grading. Call it once the answer's form is right."""
-    if data.withholds(hidden):
-        raise Deferred("The form is right. This is marked after you hand it in.")
+def blank_names(names: Iterable[str], namespace: Namespace) -> list[str]:
+    """Those of `names` that the learner has not defined, or has left as `...`."""
+    return [name for name in names if namespace.get(name, ...) is ...]
 
 
-def mismatch(call: str, expected: Any, got: Any) -> str:
-    """Feedback for when the mistake is not known: the input, what was expected and what came."""
-    for figures in (4, 8, 17):
-        wanted, found = _written(expected, figures), _written(got, figures)
-        if wanted != found:
-            break
-    else:  # they differ among the entries that a long array leaves out, if at all
-        wanted, found = _written(expected, 4), _written(got, 4)
-        with contextlib.suppress(TypeError, ValueError):
-            gaps = np.abs(np.asarray(expected, dtype=float) - np.asarray(got, dtype=float))
-            if gaps.ndim and (place := np.unravel_index(gaps.argmax(), gaps.shape)):
-                pair = (np.asarray(array, dtype=float)[place] for array in (expected, got))
-                return mismatch(f"{call}[{', '.join(map(str, place))}]", *pair)
-    return f"For `{call}` the check expected {wanted}, and got {found}."
+def format_names(names: Iterable[str]) -> str:
+    """Write names for feedback, as in "`low` and `high`"."""
+    return " and ".join(f"`{name}`" for name in names)
 
 
-def _written(value: Any, figures: int) -> str:
-    try:
-        array = np.asarray(value)
-    except ValueError:  # parts of different lengths
-        return f"({', '.join(_written(part, figures) for part in value)})"
-    if array.dtype.kind not in "fiub":
-        return f"`{value!r:.200}`"
-    style: Any = {"float_kind": lambda x: f"{x:.{figures}g}", "int_kind": str}
-    return " ".join(np.array2string(array, separator=", ", threshold=12, formatter=style).split())
+def arguments_for(function: Callable[..., object], available: Namespace) -> dict[str, object]:
+    """The value in `available` of each parameter of a function, by name."""
+    return {name: available[name] for name in inspect.signature(function).parameters}
 
 
-def numbers(value: Any, what: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """Turn a learner's value into an array of floats, or raise a Mistake that says why not."""
-    if value is None:
-        raise Mistake(f"{what} is `None`. Is a `return` missing?")
-    try:
-        array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise Mistake(f"{what} should be numeric, but is a `{type(value).__name__}`.") from None
-    if shape is not None and array.shape != shape:
-        wanted = f"have shape {shape}" if shape else "be a single number"
-        raise Mistake(f"{what} should {wanted}, but has shape {array.shape}.")
-    if np.isnan(array).any():
-        raise Mistake(f"{what} holds NaN. Look for 0/0, or the logarithm of a negative number.")
-    return array
-
-
-def number(value: Any, what: str) -> float:
-    """Turn a learner's value into one float, or raise a Mistake that says why not."""
-    array = numbers(value, what)
-    return float(numbers(array.squeeze(), what, shape=()))
-
-
-def option(answer: Any, options: Collection[str], credit: float = 0.0) -> str:
-    """The option that the learner chose, in lower case, or a Mistake if it is none of these."""
-    chosen = str(answer).strip(" ().").lower()
-    if chosen not in map(str.lower, options):
-        listed = ", ".join(f'`"{each}"`' for each in sorted(options))
-        raise Mistake(f"Answer with one of {listed}, in quotes.", credit)
-    return chosen
-
-
-def pick(answer: Any, right: str, feedback: Mapping[str, str], credit: float = 0.0) -> str:
-    """Judge a multiple-choice answer: return the right option's feedback, or raise another's."""
-    if answer is ...:
-        raise Mistake("", credit)
-    options = {each.lower(): text for each, text in feedback.items()}
-    chosen = option(answer, feedback, credit)
-    if chosen != right.lower():
-        raise Mistake(options[chosen], credit)
-    return options[chosen]
-
-
-def _is_stub(answer: Any) -> bool:
+def _is_unwritten_function(answer: object) -> bool:
+    """Whether this is a function that still has the lesson's `raise NotImplementedError()`."""
     return inspect.isfunction(answer) and "NotImplementedError" in answer.__code__.co_names
 
 
 def error_line(name: str, message: str) -> str:
-    """An error on one line. Grading words Jupyter's errors so too, to compare them."""
-    return f"{name}: {' '.join(message.split())[:200].replace('`', '')}"
+    """Write an error's type and message on one short line.
+
+    Grading writes Jupyter's errors with this function too, so that it can compare the two.
+    """
+    one_line = " ".join(message.split())
+    # Feedback shows the line between backticks, so it may have none of its own.
+    shortened = one_line[:_MAX_ERROR_LENGTH].replace("`", "")
+    return f"{name}: {shortened}"
 
 
-def _describe(error: BaseException) -> str:
-    """Say what went wrong, and on which of the learner's lines if it was on one."""
-    what = f"`{error_line(type(error).__name__, str(error))}`"
-    frames = traceback.walk_tb(error.__traceback__)
-    own = [(frame, line) for frame, line in frames if frame.f_globals.get("__name__") == "__main__"]
-    if not own:
-        return f"The check could not use your answer: {what}. Does it have the form asked for?"
-    where = traceback.StackSummary.extract(own[-1:])[0]
-    return f"Your code stopped with {what}" + (f" at `{where.line}`." if where.line else ".")
+def _describe_error(error: BaseException) -> str:
+    """Say what went wrong in a check. If it was in the learner's code, quote the line."""
+    summary = f"`{error_line(type(error).__name__, str(error))}`"
+
+    # Code that was written in a notebook belongs to the module __main__.
+    learners_frames = []
+    for frame, line_number in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals.get("__name__") == "__main__":
+            learners_frames.append((frame, line_number))
+    if not learners_frames:
+        return f"The check could not use your answer: {summary}. Does it have the form asked for?"
+
+    innermost = learners_frames[-1]
+    source_line = traceback.StackSummary.extract([innermost])[0].line
+    if source_line:
+        return f"Your code stopped with {summary} at `{source_line}`."
+    return f"Your code stopped with {summary}."

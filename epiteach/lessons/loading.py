@@ -1,4 +1,4 @@
-"""Let a lesson's folder offer all its figures and widgets, but import them only when asked.
+"""Let a lesson's folder offer all its figures and widgets, but import them only when they are used.
 
 Checking an answer imports the folder too, and grading a class must not wait for Matplotlib.
 """
@@ -8,35 +8,56 @@ import inspect
 import pkgutil
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 
 def on_demand(lesson: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """The `__getattr__` and `__dir__` of this lesson's package.
+    """Return the functions `__getattr__` and `__dir__` for a lesson's package.
 
-    It then offers the public functions, classes and constants of all its files but its checks.
+    With them, the package offers the public functions, classes and constants of all its files,
+    except those of its checks. Its `__init__.py` needs one line::
+
+        __getattr__, __dir__ = on_demand(__name__)
     """
+    return partial(_get_attribute, lesson), partial(_list_attributes, lesson)
 
-    def files() -> list[str]:
-        entries = pkgutil.iter_modules(sys.modules[lesson].__path__)
-        return [entry.name for entry in entries if "check" not in entry.name]
 
-    def offered() -> dict[str, Any]:
-        modules = [importlib.import_module(f"{lesson}.{file}") for file in files()]
-        return {
-            name: thing
-            for module in modules
-            for name, thing in vars(module).items()
-            if not name.startswith("_") and (name.isupper() or inspect.getmodule(thing) is module)
-        }
+def _get_attribute(lesson: str, name: str) -> object:
+    """Python calls this for each name that the package does not already have."""
+    if name == "__all__":  # for `from ... import *`
+        return list(_public_members(lesson))
+    if name in _public_files(lesson):
+        return importlib.import_module(f"{lesson}.{name}")
 
-    def find(name: str) -> Any:
-        if name == "__all__":
-            return list(offered())
-        if name in files():
-            return importlib.import_module(f"{lesson}.{name}")
-        if not name.startswith("_") and name in (things := offered()):
-            return things[name]
-        raise AttributeError(f"module {lesson!r} has no attribute {name!r}")
+    # Tools often ask a module for names that begin with _. That must not import anything.
+    if not name.startswith("_"):
+        members = _public_members(lesson)
+        if name in members:
+            return members[name]
+    raise AttributeError(f"module {lesson!r} has no attribute {name!r}")
 
-    return find, lambda: [*vars(sys.modules[lesson]), *offered()]
+
+def _list_attributes(lesson: str) -> list[str]:
+    package = sys.modules[lesson]
+    return [*vars(package), *_public_members(lesson)]
+
+
+def _public_files(lesson: str) -> list[str]:
+    """The names of the folder's modules, except those of its checks, which hold the answers."""
+    modules = pkgutil.iter_modules(sys.modules[lesson].__path__)
+    return [module.name for module in modules if "check" not in module.name]
+
+
+def _public_members(lesson: str) -> dict[str, object]:
+    """Import the folder's public files, and return the functions, classes and constants in them."""
+    members = {}
+    for file in _public_files(lesson):
+        module = importlib.import_module(f"{lesson}.{file}")
+        for name, member in vars(module).items():
+            if name.startswith("_"):
+                continue
+            # A constant does not record which module defined it, so it is known by its capitals.
+            if name.isupper() or inspect.getmodule(member) is module:
+                members[name] = member
+    return members

@@ -1,11 +1,20 @@
-"""`progress()`: a notebook's exercises, with their marks so far."""
+"""`progress()`, which lists a notebook's exercises with their marks so far."""
 
 import inspect
 import sys
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from epiteach.lessons import exercises
-from epiteach.lessons.exercises import Exercise, Result
+from epiteach.lessons.exercises import Exercise, Namespace, Result
+
+
+class _Row(NamedTuple):
+    """The text of one row of the table."""
+
+    id: str
+    marks: str
+    verdict: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -15,54 +24,87 @@ class Scorecard:
     results: list[tuple[Exercise, Result | None]]
 
     def __repr__(self) -> str:
-        rows = [f"{id:24}{marks:11}{verdict}" for id, marks, verdict in self._rows()]
-        return "\n".join([*rows, self._total()])
+        lines = [f"{row.id:24}{row.marks:11}{row.verdict}" for row in self._rows()]
+        lines.append(self._summary())
+        return "\n".join(lines)
 
     def _repr_markdown_(self) -> str:
-        rows = [f"| `{id}` | {marks} | {verdict} |" for id, marks, verdict in self._rows()]
-        head = ["| Exercise | Marks | Latest check |", "|:--|--:|:--|"] if rows else []
-        return "\n".join([*head, *rows, "", self._total()])
+        lines = []
+        if self.results:
+            lines += ["| Exercise | Marks | Latest check |", "|:--|--:|:--|"]
+        for row in self._rows():
+            lines.append(f"| `{row.id}` | {row.marks} | {row.verdict} |")
+        lines += ["", self._summary()]
+        return "\n".join(lines)
 
-    def _rows(self) -> list[tuple[str, str, str]]:
-        return [
-            (
-                task.id,
-                f"{f'{result.score:g}' if result and not result.waits else '–'} of {task.points:g}",
-                result.verdict if result else "Not checked yet",
-            )
-            for task, result in self.results
-        ]
+    def _rows(self) -> list[_Row]:
+        rows = []
+        for task, result in self.results:
+            verdict = "Not checked yet" if result is None else result.verdict
+            score = "–" if result is None or result.waits else f"{result.score:g}"
+            rows.append(_Row(task.id, f"{score} of {task.points:g}", verdict))
+        return rows
 
-    def _total(self) -> str:
+    def _summary(self) -> str:
+        """The sentences under the table."""
         if not self.results:
             return "No exercise is known yet. Run the notebook's first code cell, or any check."
-        results = [result for _, result in self.results if result]
-        score = sum(result.score for result in results)
-        total = f"You have {score:g} of {sum(task.points for task, _ in self.results):g} marks."
-        if waiting := sum(result.points for result in results if result.waits):
-            total += f" Another {waiting:g} will be decided after you hand in."
-        if len(results) < len(self.results):
-            total += " A check counts here once you have run it since the kernel last started."
-        return total
+
+        checked = [result for _, result in self.results if result is not None]
+        earned = sum(result.score for result in checked)
+        available = sum(task.points for task, _ in self.results)
+        undecided = sum(result.points for result in checked if result.waits)
+
+        summary = f"You have {earned:g} of {available:g} marks."
+        if undecided:
+            summary += f" Another {undecided:g} will be decided after you hand in."
+        if len(checked) < len(self.results):
+            summary += " A check counts here once you have run it since the kernel last started."
+        return summary
 
 
 def progress() -> Scorecard:
     """List this notebook's exercises, with the marks that their latest checks gave."""
-    names = sys._getframe(1).f_globals
-    checked = exercises.LATEST
-    # A notebook is known by the folder or checks.py that it imports, and by what it has checked.
-    homes = {thing.__name__ for thing in names.values() if inspect.ismodule(thing)}
-    homes |= {_home(exercises.find(id)) for id in checked}
-    for home in homes:
-        exercises.load(home)
-    tasks = [task for task in exercises.declared() if _home(task) in homes]
-    tasks.sort(key=lambda task: task.id.startswith("capstone"))  # whichever file was loaded first
-    # An older notebook has the exercise that was replaced, and not the one that replaced it.
-    newer = {task.replaced_by for task in tasks if task.id in checked}
-    shown = [task for task in tasks if task.id in checked or not task.replaced_by]
-    return Scorecard([(task, checked.get(task.id)) for task in shown if task.id not in newer])
+    notebook_namespace = sys._getframe(1).f_globals  # the caller's variables
+    tasks = _drop_other_editions(_exercises_of(notebook_namespace))
+    # The capstone comes last, even if its file of checks was imported first.
+    tasks.sort(key=lambda task: task.id.startswith("capstone"))
+    return Scorecard([(task, exercises.LATEST_RESULTS.get(task.id)) for task in tasks])
 
 
-def _home(task: Exercise) -> str:
+def _exercises_of(namespace: Namespace) -> list[Exercise]:
+    """The exercises of the notebook that has these variables.
+
+    Code cannot see which notebook it runs in. So this takes all the exercises of each folder, or
+    instructor's checks.py, that the notebook has imported or from which it has run a check.
+    """
+    modules = {value.__name__ for value in namespace.values() if inspect.ismodule(value)}
+    for checked_id in exercises.LATEST_RESULTS:
+        modules.add(_owning_module(exercises.find(checked_id)))
+    for module in modules:
+        exercises.load(module)
+    return [task for task in exercises.declared() if _owning_module(task) in modules]
+
+
+def _owning_module(task: Exercise) -> str:
+    """The name of the lesson's folder, or of the instructor's own file, that holds the check."""
     module = task.judge.__module__
-    return module.rpartition(".")[0] if module.startswith("epiteach.") else module
+    if module.startswith("epiteach."):
+        return module.rpartition(".")[0]
+    return module
+
+
+def _drop_other_editions(tasks: list[Exercise]) -> list[Exercise]:
+    """Of an exercise and the one that replaced it, keep only the one that this notebook has.
+
+    The notebook is taken to have the newer exercise, unless it has checked the older one.
+    """
+    dropped_ids = set()
+    for task in tasks:
+        if not task.replaced_by:
+            continue
+        if task.id in exercises.LATEST_RESULTS:
+            dropped_ids.add(task.replaced_by)
+        else:
+            dropped_ids.add(task.id)
+    return [task for task in tasks if task.id not in dropped_ids]

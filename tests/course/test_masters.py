@@ -78,7 +78,7 @@ def test_some_figure_is_drawn_in_plain_sight(name):
 
 @pytest.mark.parametrize("name", [name for name in MASTERS if name[:2].isdigit()])
 def test_progress_lists_the_exercises_in_order(name, monkeypatch):
-    monkeypatch.setattr(exercises, "LATEST", {})
+    monkeypatch.setattr(exercises, "LATEST_RESULTS", {})
     cells, names = lesson_from(MASTERS[name]).cells, {}
     (cell,) = [cell for cell in cells if cell.source == "progress()"]
     assert not cell.outputs

@@ -28,6 +28,6 @@ def test_names_each_package_at_fault(monkeypatch):
 
 
 def test_names_a_method_that_fails(monkeypatch):
-    monkeypatch.setattr(readiness, "_trials", lambda: {"sampler": lambda: 1 / 0})
+    monkeypatch.setattr(readiness, "_examples", lambda nuts: {"sampler": lambda: 1 / 0})
     with pytest.raises(RuntimeError, match=r"sampler failed \(division by zero\)"):
         readiness.prepare()

@@ -142,8 +142,10 @@ def test_exercises_are_framed_hints_folded_and_stills_explained(lessons):
         assert len(hints) == source.count("<summary>Hint"), path
         assert all(hint.p for hint in hints) and not article.select("details[open]"), path
         stills = len(re.findall(r"^lesson\d+\.\w+_widget\(", source, re.MULTILINE))
-        assert article.text.count(lesson_page.STILL) >= stills, path
-        assert article.text.count(lesson_page.STILL) <= source.lower().count("widget("), path
+        assert article.text.count(lesson_page.WIDGET_CAPTION) >= stills, path
+        assert article.text.count(lesson_page.WIDGET_CAPTION) <= source.lower().count("widget("), (
+            path
+        )
 
 
 def test_each_lesson_has_its_download_and_its_binder_button(site, lessons):
@@ -198,7 +200,7 @@ def test_the_outline_is_read_from_the_lessons():
     electives = [lesson.number for lesson in course if lesson.kind == "elective"]
     assert electives[:5] == ["14", "15", "16", "17", "18"]
     assert all(lesson.time for lesson in course)
-    assert [lesson.number for lesson in course if not lesson.needs] == ["00", "02b"]
+    assert [lesson.number for lesson in course if not lesson.prerequisites] == ["00", "02b"]
 
 
 def test_the_map_leaves_out_only_implied_arrows():
@@ -305,22 +307,22 @@ def test_a_master_or_a_worked_lesson_is_refused(tmp_path):
 
 def test_a_badge_is_not_fetched():
     badge = "[![Launch](https://example.org/badge.svg)](https://example.org) ![b](images/b.png)"
-    mended = Links(ROOT, None).mend(badge, "docs")
+    mended = Links(ROOT, None).rewrite(badge, "docs")
     assert mended == "[Launch](https://example.org) ![b](images/b.png)"
 
 
 def test_links_are_mended_outside_code():
     links = Links(ROOT, Repository("o", "n", "main"))
-    assert links.mend("[a](02b_toolbox.ipynb#2.-Dates) `[b](#C)` [d](../LICENSE)", "lessons") == (
-        "[a](02b_toolbox.ipynb#2-dates) `[b](#C)` [d](https://github.com/o/n/blob/main/LICENSE)"
-    )
+    assert links.rewrite(
+        "[a](02b_toolbox.ipynb#2.-Dates) `[b](#C)` [d](../LICENSE)", "lessons"
+    ) == ("[a](02b_toolbox.ipynb#2-dates) `[b](#C)` [d](https://github.com/o/n/blob/main/LICENSE)")
 
 
 @pytest.mark.parametrize(
     "address", ["o/n.js", "https://github.com/o/n.js/", "git@github.com:o/n.js.git"]
 )
 def test_a_repository_may_be_written_in_several_ways(address):
-    link = Repository.parse(address, "term/2").binder("00.ipynb")
+    link = Repository.parse(address, "term/2").binder_url("00.ipynb")
     assert link == "https://mybinder.org/v2/gh/o/n.js/term%2F2?urlpath=lab/tree/lessons/00.ipynb"
 
 
@@ -353,20 +355,22 @@ def folder(path, files):
 
 
 def contents(path):
-    files = (file for file in path.rglob("*") if file.is_file() and file.name != destination.LIST)
+    files = (
+        file for file in path.rglob("*") if file.is_file() and file.name != destination.MANIFEST
+    )
     return {file.relative_to(path).as_posix(): file.read_text() for file in files}
 
 
 @pytest.fixture
 def earlier(tmp_path):
     built = folder(tmp_path / "first", {"index.html": "1", "old/deep/page.html": "1"})
-    destination.fill(tmp_path / "out", built)
+    destination.update(tmp_path / "out", built)
     return tmp_path / "out"
 
 
 def test_building_again_removes_stale_pages_and_keeps_the_users_files(earlier, tmp_path):
     folder(earlier, {"CNAME": "mine"})
-    destination.fill(earlier, folder(tmp_path / "second", {"index.html": "2", "new.html": "2"}))
+    destination.update(earlier, folder(tmp_path / "second", {"index.html": "2", "new.html": "2"}))
     assert contents(earlier) == {"index.html": "2", "new.html": "2", "CNAME": "mine"}
     assert not (earlier / "old").exists()
 
@@ -375,7 +379,9 @@ def test_building_again_removes_stale_pages_and_keeps_the_users_files(earlier, t
 def test_a_file_that_the_user_changed_or_added_is_never_lost(earlier, tmp_path, name):
     before = contents(folder(earlier, {name: "mine"}))
     with pytest.raises(CourseError, match=re.escape(Path(name).name)):
-        destination.fill(earlier, folder(tmp_path / "second", {"index.html": "2", "new.html": "2"}))
+        destination.update(
+            earlier, folder(tmp_path / "second", {"index.html": "2", "new.html": "2"})
+        )
     assert contents(earlier) == before
 
 
@@ -390,8 +396,8 @@ def test_an_interrupted_build_can_be_repeated(earlier, tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(notebooks, "write_bytes", stop_after_a_page)
-        destination.fill(earlier, second)
-    destination.fill(earlier, second)
+        destination.update(earlier, second)
+    destination.update(earlier, second)
     assert contents(earlier) == contents(second)
 
 

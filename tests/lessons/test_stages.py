@@ -20,7 +20,11 @@ def make(uniform, snag):
 def practical(tmp_path, monkeypatch):
     """The data, and a function that runs a cell in a notebook of its own."""
     monkeypatch.chdir(tmp_path)
-    for module, name in [(exercises, "_EXERCISES"), (exercises, "LATEST"), (stages, "_TAKEN")]:
+    for module, name in [
+        (exercises, "_EXERCISES"),
+        (exercises, "LATEST_RESULTS"),
+        (stages, "_TAKEN"),
+    ]:
         monkeypatch.setattr(module, name, {})
     own = with_snags("mine.csv", [7, 8, 9], make)
 

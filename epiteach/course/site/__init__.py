@@ -1,12 +1,15 @@
 """The course as a static website, which `epiteach site` builds with Sphinx.
 
-To follow a build, read:
+To follow a build, read these files in order:
 
     building.py      gathers the pages in a temporary folder, and runs Sphinx on it
-    outline.py       what each lesson's first cell says of it
-    lesson_page.py   a learner's notebook as a page
-    front_page.py, course_map.py, reference.py    the pages that are made for the site
-    links.py, repository.py                       where links lead
-    extension.py     Sphinx's settings, and the frame around an exercise
-    destination.py   puts the result in place, and harms no other file
+    outline.py       reads each lesson's title, time and prerequisites from its first cell
+    lesson_page.py   turns a learner's notebook into a page
+    front_page.py    writes the front page and the sidebar
+    course_map.py    writes the map of the course
+    reference.py     writes the API reference
+    links.py         rewrites the links of the lessons and the manual for the site
+    repository.py    makes the addresses on GitHub and Binder
+    extension.py     holds Sphinx's settings, and adjusts the pages while Sphinx runs
+    destination.py   copies the finished site to its folder, without harming other files
 """

@@ -20,7 +20,7 @@ from epiteach.course.site import (
 from epiteach.course.site.links import Links
 from epiteach.course.site.repository import Repository
 
-_NEEDS = ("sphinx", "myst_nb", "sphinx_book_theme", "sphinx-mathjax-offline")
+_REQUIRED_MODULES = ("sphinx", "myst_nb", "sphinx_book_theme", "sphinx-mathjax-offline")
 
 
 def build(out: Path, repository: Repository | None = None, root: Path | None = None) -> None:
@@ -31,45 +31,64 @@ def build(out: Path, repository: Repository | None = None, root: Path | None = N
     out : Path
         A new or empty folder, or an earlier site.
     repository : Repository, optional
-        For the Binder buttons and the links to the source.
+        Where the Binder buttons and the links to the source lead.
     root : Path, optional
         The folder that holds README.md, docs/ and lessons/. By default, the course's own.
     """
-    if missing := [name for name in _NEEDS if not importlib.util.find_spec(name)]:
-        raise CourseError(
-            f'The website needs {missing[0]}. Install it with: pip install "epiteach[docs]"'
-        )
+    _check_installation()
     destination.check(out)
-    root = root or notebooks.shipped("lessons").parent
+    if root is None:
+        root = notebooks.shipped("lessons").parent
+
     with tempfile.TemporaryDirectory(prefix="epiteach-site-") as temporary:
-        source, built = Path(temporary).resolve() / "source", Path(temporary).resolve() / "html"
-        gather(root, source, repository)
+        source = Path(temporary).resolve() / "source"
+        built = Path(temporary).resolve() / "html"
+        _write_sources(root, source, repository)
         _run_sphinx(source, built, repository)
+
+        # These copies are what the download buttons give.
         for path in notebooks.select(root / "lessons"):
             shutil.copyfile(path, built / "lessons" / path.name)
-        (built / ".nojekyll").touch()  # or GitHub Pages may drop the folders that begin with _
-        destination.fill(out, built)
+        # Without this file, GitHub Pages may drop the folders whose names begin with _.
+        (built / ".nojekyll").touch()
+        destination.update(out, built)
 
 
-def gather(root: Path, source: Path, repository: Repository | None) -> None:
-    """Write Sphinx's sources. They lie as in the repository, so that relative links hold."""
-    links, lessons = Links(root, repository), outline.read(root / "lessons")
+def _check_installation() -> None:
+    for module in _REQUIRED_MODULES:
+        if importlib.util.find_spec(module) is None:
+            raise CourseError(
+                f'The website needs {module}. Install it with: pip install "epiteach[docs]"'
+            )
+
+
+def _write_sources(root: Path, source: Path, repository: Repository | None) -> None:
+    """Write the files that Sphinx reads, in the folder `source`.
+
+    Each has the same path as in the repository, so that relative links between them still work.
+    """
+    links = Links(root, repository)
+    lessons = outline.read(root / "lessons")
     for path in notebooks.select(root / "lessons"):
         lesson_page.write(path, source / "lessons", links)
     for path in (root / "docs" / "images").glob("*.*"):
         notebooks.write_bytes(path.read_bytes(), source / path.relative_to(root))
 
-    pages = {f"reference/{name}": text for name, text in reference.pages().items()}
-    pages["index.md"] = front_page.page(lessons, root, repository)
-    pages["map.md"] = course_map.page(lessons)
-    for path in [root / "README.md", *(root / "docs").glob("*.md")]:
-        name = path.relative_to(root)
-        pages[name.as_posix()] = links.mend(path.read_text(encoding="utf-8"), name.parent.name)
-    for page, text in pages.items():
-        notebooks.write_text(text, source / page)
+    for file_name, text in reference.pages().items():
+        notebooks.write_text(text, source / "reference" / file_name)
+    notebooks.write_text(front_page.page(lessons, root, repository), source / "index.md")
+    notebooks.write_text(course_map.page(lessons), source / "map.md")
+
+    manual = [root / "README.md", *(root / "docs").glob("*.md")]
+    for path in manual:
+        relative_path = path.relative_to(root)
+        text = links.rewrite(path.read_text(encoding="utf-8"), folder=relative_path.parent.name)
+        notebooks.write_text(text, source / relative_path)
 
 
 def _run_sphinx(source: Path, built: Path, repository: Repository | None) -> None:
+    """Make HTML in `built` from the files in `source`. Raise an error if Sphinx warns."""
+    # These are imported late, so that `_check_installation` can explain a missing package.
     from sphinx.application import Sphinx
     from sphinx.util.console import strip_colors
     from sphinx.util.docutils import docutils_namespace, patch_docutils
@@ -77,11 +96,24 @@ def _run_sphinx(source: Path, built: Path, repository: Repository | None) -> Non
     from epiteach.course.site import extension
 
     settings = extension.settings(repository)
-    lines = [f"{name} = {value!r}\n" for name, value in settings.items()]
-    notebooks.write_text("".join(lines), source / "conf.py")
-    said = io.StringIO()
+    assignments = [f"{name} = {value!r}" for name, value in settings.items()]
+    notebooks.write_lines(assignments, source / "conf.py")
+
+    warning_log = io.StringIO()
     with patch_docutils(source), docutils_namespace():
-        cache = built.with_name("doctrees")
-        Sphinx(source, source, built, cache, "html", status=None, warning=said).build()
-    if warnings := strip_colors(said.getvalue()).replace(f"{source}{os.sep}", "").strip():
+        app = Sphinx(
+            srcdir=source,
+            confdir=source,
+            outdir=built,
+            doctreedir=built.with_name("doctrees"),
+            buildername="html",
+            status=None,
+            warning=warning_log,
+        )
+        app.build()
+
+    warnings = strip_colors(warning_log.getvalue())
+    # Without the temporary folder, each path in a warning is the file's path in the repository.
+    warnings = warnings.replace(f"{source}{os.sep}", "").strip()
+    if warnings:
         raise CourseError(f"The site was not written, because Sphinx warned:\n{warnings}")

@@ -2,7 +2,6 @@
 
 import inspect
 from pathlib import Path
-from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
@@ -13,9 +12,9 @@ from epiteach.course.site.repository import Repository
 _STATIC = Path(__file__).with_name("static")
 
 
-def settings(repository: Repository | None) -> dict[str, Any]:
-    """What a conf.py would hold."""
-    theme: dict[str, Any] = {
+def settings(repository: Repository | None) -> dict[str, object]:
+    """The settings for Sphinx's conf.py, by name."""
+    theme: dict[str, object] = {
         "logo": {"text": "epiteach", "alt_text": "An epidemic curve"},
         "use_download_button": False,  # it would offer the page's source, not the lesson
         "use_fullscreen_button": False,
@@ -28,7 +27,9 @@ def settings(repository: Repository | None) -> dict[str, Any]:
         "pygments_dark_style": "a11y-high-contrast-dark",
     }
     if repository:
-        theme |= {"repository_url": repository.url, "use_repository_button": True}
+        theme["repository_url"] = repository.url
+        theme["use_repository_button"] = True
+
     return {
         "project": "epiteach",
         "extensions": [
@@ -36,17 +37,20 @@ def settings(repository: Repository | None) -> dict[str, Any]:
             "sphinx.ext.autodoc",
             "sphinx.ext.napoleon",
             "sphinx-mathjax-offline",
-            __name__,
+            __name__,  # this module, whose `setup` Sphinx calls
         ],
+        # Notebooks. Their pages show the stored outputs.
         "nb_execution_mode": "off",
         "nb_merge_streams": True,
         "nb_render_markdown_format": "myst",
         "nb_code_prompt_show": "Show the code",
         "nb_code_prompt_hide": "Hide the code",
+        # Markdown. Headings get the same anchors as on GitHub.
         "myst_enable_extensions": ["attrs_block", "colon_fence", "dollarmath"],
         "myst_dmath_double_inline": True,
         "myst_heading_anchors": 6,
         "myst_heading_slug_func": f"{links.__name__}.slug",
+        # The API reference.
         "default_role": "py:obj",
         "autodoc_typehints": "none",
         "autodoc_member_order": "bysource",
@@ -55,6 +59,7 @@ def settings(repository: Repository | None) -> dict[str, Any]:
         "napoleon_use_ivar": True,
         "napoleon_use_param": False,
         "napoleon_use_rtype": False,
+        # The look of the pages.
         "html_theme": "sphinx_book_theme",
         "html_theme_options": theme,
         "html_context": {"default_mode": "auto"},
@@ -70,33 +75,49 @@ def settings(repository: Repository | None) -> dict[str, Any]:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    """Sphinx's way into an extension."""
+    """Connect this extension's functions to Sphinx's events. Sphinx calls this when it starts."""
     app.connect("doctree-read", _frame_exercises)
-    app.connect("autodoc-skip-member", _is_borrowed)
-    app.connect("html-page-context", _typeset_excerpts)
+    app.connect("autodoc-skip-member", _skip_foreign_method)
+    app.connect("html-page-context", _typeset_search_excerpts)
     return {"parallel_read_safe": True}
 
 
-def _is_borrowed(app: Sphinx, what: str, name: str, member: Any, *_: Any) -> bool | None:
-    """Leave out a method that another library adds, as Matplotlib does to `Picture`."""
-    return (inspect.isfunction(member) and not member.__module__.startswith("epiteach")) or None
+def _skip_foreign_method(
+    app: Sphinx, what: str, name: str, member: object, *_: object
+) -> bool | None:
+    """Keep out of the reference a method that another library adds to one of our classes.
+
+    Matplotlib adds one to `Picture`, for example.
+    """
+    if inspect.isfunction(member) and not member.__module__.startswith("epiteach"):
+        return True
+    return None  # leaves the decision to Sphinx, whereas False would force the member in
 
 
-def _typeset_excerpts(app: Sphinx, page: str, *_: Any) -> None:
+def _typeset_search_excerpts(app: Sphinx, page: str, *_: object) -> None:
+    """Load MathJax on the search page too, because the excerpts in its results hold formulas."""
     if page == "search":
         app.add_js_file(app.config.mathjax_path, loading_method="defer")
         app.add_js_file("excerpts.js", loading_method="defer")
 
 
 def _frame_exercises(app: Sphinx, doctree: nodes.document) -> None:
-    """Gather each exercise, from its heading to its check. The section may go on after that."""
-    for section in list(doctree.findall(nodes.section)):
-        checks = [
-            place
-            for place, child in enumerate(section.children)
-            if isinstance(child, nodes.container) and "tag_check" in child["classes"]
-        ]
-        if checks:
-            task = slice(1, checks[-1] + 1)
-            section[task] = [nodes.container("", *section[task], classes=["task"])]
-            section["classes"].append("exercise")
+    """Put each exercise in a container, around which the style sheet draws a frame.
+
+    The container runs from just after the section's heading to its last check cell. Anything later
+    in the section stays outside.
+    """
+    sections = list(doctree.findall(nodes.section))  # a list, since the loop changes the tree
+    for section in sections:
+        check_indices = [i for i, child in enumerate(section.children) if _is_check_cell(child)]
+        if not check_indices:
+            continue
+        task = slice(1, check_indices[-1] + 1)  # child 0 is the heading
+        container = nodes.container("", *section[task], classes=["task"])
+        section[task] = [container]
+        section["classes"].append("exercise")
+
+
+def _is_check_cell(node: nodes.Node) -> bool:
+    """`lesson_page.py` tags each check cell, and myst-nb turns that tag into this class."""
+    return isinstance(node, nodes.container) and "tag_check" in node["classes"]

@@ -1,4 +1,4 @@
-"""Make Markdown that was written for JupyterLab or GitHub lead to the right places on the site."""
+"""Rewrite links that were written for JupyterLab or GitHub, so that they work on the site."""
 
 import posixpath
 import re
@@ -8,17 +8,31 @@ from urllib.parse import unquote
 
 from epiteach.course.site.repository import Repository
 
+# Code and mathematics are matched too, so that nothing inside them is taken for a link.
 _CODE_OR_LINK = re.compile(
-    r"(?P<ticks>`+)(?s:.+?)(?P=ticks)|\$[^$\n]+\$"
-    r"|(?P<image>!?)\[(?P<text>(?:[^\[\]]|\[[^\[\]]*\])*)\]\((?P<target>[^\s()]+)\)"
+    r"""
+      (?P<ticks>`+) (?s:.+?) (?P=ticks)                   # `code`, or a fenced block
+    | \$ [^$\n]+ \$                                       # $mathematics$
+    | (?P<image>!?)                                       # [text](target) or ![alt](target)
+      \[ (?P<text> (?: [^\[\]] | \[[^\[\]]*\] )* ) \]     # the text may hold [brackets] too
+      \( (?P<target> [^\s()]+ ) \)
+    """,
+    re.VERBOSE,
 )
-_OUTSIDE = re.compile(r"\w+:|//")
-_PAGE = re.compile(r"README\.md|docs/[^/]+\.md|lessons/[^/]+\.ipynb")
+# The start of an address on another host, such as https: or mailto: or //.
+_EXTERNAL_ADDRESS = re.compile(r"\w+:|//")
+# The path of a file of the repository that becomes a page of the site.
+_PAGE_PATH = re.compile(r"README\.md|docs/[^/]+\.md|lessons/[^/]+\.ipynb")
 
 
 def slug(heading: str) -> str:
-    """A heading's anchor on GitHub. JupyterLab's anchor for it gives the same."""
-    return re.sub(r"[^\w -]", "", heading.strip().lower()).replace(" ", "-")
+    """The anchor that GitHub gives to a heading. For "2. Dates", it is "2-dates".
+
+    JupyterLab's anchor for that heading is "2.-Dates", and this function gives the same for it.
+    """
+    lower_case = heading.strip().lower()
+    without_punctuation = re.sub(r"[^\w -]", "", lower_case)
+    return without_punctuation.replace(" ", "-")
 
 
 @dataclass(frozen=True)
@@ -28,28 +42,41 @@ class Links:
     root: Path
     repository: Repository | None
 
-    def mend(self, markdown: str, folder: str) -> str:
-        """Rewrite the links of a page in `folder`.
+    def rewrite(self, markdown: str, folder: str) -> str:
+        """Rewrite the links of a page that is in `folder`, such as "docs".
 
-        A link to a file that is not on the site, such as the licence, leads to the repository,
-        or becomes plain text if there is none. A broken link is left for Sphinx to report.
-        A picture on another host, such as a badge, gives way to its alt text.
+        A link to a file that is not on the site, such as the licence, leads to the repository.
+        If there is no repository, it becomes plain text. A broken link is left for Sphinx to
+        report. A picture on another host, such as a badge, is replaced by its alt text.
         """
-        return _CODE_OR_LINK.sub(lambda match: self._link(match, folder), markdown)
+        return _CODE_OR_LINK.sub(lambda match: self._rewrite_match(match, folder), markdown)
 
-    def _link(self, match: re.Match[str], folder: str) -> str:
-        if not (target := match["target"]):
-            return match[0]
-        text, is_outside = self.mend(match["text"], folder), bool(_OUTSIDE.match(target))
+    def _rewrite_match(self, match: re.Match[str], folder: str) -> str:
+        unchanged = match[0]
+        target = match["target"]
+        if target is None:  # code or mathematics
+            return unchanged
+
+        text = self.rewrite(match["text"], folder)  # a link's text may be a picture
+        is_external = _EXTERNAL_ADDRESS.match(target) is not None
         if match["image"]:
-            return text if is_outside else match[0]
-        if is_outside:
+            return text if is_external else unchanged
+        if is_external:
             return f"[{text}]({target})"
-        file, mark, anchor = target.partition("#")
+
+        file, hash_sign, anchor = target.partition("#")
         path = posixpath.normpath(posixpath.join(folder, unquote(file)))
-        if not file or _PAGE.fullmatch(path):
-            return f"[{text}]({file}{mark}{slug(unquote(anchor))})"
-        is_checkout = (self.root / "pyproject.toml").exists()  # a wheel lacks the other files
-        if is_checkout and not (self.root / path).exists():
-            return match[0]
-        return f"[{text}]({self.repository.file(path)}{mark}{anchor})" if self.repository else text
+        is_same_page = not file
+        if is_same_page or _PAGE_PATH.fullmatch(path):
+            return f"[{text}]({file}{hash_sign}{slug(unquote(anchor))})"
+
+        if self._is_missing(path):
+            return unchanged
+        if self.repository is None:
+            return text
+        return f"[{text}]({self.repository.file_url(path)}{hash_sign}{anchor})"
+
+    def _is_missing(self, path: str) -> bool:
+        """Whether the repository lacks this file. A wheel has too few of the files to tell."""
+        is_checkout = (self.root / "pyproject.toml").exists()
+        return is_checkout and not (self.root / path).exists()

@@ -10,6 +10,13 @@ from epiteach.course.notebooks import CourseError
 
 Kind = Literal["core", "practical", "elective"]
 
+# The parts of a first cell. In each example, the pattern's group is shown in <angle brackets>.
+_TITLE = re.compile(r"\A# (?:\d+\w? · )?(.+)")  # "# 03 · <Metropolis>"
+_QUESTION = re.compile(r"\*\*(\w[^*\n]+\?)\*\*")  # "**<How fast is it spreading?>**"
+_TIME = re.compile(r"\*\*Time\*\* ([^.,*]+)")  # "**Time** <About 90 minutes>."
+_BUILDS_ON = re.compile(r"\*\*Builds on\*\*((?:.+\n?)+)")  # "**Builds on**<the paragraph's rest>"
+_LESSON_LINK = re.compile(r"\]\((\d\w+)\.ipynb")  # "[lesson 03](<03_metropolis>.ipynb)"
+
 
 @dataclass(frozen=True)
 class Lesson:
@@ -17,13 +24,17 @@ class Lesson:
 
     Attributes
     ----------
-    stem, title : str
-        Its file name without the suffix, and its heading without the number.
+    stem : str
+        Its file name without the suffix.
+    title : str
+        Its heading without the number.
     kind : {"core", "practical", "elective"}
-        The toolbox counts as a practical: both have a letter in their number.
-    question, time : str
-        In Markdown, the question that it opens with and how long it takes. Either may be empty.
-    needs : tuple of str
+        Any notebook with a letter in its number is a practical, so the toolbox (02b) is one too.
+    question : str
+        The question that it opens with, in Markdown. It may be empty.
+    time : str
+        How long it takes, in Markdown. It may be empty.
+    prerequisites : tuple of str
         The stems of the lessons that it builds on.
     """
 
@@ -32,11 +43,11 @@ class Lesson:
     kind: Kind
     question: str
     time: str
-    needs: tuple[str, ...]
+    prerequisites: tuple[str, ...]
 
     @property
     def number(self) -> str:
-        """Such as "04" or "04b"."""
+        """Its number, such as "04" or "04b"."""
         return self.stem.partition("_")[0]
 
     @property
@@ -46,31 +57,50 @@ class Lesson:
 
 
 def read(folder: Path) -> list[Lesson]:
-    """The numbered notebooks of a folder."""
+    """Describe the numbered notebooks of a folder. Each may build only on earlier ones."""
     paths = [path for path in notebooks.select(folder) if path.name[0].isdigit()]
     lessons = [_describe(path) for path in paths]
-    for place, lesson in enumerate(lessons):
-        if later := set(lesson.needs) - {earlier.stem for earlier in lessons[:place]}:
-            raise CourseError(f"{lesson.stem} builds on {min(later)}, which is no earlier lesson.")
+
+    earlier_stems: set[str] = set()
+    for lesson in lessons:
+        for prerequisite in lesson.prerequisites:
+            if prerequisite not in earlier_stems:
+                raise CourseError(
+                    f"{lesson.stem} builds on {prerequisite}, which is no earlier lesson."
+                )
+        earlier_stems.add(lesson.stem)
     return lessons
 
 
 def _describe(path: Path) -> Lesson:
-    opening = "".join(cell.source for cell in notebooks.read(path).cells[:1])
-    if not (title := _find(r"\A# (?:\d+\w? · )?(.+)", opening)):
+    cells = notebooks.read(path).cells
+    first_cell = cells[0].source if cells else ""
+    title = _find(_TITLE, first_cell)
+    if not title:
         raise CourseError(f"{path} does not begin with a heading.")
-    builds_on = _find(r"\*\*Builds on\*\*((?:.+\n?)+)", opening)
-    kind: Kind = "elective" if "elective" in builds_on else "core"
+
+    builds_on = _find(_BUILDS_ON, first_cell)
+    prerequisites = set(_LESSON_LINK.findall(builds_on))
     return Lesson(
         stem=path.stem,
         title=title.replace(" · ", ": "),
-        kind=kind if path.stem.partition("_")[0].isdigit() else "practical",
-        question=_find(r"\*\*(\w[^*\n]+\?)\*\*", opening),
-        time=_find(r"\*\*Time\*\* ([^.,*]+)", opening),
-        needs=tuple(sorted(set(re.findall(r"\]\((\d\w+)\.ipynb", builds_on)))),
+        kind=_kind(path.stem, builds_on),
+        question=_find(_QUESTION, first_cell),
+        time=_find(_TIME, first_cell),
+        prerequisites=tuple(sorted(prerequisites)),
     )
 
 
-def _find(pattern: str, text: str) -> str:
-    match = re.search(pattern, text)
+def _kind(stem: str, builds_on: str) -> Kind:
+    number = stem.partition("_")[0]
+    if not number.isdigit():
+        return "practical"
+    if "elective" in builds_on:
+        return "elective"
+    return "core"
+
+
+def _find(pattern: re.Pattern[str], text: str) -> str:
+    """The pattern's group in its first match, or an empty string if there is no match."""
+    match = pattern.search(text)
     return match[1].strip() if match else ""

@@ -1,4 +1,4 @@
-"""Where the course is published, and the addresses that follow from that."""
+"""The course's repository on GitHub, and the addresses that are made from it."""
 
 import re
 from dataclasses import dataclass
@@ -6,10 +6,18 @@ from urllib.parse import quote
 
 from epiteach.course.notebooks import CourseError
 
+# OWNER/NAME, https://github.com/OWNER/NAME or git@github.com:OWNER/NAME.git
 _ADDRESS = re.compile(
-    r"(?:(?:https?://)?(?:www\.)?github\.com/|git@github\.com:)?"
-    r"(?P<owner>[\w-]+)/(?P<name>(?!\.+/?$)[\w.-]+?)(?:\.git)?/?",
-    re.ASCII | re.IGNORECASE,
+    r"""
+    (?: (?:https?://)? (?:www\.)? github\.com/ | git@github\.com: )?
+    (?P<owner> [\w-]+ )
+    /
+    (?! \.+ /? $ )           # a name cannot be only dots
+    (?P<name> [\w.-]+? )
+    (?: \.git )?
+    /?
+    """,
+    re.VERBOSE | re.ASCII | re.IGNORECASE,
 )
 
 
@@ -24,7 +32,8 @@ class Repository:
     @classmethod
     def parse(cls, address: str, branch: str) -> "Repository":
         """Read a repository's address, or OWNER/NAME."""
-        if not (match := _ADDRESS.fullmatch(address.strip())):
+        match = _ADDRESS.fullmatch(address.strip())
+        if match is None:
             raise CourseError("Give --repository as https://github.com/OWNER/NAME or OWNER/NAME.")
         if not re.fullmatch(r"\S+", branch):
             raise CourseError(f"{branch!r} is not the name of a branch.")
@@ -32,14 +41,15 @@ class Repository:
 
     @property
     def url(self) -> str:
-        """Its home page."""
+        """The address of its home page."""
         return f"https://github.com/{self.owner}/{self.name}"
 
-    def file(self, path: str) -> str:
-        """The page of one of its files or folders."""
+    def file_url(self, path: str) -> str:
+        """The address of one of its files or folders."""
         return f"{self.url}/blob/{quote(self.branch)}/{quote(path)}"
 
-    def binder(self, notebook: str) -> str:
-        """The link that opens one of the lessons, by its file name, on Binder."""
-        version = f"{self.owner}/{self.name}/{quote(self.branch, safe='')}"
-        return f"https://mybinder.org/v2/gh/{version}?urlpath=lab/tree/lessons/{quote(notebook)}"
+    def binder_url(self, notebook: str) -> str:
+        """The address that opens a lesson on Binder, given the lesson's file name."""
+        branch = quote(self.branch, safe="")  # a slash in its name must be escaped too
+        launcher = f"https://mybinder.org/v2/gh/{self.owner}/{self.name}/{branch}"
+        return f"{launcher}?urlpath=lab/tree/lessons/{quote(notebook)}"
