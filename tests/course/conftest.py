@@ -98,6 +98,14 @@ def source(tmp_path_factory):
     return folder
 
 
+@pytest.fixture
+def without_warm_up(monkeypatch):
+    """Grade without first compiling the whole package, for lessons that use little of it."""
+    from epiteach.course.grading import kernel
+
+    monkeypatch.setattr(kernel, "warm_up", lambda *_, **__: None)
+
+
 class Work:
     """A student's copy of a lesson. Each edit returns it, so edits can be chained."""
 

@@ -100,10 +100,11 @@ def test_assign_says_what_it_read(capsys):
 
 # The README's installation has no nbgrader, and puts no command on the PATH.
 STUDENTS_EPITEACH = f"""#!{sys.executable}
-import os, sys
+import sys
+from types import SimpleNamespace
 sys.modules["nbgrader"] = sys.modules["jupytext"] = None
-from jupyterlab.labapp import LabApp
-LabApp.launch_instance = lambda options: print(*options)
+LabApp = SimpleNamespace(launch_instance=lambda options: print(*options))
+sys.modules["jupyterlab.labapp"] = SimpleNamespace(LabApp=LabApp)
 from epiteach.course.cli import main
 sys.exit(main())
 """

@@ -4,7 +4,6 @@ import csv
 import os
 import re
 import shutil
-import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -38,8 +37,8 @@ def desk(assigned, tmp_path, monkeypatch):
     return tmp_path / "desk"
 
 
-def gradebook(*options):
-    assert main(["grade", "in.zip", "--out", "marks", "--jobs", "2", *options]) == 0
+def gradebook():
+    assert main(["grade", "in.zip", "--out", "marks", "--jobs", "2", "--source", "masters"]) == 0
     rows = csv.DictReader(Path("marks/gradebook.csv").read_text("utf-8-sig").splitlines())
     return {(row["student"], row["lesson"][:2]): row for row in rows}
 
@@ -75,7 +74,7 @@ def test_names_become_distinct_files_inside_their_folder():
     assert handout.safe_name("zoë.o'neil@example") == "zoë.o'neil@example"
 
 
-def test_from_roster_to_marks_through_a_canvas_export(desk, work):
+def test_from_roster_to_marks_through_a_canvas_export(desk, work, without_warm_up):
     posterior = reference(capstone.read_cases("out/s1/" + capstone.FILE).to_numpy())
     r0, rho = posterior.marginal("R0"), posterior.marginal("rho")
     anns = f"r0_mean, rho_mean, final_share = {r0.mean()}, {rho.mean()}, {final_size(r0.mean())}\n"
@@ -96,36 +95,49 @@ def test_from_roster_to_marks_through_a_canvas_export(desk, work):
         export.writestr("leeann_11_902_capstone.ipynb", capstone_of("s1", noisy=True))
         export.writestr("chenbo_LATE_12_903_capstone.ipynb", capstone_of("s2"))  # Ann's numbers
 
+    Path("masters").mkdir()  # grading reads every master that it is given
+    for path in notebooks.select(notebooks.shipped("solutions"), ["03", "13"]):
+        shutil.copy(path, "masters")
     book = gradebook()
     assert {row["status"] for row in book.values()} == {"graded"}
     assert book["s1", "03"]["score"] == book["s1", "03"]["max_score"]
     assert (book["s1", "13"]["score"], book["s2", "13"]["score"]) == ("8", "0")
 
     (desk / notebooks.SECRET_FILE).unlink()
+    with zipfile.ZipFile("in.zip", "w") as export:
+        blank = (desk / "out/s1/13_your_own_outbreak.ipynb").read_text()
+        export.writestr("leeann_11_904_capstone.ipynb", blank)
+    shutil.rmtree("marks")
     assert "secret" in gradebook()["s1", "13"]["reason"]
 
 
+@pytest.mark.filterwarnings("ignore:Object of type .* not in session")  # from within nbgrader
 def test_the_documented_settings_work_in_a_plain_nbgrader_course(source, tmp_path, monkeypatch):
+    from nbgrader.api import Gradebook
+    from nbgrader.converters import Autograde, GenerateAssignment
+    from nbgrader.coursedir import CourseDirectory
+    from traitlets.config import PyFileConfigLoader
+
+    monkeypatch.chdir(tmp_path)
     # nbgrader runs alembic by name, and the environment need not have been activated.
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     manual = (Path(__file__).parents[2] / "docs/teaching.md").read_text()
     (tmp_path / "nbgrader_config.py").write_text(re.search("```python\n(.*?)```", manual, re.S)[1])
     shutil.copytree(source, tmp_path / "source/week1", ignore=shutil.ignore_patterns("20*.py"))
 
-    def nbgrader(*words):
-        command = [sys.executable, "-m", "nbgrader", *words]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
+    def nbgrader(converter):
+        """Do what nbgrader's command does, without the time that a new process takes."""
+        config = PyFileConfigLoader("nbgrader_config.py").load_config()
+        course = CourseDirectory(config=config, root=str(tmp_path), assignment_id="week1")
+        converter(coursedir=course, config=config).start()
 
-    nbgrader("generate_assignment", "week1")
+    nbgrader(GenerateAssignment)
     mine = shutil.copytree(tmp_path / "release/week1", tmp_path / "submitted/ann/week1")
     released = (mine / "20_growth.ipynb").read_text()
     assert "assert" not in released
     answered = released.replace("...  # YOUR CODE HERE", "return 1 / rate", 1)
     (mine / "20_growth.ipynb").write_text(answered)
-    nbgrader("autograde", "week1")
-
-    from nbgrader.api import Gradebook
+    nbgrader(Autograde)
 
     with Gradebook(f"sqlite:///{tmp_path}/gradebook.db") as book:
         submission = book.find_submission("week1", "ann")

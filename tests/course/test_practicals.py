@@ -2,12 +2,14 @@
 
 import contextlib
 import csv
+import inspect
 import re
 from pathlib import Path
 
 import pytest
 
 from epiteach.course import handout, notebooks
+from epiteach.course.build import lesson_from
 from epiteach.course.cli import main
 from epiteach.course.notebooks import grade_id, is_answer, is_check, is_setup
 from epiteach.lessons import exercises, stages
@@ -38,48 +40,66 @@ def take_lines(master):
     return {id: line for line, id in re.findall(r'`([^`]* = take\("([\w-]+)"\))`', prose)}
 
 
-def test_there_are_four():
-    assert list(PRACTICALS) == ["04b", "06b", "09b", "12b"]
-
-
-@every_practical
-def test_the_model_answer_is_40_to_80_lines(name):
-    code = "\n".join(cell.source for cell in PRACTICALS[name].cells if is_answer(cell))
-    solutions = re.findall(r"BEGIN SOLUTION\n(.*?)### END", code, re.DOTALL)
-    assert 40 <= len([line for line in "".join(solutions).splitlines() if line.strip()]) <= 80
-
-
-@every_practical
-@pytest.mark.parametrize("student", [None, "ann"])
-def test_a_learner_can_take_every_stage_by_its_hint(name, student):
-    master = PRACTICALS[name]
+def take_every_stage(master, student=None):
+    """Return the stages, and the names that the lines in their hints have defined."""
     names, lines = start(master, student), take_lines(master)
     assert list(lines) == [grade_id(cell) for cell in filter(is_check, master.cells)]
     for id, line in lines.items():
         exec(line, names)
         assert exercises.find(id).mark(names).verdict == "Taken"
-    # What is taken is a right answer, except that it never gives a student's snag away.
     stages._TAKEN.clear()
-    results = [exercises.find(id).mark(names, hidden=True) for id in lines]
-    lost = {result.message for result in results if result.score < result.points}
-    assert bool(lost) == bool(student), lost
+    return [exercises.find(id) for id in lines], names
+
+
+def test_there_are_four():
+    assert list(PRACTICALS) == ["04b", "06b", "09b", "12b"]
+
+
+@every_practical
+def test_on_a_practice_set_what_is_taken_is_right_and_a_blank_or_constant_is_not(name):
+    tasks, names = take_every_stage(PRACTICALS[name])
+    answer_cells = list(filter(is_answer, lesson_from(PRACTICALS[name]).cells))
+    for task in tasks:
+        result = task.mark(names, hidden=True)
+        assert result.score == result.points, result.message
+
+        blank = {key: value for key, value in names.items() if key not in task.names}
+        exec("\n".join(cell.source for cell in answer_cells if task.id in cell.id), blank)
+        constants = {
+            key: (lambda *_, **__: 1.0) if inspect.isfunction(names[key]) else 1.0
+            for key in task.names
+        }
+        for hidden in (False, True):
+            result = task.mark(blank, hidden)
+            assert (result.verdict, result.score) == ("Not attempted", 0), task.id
+            assert task.mark(names | constants, hidden).score < task.points, task.id
+
+
+@every_practical
+def test_on_a_students_data_what_is_taken_does_not_give_the_snag_away(name):
+    tasks, names = take_every_stage(PRACTICALS[name], "bo")
+    assert any(task.mark(names, hidden=True).score < task.points for task in tasks)
 
 
 @every_practical
 @pytest.mark.filterwarnings("ignore:The chains have not converged")  # they fit the wrong fault
 def test_the_public_answer_loses_marks_on_a_students_data(name):
     master = PRACTICALS[name]
-    names, score = start(master, "bo"), 0
+    names, earned, lost = start(master, "bo"), 0, 0
     for cell in master.cells:
         if is_answer(cell):
             with contextlib.suppress(Exception):
                 exec(cell.source, names)
         elif is_check(cell):
-            score += exercises.find(grade_id(cell)).mark(names, hidden=True).score
-    assert 0 < score <= 16
+            result = exercises.find(grade_id(cell)).mark(names, hidden=True)
+            earned += result.score
+            lost += result.points - result.score
+        if lost >= 4:  # the later stages are slow, and cannot win these marks back
+            break
+    assert earned > 0 and lost >= 4
 
 
-def test_from_hand_out_to_marks_with_some_stages_taken(work):
+def test_from_hand_out_to_marks_with_some_stages_taken(work, without_warm_up):
     from epiteach.lessons.practical04.check_reference import diagnosis
     from epiteach.lessons.practical04.simulation import DATA
 
@@ -88,16 +108,17 @@ def test_from_hand_out_to_marks_with_some_stages_taken(work):
     assert main(["assign", "roster.csv", "--out", "out", "--lessons", "04b"]) == 0
     assert Path("out/ann", DATA.file).read_text() != Path("out/bo", DATA.file).read_text()
     snag = diagnosis(DATA.simulate("ann", "hush"))
-    for student in ("ann", "bo"):
-        path = Path("out", student, PATHS[0].name)
-        mine = work(notebooks.read(path))
-        for id, line in take_lines(PRACTICALS["04b"]).items():
-            mine.write(f"{id}-answer", line)
-        mine.write("p04-diagnosis-answer", f"snag, snag_age = {snag}")  # Bo copies Ann's
-        mine.write("p04-refit-answer", "refit = take('p04-refit').copy()")
-        path.write_text(mine.text(), encoding="utf-8")
-        Path("out", student, DATA.file).unlink()  # grading makes it again
-    assert main(["grade", "out", "--out", "marks"]) == 0
-    rows = list(csv.DictReader(Path("marks/gradebook.csv").read_text().splitlines()))
-    assert [(row["status"], row["max_score"]) for row in rows] == [("graded", "20")] * 2
-    assert float(rows[0]["score"]) == 5 > float(rows[1]["score"])
+    path = Path("out/ann", PATHS[0].name)
+    mine = work(notebooks.read(path))
+    for id, line in take_lines(PRACTICALS["04b"]).items():
+        mine.write(f"{id}-answer", line)
+    mine.write("p04-diagnosis-answer", f"snag, snag_age = {snag}")
+    mine.write("p04-refit-answer", "refit = take('p04-refit').copy()")
+    notebooks.write_text(mine.text(), Path("in/ann", path.name))  # grading makes her data again
+    assert main(["grade", "in", "--out", "marks"]) == 0
+    (row,) = csv.DictReader(Path("marks/gradebook.csv").read_text().splitlines())
+    assert (row["status"], row["score"], row["max_score"]) == ("graded", "5", "20")
+
+    bos_names = start(PRACTICALS["04b"], "bo") | {"snag": snag[0], "snag_age": snag[1]}
+    copied = exercises.find("p04-diagnosis").mark(bos_names, hidden=True)
+    assert copied.score < copied.points

@@ -49,6 +49,15 @@ def signatures_put_back():
             vars(found).pop("__signature__", None)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def rare_garbage_collection():
+    """Pages are millions of small objects, which Python would otherwise scan again and again."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    yield
+    gc.set_threshold(*thresholds)
+
+
 def parse(site):
     return {
         path.relative_to(site).as_posix(): BeautifulSoup(path.read_text("utf-8"), "html.parser")
