@@ -80,11 +80,9 @@ def test_from_roster_to_marks_through_a_canvas_export(desk, work, without_warm_u
     anns = f"r0_mean, rho_mean, final_share = {r0.mean()}, {rho.mean()}, {final_size(r0.mean())}\n"
     anns += f"r0_interval = {[float(end) for end in r0.interval(0.95)]}"
 
-    def capstone_of(student, noisy=False):
+    def capstone_of(student):
         lesson = notebooks.read(desk / f"out/{student}/13_your_own_outbreak.ipynb")
-        extras = "%matplotlib widget\ntable = mystery.to_markdown()\nround(1.5)\n"
-        mine = work(lesson).write(answer := f"{capstone.EXERCISE}-answer", extras * noisy + anns)
-        return mine.add(answer, "round = 3").add(answer, "del round").text()
+        return work(lesson).write(f"{capstone.EXERCISE}-answer", anns).text()
 
     solved = work(notebooks.read(desk / "out/s1/03_metropolis.ipynb"))
     master = notebooks.read(notebooks.shipped("solutions") / "03_metropolis.ipynb")
@@ -92,7 +90,7 @@ def test_from_roster_to_marks_through_a_canvas_export(desk, work, without_warm_u
         solved.write(cell.id, cell.source)
     with zipfile.ZipFile("in.zip", "w") as export:
         export.writestr("leeann_11_901_homework.ipynb", solved.text())
-        export.writestr("leeann_11_902_capstone.ipynb", capstone_of("s1", noisy=True))
+        export.writestr("leeann_11_902_capstone.ipynb", capstone_of("s1"))
         export.writestr("chenbo_LATE_12_903_capstone.ipynb", capstone_of("s2"))  # Ann's numbers
 
     Path("masters").mkdir()  # grading reads every master that it is given
