@@ -36,6 +36,7 @@ MOVED: dict[str, list[str]] = {
     "inference.series": ["inference.reports"],
     "inference.starting": ["inference.chain_starts"],
     "inference.targets": ["engine.posterior_target", "engine.compiled_walk"],
+    "engine.sweeps": ["engine.rk4_source"],
     "models.arithmetic": ["engine.arithmetic"],
     "models.compiling": ["engine.compiling"],
     "models.draws": ["engine.draws"],

@@ -1,18 +1,30 @@
 """Write out the derivatives of generated source, by the chain rule taken backwards.
 
-The *adjoint* of a quantity is the derivative of the final answer with respect to it. Given the
-adjoints of some formulas' values, one pass back through their trees gives those of all their
-inputs, however many there are.
+This is reverse-mode automatic differentiation. The *adjoint* of a quantity is the derivative of the
+final answer with respect to it. Given the adjoints of some formulas' values, which are called the
+*seeds*, one pass back through the formulas gives the adjoints of all their inputs, however many
+there are.
+
+The new variables are y0, y1, ... for the formulas' values, and v and a number for all else.
 """
 
 import ast
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from epiteach.engine.codegen import TERMS, total
+from epiteach.engine.codegen import TERMS
+from epiteach.engine.source_lines import (
+    names_in,
+    parse_expression,
+    split_assignment,
+    sum_of,
+    uses_any,
+)
 
-# The derivative of y = f(x). The rules for the operators, min, max and where are in `_share`.
+# The derivative of y = f(x). The rules for the operators, min, max and where are in
+# `_BackwardPass._operand_adjoint`.
 SLOPES = {
     "exp": "{y}",
     "expm1": "({y} + 1.0)",
@@ -26,141 +38,200 @@ SLOPES = {
     "positive_part": "where({x} > 0.0, 1.0, 0.0)",
 }
 
-
-def needs_care(lines: Sequence[str]) -> bool:
-    """Whether a derivative of these lines could be infinite where the values are not.
-
-    An exponential is among the causes: in 1 / (1 + exp(x)) it may overflow, and do no harm.
-    """
-    source = " ".join(line for line in lines if not line.startswith("N = "))
-    return bool(re.search(r"where|min|max|sqrt|log|exp|\*\*", source))
+# With these, a derivative can be infinite where the values are not. An exponential is among them:
+# in 1 / (1 + exp(x)) it may overflow, and do no harm to the value.
+RISKY_OPERATION = re.compile(r"where|min|max|sqrt|log|exp|\*\*")
 
 
-def adjoints(
-    lines: Sequence[str], seeds: Sequence[tuple[str, str]], inputs: Collection[str], careful: bool
-) -> tuple[list[str], dict[str, str]]:
-    """The lines of a function that finds the adjoints of the `inputs`, and the source of each.
+class Seed(NamedTuple):
+    """The source of a formula, and the source of its adjoint."""
+
+    formula: str
+    adjoint: str
+
+
+class Destination(NamedTuple):
+    """The variable or the array's entry that is to get an input's adjoint."""
+
+    source: str
+    add: bool = False  # is the adjoint added to what is there, or does it replace it?
+
+
+def may_have_infinite_slopes(lines: Sequence[str]) -> bool:
+    """Whether a derivative of these lines could be infinite where the values are not."""
+    # The line for N may have a `where`, but that only asks whether N was given.
+    return any(RISKY_OPERATION.search(line) for line in lines if not line.startswith("N = "))
+
+
+def adjoint_lines(
+    lines: Sequence[str],
+    seeds: Sequence[Seed],
+    destinations: Mapping[str, Destination],
+    guard_zeros: bool,
+) -> list[str]:
+    """The `lines`, followed by lines that find and store the adjoints of their inputs.
 
     Parameters
     ----------
     lines
         Assignments, such as "r0 = p0 * x1", in which no name is given a value twice.
     seeds
-        The source of each formula, and of its adjoint.
-    careful
-        Take zero times infinity to be zero, as where a condition has set a formula aside.
+        The formulas to differentiate, which may use any variable of the lines.
+    destinations
+        For each variable whose adjoint is wanted, where to put it.
+    guard_zeros
+        Take zero times infinity to be zero. That is slower, but it is needed where a condition
+        has set aside a formula whose derivative is infinite or NaN.
     """
-    rule = _ChainRule(inputs, careful)
+    backward = _BackwardPass(set(destinations), guard_zeros)
     for line in lines:
-        name, _, source = line.partition(" = ")
-        rule.assign(name, source)
-    for k, (formula, seed) in enumerate(seeds):
-        rule.assign(f"y{k}", formula)
-        rule.shares[f"y{k}"].append(rule.named(seed))
-    for name, tree in reversed(rule.trees.items()):
-        if name in rule.active and (seed := rule.adjoint(name)):
-            rule.back(tree, rule.named(seed))
-    found = {name: rule.adjoint(name) or "0.0" for name in inputs}
-    return rule.lines, found
+        backward.assign(*split_assignment(line))
+    for k, seed in enumerate(seeds):
+        backward.add_seed(f"y{k}", seed)
+    backward.run()
+
+    stores = []
+    for name, destination in destinations.items():
+        adjoint = backward.adjoint_of(name)
+        if not destination.add:
+            stores.append(f"{destination.source} = {adjoint or '0.0'}")
+        elif adjoint:
+            stores.append(f"{destination.source} += {adjoint}")
+    return backward.lines + stores
 
 
-class _ChainRule:
-    def __init__(self, inputs: Collection[str], careful: bool) -> None:
-        self.inputs, self.careful = set(inputs), careful
-        self.active = set(inputs)  # all that depends on them
+class _BackwardPass:
+    """Takes assignments in order, and then writes the lines that go back through them."""
+
+    def __init__(self, inputs: set[str], guard_zeros: bool) -> None:
         self.lines: list[str] = []
-        self.trees: dict[str, ast.expr] = {}
-        self.shares: dict[str, list[str]] = defaultdict(list)  # of each name's adjoint
-        self.weighted: dict[str, list[tuple[str, str]]] = defaultdict(list)  # more, from a dot
-        self._known: dict[str, str] = {}
+        self._guard_zeros = guard_zeros
+        self._active = set(inputs)  # the inputs, and all the variables that depend on them
+        self._trees: dict[str, ast.expr] = {}  # of those variables
+        self._variables: dict[str, str] = {}  # by the source of what each holds
+
+        # A variable's adjoint is a sum, with a term for each use of the variable. The terms that
+        # come from a `dot` are kept as (weight, adjoint), so that they can be summed by a `dot`.
+        self._terms: dict[str, list[str]] = defaultdict(list)
+        self._dot_terms: dict[str, list[tuple[str, str]]] = defaultdict(list)
 
     def assign(self, name: str, source: str) -> None:
+        """Add the line ``name = source``."""
         self.lines.append(f"{name} = {source}")
-        if self.active.intersection(re.findall(r"\w+", source)):
-            self.trees[name] = tree = ast.parse(source.strip(), mode="eval").body
-            self._known[ast.unparse(tree)] = name
-            self.active.add(name)
+        if self._active & names_in([source]):
+            tree = parse_expression(source)
+            self._trees[name] = tree
+            self._variables[ast.unparse(tree)] = name
+            self._active.add(name)
 
-    def named(self, source: str) -> str:
-        """A variable that holds this value."""
+    def add_seed(self, name: str, seed: Seed) -> None:
+        """Add a formula whose adjoint is given."""
+        self.assign(name, seed.formula)
+        self._terms[name].append(self._variable_for(seed.adjoint))
+
+    def run(self) -> None:
+        """Go back through the assignments. Each one's adjoint is whole by the time it is met."""
+        for name, tree in reversed(self._trees.items()):
+            adjoint = self.adjoint_of(name)
+            if adjoint:
+                self._pass_back(tree, self._variable_for(adjoint))
+
+    def adjoint_of(self, name: str) -> str:
+        """The source of a variable's adjoint, which is empty if nothing uses the variable."""
+        terms = list(self._terms[name])
+        dot_terms = self._dot_terms[name]
+        for first in range(0, len(dot_terms), TERMS):
+            group = dot_terms[first : first + TERMS]
+            weights = ", ".join(weight for weight, _ in group)
+            adjoints = ", ".join(adjoint for _, adjoint in group)
+            terms.append(f"dot(({weights},), ({adjoints},))")
+        return sum_of(terms)
+
+    def _variable_for(self, source: str) -> str:
+        """A variable that holds the value of `source`. It is added if there is none yet."""
         if source.isidentifier():
             return source
-        if source not in self._known:
-            self._known[source] = f"v{len(self.lines)}"
-            self.lines.append(f"{self._known[source]} = {source}")
-        return self._known[source]
+        if source not in self._variables:
+            variable = f"v{len(self.lines)}"
+            self._variables[source] = variable
+            self.lines.append(f"{variable} = {source}")
+        return self._variables[source]
 
-    def value(self, node: ast.expr) -> str:
-        # The compiler notices whatever this works out a second time.
-        return self.named(ast.unparse(node))
+    def _value(self, node: ast.expr) -> str:
+        # This may work out again a part of an earlier line. The compiler notices, and reuses it.
+        return self._variable_for(ast.unparse(node))
 
-    def adjoint(self, name: str) -> str:
-        terms, pairs = list(self.shares[name]), self.weighted[name]
-        for k in range(0, len(pairs), TERMS):
-            weights, seeds = (", ".join(x) for x in zip(*pairs[k : k + TERMS], strict=True))
-            terms.append(f"dot(({weights},), ({seeds},))")
-        return total(terms)
+    def _times(self, adjoint: str, slope: str) -> str:
+        if self._guard_zeros:
+            return f"times({adjoint}, {slope})"
+        return f"({adjoint} * {slope})"
 
-    def matters(self, node: ast.expr) -> bool:
-        return any(isinstance(x, ast.Name) and x.id in self.active for x in ast.walk(node))
-
-    def times(self, seed: str, slope: str) -> str:
-        return f"times({seed}, {slope})" if self.careful else f"({seed} * {slope})"
-
-    def back(self, node: ast.expr, seed: str) -> None:
-        """Share out `seed`, the adjoint of this piece of a formula, among the names in it."""
+    def _pass_back(self, node: ast.expr, adjoint: str) -> None:
+        """Given the adjoint of this part of a formula, add to those of the variables in it."""
         if isinstance(node, ast.Name):
-            self.shares[node.id].append(seed)
+            self._terms[node.id].append(adjoint)
             return
-        pieces = [x for x in _operands(node) if self.matters(x)]
-        seed = self.named(seed) if len(pieces) > 1 else seed
+        operands = [operand for operand in _operands(node) if uses_any(operand, self._active)]
+        if len(operands) > 1:  # so that its source is not repeated for each of them
+            adjoint = self._variable_for(adjoint)
         match node:
             case ast.Call(ast.Name("dot"), [ast.Tuple(weights), ast.Tuple(terms)]):
                 for weight, term in zip(weights, terms, strict=True):
-                    self.weighted[ast.unparse(term)].append((ast.unparse(weight), seed))
+                    self._dot_terms[ast.unparse(term)].append((ast.unparse(weight), adjoint))
             case _:
-                for piece in pieces:
-                    self.back(piece, self._share(node, piece, seed))
+                for operand in operands:
+                    self._pass_back(operand, self._operand_adjoint(node, operand, adjoint))
 
-    def _share(self, node: ast.expr, piece: ast.expr, seed: str) -> str:
-        """The adjoint of one of a node's operands."""
-        value, times = self.value, self.times
+    def _operand_adjoint(self, node: ast.expr, operand: ast.expr, adjoint: str) -> str:
+        """The adjoint of one of a node's operands, given the node's own."""
+        value = self._value
         match node:
             case ast.UnaryOp(ast.USub()):
-                return f"(-{seed})"
-            case ast.BinOp(_, ast.Sub(), b) if piece is b:
-                return f"(-{seed})"
-            case ast.BinOp(a, ast.Mult(), b):
-                return times(seed, value(b if piece is a else a))
-            case ast.BinOp(a, ast.Div(), b):
-                inverse = self.named(f"1.0 / {value(b)}")
-                return times(seed, inverse if piece is a else f"(-{value(node)} * {inverse})")
-            case ast.BinOp(a, ast.Pow(), b) if piece is a:
-                return times(seed, f"times({value(b)}, {value(a)} ** ({value(b)} - 1.0))")
-            case ast.BinOp(a, ast.Pow()):
-                return times(seed, f"times({value(node)}, log({value(a)}))")
-            case ast.Call(ast.Name("min" | "max"), [a, _]):
-                first = f"{value(node)} == {value(a)}"
-            case ast.Call(ast.Name("where"), [condition, a, _]):
-                first = value(condition)
-            case ast.Call(ast.Name(name), [a]):
-                return times(seed, SLOPES[name].format(x=value(a), y=value(node)))
-            case _:
-                return seed
-        return f"where({first}, {seed}, 0.0)" if piece is a else f"where({first}, 0.0, {seed})"
+                return f"(-{adjoint})"
+            case ast.BinOp(_, ast.Sub(), right) if operand is right:
+                return f"(-{adjoint})"
+            case ast.BinOp(left, ast.Mult(), right):
+                other_factor = right if operand is left else left
+                return self._times(adjoint, value(other_factor))
+            case ast.BinOp(numerator, ast.Div(), denominator):
+                reciprocal = self._variable_for(f"1.0 / {value(denominator)}")
+                if operand is numerator:
+                    return self._times(adjoint, reciprocal)
+                return self._times(adjoint, f"(-{value(node)} * {reciprocal})")
+            case ast.BinOp(base, ast.Pow(), exponent) if operand is base:
+                power = value(exponent)
+                return self._times(adjoint, f"times({power}, {value(base)} ** ({power} - 1.0))")
+            case ast.BinOp(base, ast.Pow()):
+                return self._times(adjoint, f"times({value(node)}, log({value(base)}))")
+            case ast.Call(ast.Name("min" | "max"), [first, _]):
+                first_was_chosen = f"{value(node)} == {value(first)}"
+                return _if_chosen(adjoint, first_was_chosen, is_first=operand is first)
+            case ast.Call(ast.Name("where"), [condition, first, _]):
+                return _if_chosen(adjoint, value(condition), is_first=operand is first)
+            case ast.Call(ast.Name(function), [argument]):
+                slope = SLOPES[function].format(x=value(argument), y=value(node))
+                return self._times(adjoint, slope)
+        return adjoint  # a term that is added
+
+
+def _if_chosen(adjoint: str, first_was_chosen: str, is_first: bool) -> str:
+    """Where one of two operands is chosen, it gets the whole adjoint and the other gets none."""
+    if is_first:
+        return f"where({first_was_chosen}, {adjoint}, 0.0)"
+    return f"where({first_was_chosen}, 0.0, {adjoint})"
 
 
 def _operands(node: ast.expr) -> list[ast.expr]:
-    """Those pieces of a node through which a small change passes."""
+    """Those parts of a node through which a small change passes."""
     match node:
         case ast.UnaryOp():
             return [node.operand]
         case ast.BinOp():
             return [node.left, node.right]
-        case ast.Call(ast.Name("where")):
-            return node.args[1:]
+        case ast.Call(ast.Name("where"), [_, if_true, if_false]):
+            return [if_true, if_false]
         case ast.Call(ast.Name("dot"), [_, ast.Tuple(terms)]):
             return terms
-        case ast.Call(ast.Name(name)) if name not in ("floor", "round"):
+        case ast.Call(ast.Name(function)) if function not in ("floor", "round"):
             return node.args
     return []

@@ -2,7 +2,7 @@
 
 The solver leaves its steps on a tape. Adjoints (see `chain_rule.py`) are then carried from the
 last report back to the start. That gives the exact derivative of the numbers that the solver
-computed, with its step lengths held as they were, at a cost that does not grow with the number of
+computed, with its step lengths held as they were. The cost does not grow with the number of
 parameters.
 """
 
@@ -11,110 +11,113 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiteach.engine import codegen, ode, pullbacks
+from epiteach.engine import codegen, families, ode, pullbacks
 from epiteach.engine.compiling import call, inlined, kernel, pasted
-from epiteach.engine.densities import Reports, log_density_slopes
+from epiteach.engine.densities import MEAN, SETTING_A, SETTING_B, Reports
 from epiteach.engine.description import (
+    FORMULAS_PER_SERIES,
     ProblemDescription,
     Timeline,
     Unknowns,
     set_covariates,
     set_for_report,
 )
-from epiteach.engine.likelihood import Solution, ode_loglik
+from epiteach.engine.dormand_prince import step_backwards
+from epiteach.engine.likelihood import Solver, ode_loglik
 
 
 class Adjoint(NamedTuple):
     """The backward pass's functions and working space, in a form that kernels can read."""
 
-    derivative: int  # the addresses of the three functions in `pullbacks.py`
+    derivative: int  # the addresses of the three functions of `pullbacks.py`
     report: int
     start: int
-    out: np.ndarray  # for those functions
+    out: np.ndarray  # the adjoints of the states, those of the values, and then the seeds
 
 
 def adjoint_of(problem: ProblemDescription, unknowns: Unknowns) -> Adjoint:
     """Compile the derivatives of the problem's formulas."""
-    estimated, model = {*unknowns.slots.tolist(), *problem.line.walks.tolist()}, problem.model
-    writers = pullbacks.of_derivative, pullbacks.of_report, pullbacks.of_start
-    derivative, report, start = (codegen.address(write(problem, estimated)) for write in writers)
-    seeds = max(model.first_flow, 3 * len(problem.expected))
-    out = np.zeros(len(model.states) + len(problem.names) + seeds)
-    return Adjoint(derivative, report, start, out)
+    model = problem.model
+    # A walk's own slot needs an adjoint too, which is then passed on to its steps.
+    estimated = {*unknowns.slots.tolist(), *problem.line.walks.tolist()}
+    most_seeds = max(model.first_flow, FORMULAS_PER_SERIES * len(problem.expected))
+    return Adjoint(
+        derivative=codegen.address(pullbacks.of_derivative(problem, estimated)),
+        report=codegen.address(pullbacks.of_report(problem, estimated)),
+        start=codegen.address(pullbacks.of_start(problem, estimated)),
+        out=np.zeros(len(model.states) + len(problem.names) + most_seeds),
+    )
 
 
 @inlined
-def _back_one_step(
-    f: int, when: np.ndarray, y: np.ndarray, values: np.ndarray, out: np.ndarray, seed: np.ndarray
-) -> None:
-    """`ode._dormand_prince`, backwards. Each stage's row of `y` is replaced by its adjoint."""
-    h, m = when[6], y.shape[1]
-    for i in range(m):
-        seed[i] = h * (11 / 84) * out[i]
-    call(f, when[5], h * (11 / 84), y[5], values, out, 1)
-    for i in range(m):
-        seed[i] = h * (-2187 / 6784 * out[i] - 5103 / 18656 * y[5, i])
-    call(f, when[4], h * (-2187 / 6784), y[4], values, out, 1)
-    for i in range(m):
-        seed[i] = h * (125 / 192 * out[i] + 49 / 176 * y[5, i] - 212 / 729 * y[4, i])
-    call(f, when[3], h * (125 / 192), y[3], values, out, 1)
-    for i in range(m):
-        early = 500 / 1113 * out[i] + 46732 / 5247 * y[5, i] + 64448 / 6561 * y[4, i]
-        seed[i] = h * (early + 32 / 9 * y[3, i])
-    call(f, when[2], h * (500 / 1113), y[2], values, out, 1)
-    for i in range(m):
-        early = -355 / 33 * y[5, i] - 25360 / 2187 * y[4, i] - 56 / 15 * y[3, i]
-        seed[i] = h * (early + 9 / 40 * y[2, i])
-    call(f, when[1], 0.0, y[1], values, out, 1)
-    for i in range(m):
-        early = 35 / 384 * out[i] + 9017 / 3168 * y[5, i] + 19372 / 6561 * y[4, i]
-        seed[i] = h * (early + 44 / 45 * y[3, i] + 3 / 40 * y[2, i] + 1 / 5 * y[1, i])
-    call(f, when[0], h * (35 / 384), y[0], values, out, 1)
-    for i in range(m):
-        out[i] += y[5, i] + y[4, i] + y[3, i] + y[2, i] + y[1, i] + y[0, i]
-
-
-@inlined
-def credit_steps(line: Timeline, edge: int, slopes: np.ndarray) -> None:
-    """Pass each walk's adjoint on to the step that it had taken at this edge."""
+def pass_to_walk_steps(line: Timeline, edge: int, value_adjoints: np.ndarray) -> None:
+    """Move each walk's adjoint to the step that holds from this edge."""
     for k in range(len(line.walks)):
-        slopes[line.picks[edge, k]] += slopes[line.walks[k]]
-        slopes[line.walks[k]] = 0.0
+        value_adjoints[line.picks[edge, k]] += value_adjoints[line.walks[k]]
+        value_adjoints[line.walks[k]] = 0.0
+
+
+@inlined
+def _seed_report(data: Reports, report: int, seeds: np.ndarray) -> None:
+    """Differentiate each series' log density, by what was expected and by its two settings."""
+    for series, family in enumerate(data.families):
+        y = data.y[report, series]
+        latest = data.latest[report, series]
+        by_mean, by_a, by_b = families.log_density_slopes(
+            family, y, latest[SETTING_A], latest[SETTING_B], latest[MEAN]
+        )
+        first = FORMULAS_PER_SERIES * series
+        seeds[first] = by_mean
+        seeds[first + 1] = by_a
+        seeds[first + 2] = by_b
 
 
 @kernel
-def _go_back(a: Adjoint, s: Solution, line: Timeline, data: Reports, values: np.ndarray) -> None:
-    states = len(s.x)
-    slopes, seed = a.out[states : states + len(values)], a.out[states + len(values) :]
-    for k in range(len(a.out)):
-        a.out[k] = 0.0
-    for report in range(len(s.path) - 1, -1, -1):
-        last = line.reports[report + 1]
-        for series, family in enumerate(data.families):
-            memo = data.memo[report, series]
-            three = log_density_slopes(family, data.y[report, series], memo[0], memo[1], memo[3])
-            seed[3 * series], seed[3 * series + 1], seed[3 * series + 2] = three
-        set_for_report(line, last, values)
-        call(a.report, line.edges[last], 0.0, s.path[report], values, a.out, 1)
-        credit_steps(line, max(last - 1, 0), slopes)
-        for edge in range(last - 1, line.reports[report] - 1, -1):
+def _backward_pass(
+    adjoint: Adjoint, solver: Solver, line: Timeline, data: Reports, values: np.ndarray
+) -> None:
+    """Go back over the solution that `ode_loglik` has just found."""
+    tape = solver.tape
+    first_value = len(solver.x)
+    first_seed = first_value + len(values)
+    state_adjoints = adjoint.out[:first_value]
+    value_adjoints = adjoint.out[first_value:first_seed]
+    seeds = adjoint.out[first_seed:]
+    for k in range(len(adjoint.out)):
+        adjoint.out[k] = 0.0
+
+    for report in range(len(solver.path) - 1, -1, -1):
+        # Back through the report.
+        last_edge = line.reports[report + 1]
+        _seed_report(data, report, seeds)
+        set_for_report(line, last_edge, values)
+        t = line.edges[last_edge]
+        call(adjoint.report, t, 0.0, solver.path[report], values, adjoint.out, 1)
+        pass_to_walk_steps(line, max(last_edge - 1, 0), value_adjoints)
+
+        # Back through the steps that led to it.
+        for edge in range(last_edge - 1, line.reports[report] - 1, -1):
             set_covariates(line, edge, values)
-            for step in range(s.tape.ends[edge + 1] - 1, s.tape.ends[edge] - 1, -1):
-                when, stages = s.tape.times[step], s.tape.stages[step]
-                _back_one_step(a.derivative, when, stages, values, a.out, seed)
-            credit_steps(line, edge, slopes)
-            ode.reset(line, edge, a.out[:states], s.first_flow)
+            for step in range(tape.steps_before[edge + 1] - 1, tape.steps_before[edge] - 1, -1):
+                times = tape.times[step]
+                stages = tape.stages[step]
+                step_backwards(adjoint.derivative, times, stages, values, adjoint.out, seeds)
+            pass_to_walk_steps(line, edge, value_adjoints)
+            # What a count was before its reset has no effect on anything later.
+            ode.reset_counts(line, edge, state_adjoints, solver.first_flow)
+
+    # Back through the start.
     set_covariates(line, 0, values)
-    call(a.start, line.edges[0], 0.0, s.x, values, a.out, 1)
-    credit_steps(line, 0, slopes)
+    call(adjoint.start, line.edges[0], 0.0, solver.x, values, adjoint.out, 1)
+    pass_to_walk_steps(line, 0, value_adjoints)
 
 
 @pasted
 def loglik_and_slopes(
-    a: Adjoint, s: Solution, line: Timeline, data: Reports, values: np.ndarray
+    adjoint: Adjoint, solver: Solver, line: Timeline, data: Reports, values: np.ndarray
 ) -> float:
-    """`ode_loglik`. If it is finite, its derivative by each estimated value is left in `a.out`."""
-    loglik = ode_loglik(s, line, data, values)
+    """`ode_loglik`. If it is finite, its derivatives by the values are left in `adjoint.out`."""
+    loglik = ode_loglik(solver, line, data, values)
     if abs(loglik) < math.inf:
-        _go_back(a, s, line, data, values)
+        _backward_pass(adjoint, solver, line, data, values)
     return loglik

@@ -3,27 +3,54 @@
 import copy
 import math
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from epiteach.engine import ode
 from epiteach.engine.compiling import allocating_kernel, compiled_loop, kernel
-from epiteach.engine.description import ProblemDescription, Unknowns
-from epiteach.engine.gradient import adjoint_of, loglik_and_slopes
-from epiteach.engine.likelihood import OdeLikelihood
+from epiteach.engine.densities import Reports
+from epiteach.engine.description import ProblemDescription, Timeline, Unknowns
+from epiteach.engine.dormand_prince import STAGES, blank_tape
+from epiteach.engine.gradient import Adjoint, adjoint_of, loglik_and_slopes
+from epiteach.engine.likelihood import Solver
 from epiteach.engine.ode_target import BUDGET, RTOL, OdeTarget
-from epiteach.engine.posterior_target import SmoothTarget, place, place_slopes
-from epiteach.engine.quick_gradient import grid_of, no_grid, quick_loglik
+from epiteach.engine.posterior_target import (
+    SmoothTarget,
+    Space,
+    fill_gradient,
+    reject_if_failed,
+    set_point,
+)
+from epiteach.engine.quick_gradient import quick_loglik
+from epiteach.engine.rk4_grid import Grid, grid_of, no_grid
 from epiteach.sampling.nuts_loop import NutsTrace, Point, leapfrog, transition, wander
 
-TAPE = 20_000_000  # numbers at most
+MOST_TAPED_NUMBERS = 20_000_000  # besides those of the steps that the timeline itself demands
+
+
+class Differentiable(NamedTuple):
+    """All that `_logp_and_gradient` needs besides the point."""
+
+    space: Space
+    grid: Grid
+    adjoint: Adjoint
+    solver: Solver
+    line: Timeline
+    data: Reports
+
+
+class _WithMetric(NamedTuple):
+    """The target as `_leap` takes it."""
+
+    differentiable: Differentiable
+    root: np.ndarray  # the metric's Cholesky factor
 
 
 class GradientTarget(OdeTarget, SmoothTarget):
     """The posterior of a deterministic model whose formulas and priors all have derivatives.
 
-    With a `step`, the gradient and its density come from RK4 wherever that step will do.
+    With a `step`, the gradient and its density come from RK4 wherever that step will do. Everywhere
+    else, and without a step, they come from the adaptive solver.
     """
 
     def __init__(
@@ -32,78 +59,88 @@ class GradientTarget(OdeTarget, SmoothTarget):
         super().__init__(problem, unknowns, rtol=rtol)
         self.step = step
 
-    def _taped(self) -> OdeLikelihood:
-        (solution, line, data), states = self.compiled, self.problem.model.first_flow
-        least = len(line.edges) + int((line.edges[-1] - line.edges[0]) / solution.care.longest)
-        steps = least + min(BUDGET, TAPE // (6 * states))
-        tape = ode.blank_tape(states, steps, len(line.edges))
-        return OdeLikelihood(solution._replace(tape=tape), line, data)
-
     @cached_property
-    def differentiable(self) -> tuple:
-        """What `_logp_and_gradient` needs besides the point."""
+    def differentiable(self) -> Differentiable:
+        """The compiled functions, and their working space."""
         grid = grid_of(self.problem, self.unknowns, self.step) if self.step else no_grid()
-        return self.space, grid, adjoint_of(self.problem, self.unknowns), *self._taped()
+        return self._assemble(grid, adjoint_of(self.problem, self.unknowns))
+
+    def _assemble(self, grid: Grid, adjoint: Adjoint) -> Differentiable:
+        """Join these to a solver that has a tape long enough for all its steps."""
+        solver, line, data = self.compiled
+        states = self.problem.model.first_flow
+        duration = line.edges[-1] - line.edges[0]
+        demanded_steps = len(line.edges) + int(duration / solver.hints.longest)
+        further_steps = min(BUDGET, MOST_TAPED_NUMBERS // (STAGES * states))
+        tape = blank_tape(states, demanded_steps + further_steps, len(line.edges))
+        return Differentiable(self.space, grid, adjoint, solver._replace(tape=tape), line, data)
 
     def twin(self) -> Self:
         twin = super().twin()
-        _, grid, adjoint = self.differentiable[:3]  # copying these is quicker than making them
-        blocks, adjoint = grid.blocks.copy(), copy.deepcopy(adjoint)
-        grid = grid._replace(blocks=blocks, flat=blocks.ravel(), table=grid.table.copy())
-        twin.differentiable = twin.space, grid, adjoint, *twin._taped()
+        # Copying these two is quicker than making them again.
+        grid = self.differentiable.grid.with_own_space()
+        adjoint = copy.deepcopy(self.differentiable.adjoint)
+        twin.differentiable = twin._assemble(grid, adjoint)
         return twin
 
     def logp_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         gradient = np.zeros(len(x))
-        return _logp_and_gradient(self.differentiable, np.ascontiguousarray(x), gradient), gradient
+        logp = _logp_and_gradient(self.differentiable, np.ascontiguousarray(x), gradient)
+        return logp, gradient
 
-    def on_grid(self, x: np.ndarray) -> float:
+    def fixed_step_logp(self, x: np.ndarray) -> float:
         """The log density by RK4 alone, which is NaN where the step will not do."""
-        return place(self.space, x) + quick_loglik(*self.differentiable[1:], self.space.values)
+        space, grid, adjoint, solver, line, data = self.differentiable
+        log_prior = set_point(space, x)
+        return log_prior + quick_loglik(grid, adjoint, solver, line, data, space.values)
 
     def wander(self, root: np.ndarray, *arguments: Any) -> None:
-        _ode_wander((self.differentiable, root), *arguments)
+        _ode_wander(_WithMetric(self.differentiable, root), *arguments)
 
 
 @kernel
-def _logp_and_gradient(target: tuple, x: np.ndarray, gradient: np.ndarray) -> float:
+def _logp_and_gradient(target: Differentiable, x: np.ndarray, gradient: np.ndarray) -> float:
     """The log density, or minus infinity if either it or its `gradient` cannot be computed."""
-    space, grid, adjoint, solution, line, data = target
-    log_prior = place(space, x)
+    space, grid, adjoint, solver, line, data = target
+    log_prior = set_point(space, x)
     if not log_prior > -math.inf:
         return -math.inf
-    loglik = quick_loglik(grid, adjoint, solution, line, data, space.values)
+
+    loglik = quick_loglik(grid, adjoint, solver, line, data, space.values)
     if math.isnan(loglik):
-        loglik = loglik_and_slopes(adjoint, solution, line, data, space.values)
+        loglik = loglik_and_slopes(adjoint, solver, line, data, space.values)
     if loglik == -math.inf:
         return loglik
-    place_slopes(space, adjoint.out[len(solution.x) :], gradient)
-    total = log_prior + loglik
+
+    value_adjoints = adjoint.out[len(solver.x) :]
+    fill_gradient(space, value_adjoints, gradient)
+    logp = log_prior + loglik
     for slope in gradient:
-        total += 0.0 * slope
-    space.failures[0] += not total < math.inf
-    return total if total < math.inf else -math.inf
-
-
-@compiled_loop
-def _density(target: tuple, x: np.ndarray) -> tuple[float, np.ndarray]:
-    gradient = np.zeros(len(x))
-    return _logp_and_gradient(target, x, gradient), gradient
+        logp += 0.0 * slope  # which is NaN unless the slope is finite
+    return reject_if_failed(space, logp)
 
 
 # The very same functions, for compiled code to call.
-_leapfrog, _transition = compiled_loop(leapfrog), compiled_loop(transition)
+_leapfrog = compiled_loop(leapfrog)
+_transition = compiled_loop(transition)
 _wander = compiled_loop(wander)
 
 
 @compiled_loop
-def _leap(target: tuple, point: Point, step: float) -> Point:
-    return _leapfrog(_density, target[0], point, target[1], step)
+def _density(target: Differentiable, x: np.ndarray) -> tuple[float, np.ndarray]:
+    gradient = np.zeros(len(x))
+    logp = _logp_and_gradient(target, x, gradient)
+    return logp, gradient
+
+
+@compiled_loop
+def _leap(target: _WithMetric, point: Point, step: float) -> Point:
+    return _leapfrog(_density, target.differentiable, point, target.root, step)
 
 
 @allocating_kernel
 def _ode_wander(
-    target: tuple,
+    target: _WithMetric,
     here: Point,
     tuning: np.ndarray,
     max_depth: int,

@@ -5,76 +5,79 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from epiteach.engine import codegen, ode
+from epiteach.engine import codegen, model_source, ode
 from epiteach.engine.compiling import call, for_python, inlined, piece
 from epiteach.engine.densities import Reports, reports_of, weigh
 from epiteach.engine.description import (
-    Care,
+    FORMULAS_PER_SERIES,
     ProblemDescription,
+    SolverHints,
     Timeline,
     set_covariates,
     set_for_report,
 )
+from epiteach.engine.dormand_prince import WORK_ROWS, Tape, blank_tape
 from epiteach.engine.draws import BLOCK
 
 
-class Solution(NamedTuple):
+class Solver(NamedTuple):
     """An ODE's functions and working space, in a form that kernels can read."""
 
-    derivative: int  # the address of `codegen.derivative`
-    start: int  # that of `codegen.formulas` for the start
+    derivative: int  # the address of `model_source.derivative`
+    start: int  # that of `model_source.formulas` for the start
     compartments: int
     first_flow: int
     rtol: float
     atol: float
     budget: int
-    care: Care
+    hints: SolverHints
     x: np.ndarray  # (state,)
-    path: np.ndarray  # (report, state)
+    path: np.ndarray  # (report, state): the latest solution
     work: np.ndarray
-    tape: ode.Tape
-    block: np.ndarray
-    total: np.ndarray  # one number: working space for the log-likelihood
+    tape: Tape
+    block: np.ndarray  # `weigh` takes a block of particles, so the solution goes in its column 0
+    report_loglik: np.ndarray  # one number, to which `weigh` adds
 
 
 class OdeLikelihood(NamedTuple):
     """A problem's likelihood, with working space of its own."""
 
-    solution: Solution
+    solver: Solver
     line: Timeline
     data: Reports
 
     @classmethod
     def of(cls, problem: ProblemDescription, rtol: float, atol: float, budget: int) -> Self:
         """Compile the problem's formulas, for a solver with these tolerances."""
-        model, (reports, series) = problem.model, problem.y.shape
+        model = problem.model
+        reports, series = problem.y.shape
         states = len(model.states)
-        solution = Solution(
-            codegen.address(codegen.derivative(model)),
-            start_function(problem),
-            len(model.compartments),
-            model.first_flow,
-            rtol,
-            atol,
-            budget,
-            model.care,
-            np.zeros(states),
-            np.zeros((reports, states)),
-            np.zeros((ode.WORK_ROWS, states)),
-            ode.blank_tape(model.first_flow),
-            np.zeros((states + 3 * series, BLOCK)),
-            np.zeros(1),
+        solver = Solver(
+            derivative=codegen.address(model_source.derivative(model)),
+            start=start_function(problem),
+            compartments=len(model.compartments),
+            first_flow=model.first_flow,
+            rtol=rtol,
+            atol=atol,
+            budget=budget,
+            hints=model.care,
+            x=np.zeros(states),
+            path=np.zeros((reports, states)),
+            work=np.zeros((WORK_ROWS, states)),
+            tape=blank_tape(model.first_flow),
+            block=np.zeros((states + FORMULAS_PER_SERIES * series, BLOCK)),
+            report_loglik=np.zeros(1),
         )
-        return cls(solution, problem.line, reports_of(problem))
+        return cls(solver, problem.line, reports_of(problem))
 
     def log_at(self, values: np.ndarray) -> float:
         """`ode_loglik`, for Python to call."""
-        return for_python(ode_loglik)(*self, values.copy())
+        return for_python(ode_loglik)(self.solver, self.line, self.data, values.copy())
 
 
 def start_function(problem: ProblemDescription) -> int:
     """The address of the function that `set_start` calls."""
-    return codegen.address(codegen.formulas(problem.model, problem.names, problem.start))
+    return codegen.address(model_source.formulas(problem.model, problem.names, problem.start))
 
 
 @inlined
@@ -87,33 +90,45 @@ def set_start(
     set_covariates(line, 0, values)
     call(start, line.edges[0], 0.0, x, values, x, 1)
     possible = True
-    for i in range(compartments):
+    for i in range(compartments):  # a latent process may well be negative
         possible &= 0.0 <= x[i] < math.inf
     return possible
 
 
 @piece
-def path_loglik(s: Solution, line: Timeline, data: Reports, values: np.ndarray) -> float:
-    """The log-likelihood of the solution that is in `s.path`."""
-    total = 0.0
-    for report in range(len(s.path)):
+def _path_loglik(solver: Solver, line: Timeline, data: Reports, values: np.ndarray) -> float:
+    """The log-likelihood of the solution that is in `solver.path`."""
+    loglik = 0.0
+    for report in range(len(solver.path)):
         edge = line.reports[report + 1]
         set_for_report(line, edge, values)
-        for row in range(len(s.x)):
-            s.block[row, 0] = s.path[report, row]
-        s.total[0] = 0.0
-        weigh(data, report, line.edges[edge], values, s.block, s.total)
-        total += s.total[0]
-    return total
+        for row in range(len(solver.x)):
+            solver.block[row, 0] = solver.path[report, row]
+        solver.report_loglik[0] = 0.0
+        weigh(data, report, line.edges[edge], values, solver.block, solver.report_loglik)
+        loglik += solver.report_loglik[0]
+    return loglik
 
 
 @piece
-def ode_loglik(s: Solution, line: Timeline, data: Reports, values: np.ndarray) -> float:
+def ode_loglik(solver: Solver, line: Timeline, data: Reports, values: np.ndarray) -> float:
     """The log-likelihood at these values, or NaN if the solver gives up."""
-    if not set_start(s.start, s.compartments, line, values, s.x):
+    if not set_start(solver.start, solver.compartments, line, values, solver.x):
         return -math.inf
     reached = ode.adaptive(
-        s.derivative, line, values, s.x, s.first_flow, s.path, s.work, s.rtol, s.atol, s.budget,
-        s.care, s.tape,
-    )  # fmt: skip
-    return path_loglik(s, line, data, values) if reached == len(s.path) else math.nan
+        solver.derivative,
+        line,
+        values,
+        solver.x,
+        solver.first_flow,
+        solver.path,
+        solver.work,
+        solver.rtol,
+        solver.atol,
+        solver.budget,
+        solver.hints,
+        solver.tape,
+    )
+    if reached != len(solver.path):
+        return math.nan
+    return _path_loglik(solver, line, data, values)

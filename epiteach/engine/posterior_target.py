@@ -5,7 +5,7 @@ The chain moves on the unbounded scale of `sampling/scales.py`, so the density i
 
 import copy
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,12 +18,20 @@ from epiteach.sampling.scales import natural, slopes, unbounded
 
 ERROR = 0.02  # the sd, over the posterior, that a quick solver's error in the log density may have
 
+# The columns of `priors.as_table`. For a walk's step, PRIOR_B is the sd, unless that is a name.
+LOW, HIGH, PRIOR_FAMILY, PRIOR_A, PRIOR_B, LOG_CONSTANT = range(6)
+# The columns of `Unknowns.links`.
+PREVIOUS_STEP, WALK_SD = range(2)
+
+# The attributes in which subclasses keep what they have compiled.
+_COMPILED_ATTRIBUTES = ("compiled", "copies", "differentiable", "kernels")
+
 
 class Space(NamedTuple):
     """The parameters that are estimated, in a form that kernels can read."""
 
     priors: np.ndarray  # from `priors.as_table`
-    bounds: np.ndarray  # (parameter, 2): those to be removed; infinite if the scale is natural
+    bounds: np.ndarray  # (parameter, 2): those to be removed. On the natural scale, all infinite
     slots: np.ndarray  # where each goes in `values`
     links: np.ndarray  # see `Unknowns`
     values: np.ndarray  # of all the parameters
@@ -31,68 +39,101 @@ class Space(NamedTuple):
 
 
 @inlined
-def _walk_step(space: Space, j: int) -> tuple[float, float]:
+def _standardised_step(space: Space, j: int) -> tuple[float, float]:
     """For a parameter that is a walk's step: how many sds its log has moved, and that sd."""
-    last, named = space.links[j, 0], space.links[j, 1]
-    sd = space.priors[j, 4] if named < 0 else space.values[named]
-    return math.log(space.values[space.slots[j]] / space.values[last]) / sd, sd
+    previous_slot = space.links[j, PREVIOUS_STEP]
+    sd_slot = space.links[j, WALK_SD]
+    sd = space.priors[j, PRIOR_B] if sd_slot < 0 else space.values[sd_slot]
+    ratio = space.values[space.slots[j]] / space.values[previous_slot]
+    return math.log(ratio) / sd, sd
 
 
 @kernel
-def place(space: Space, u: np.ndarray) -> float:
-    """Write the point `u` among the values, and return its log prior and log Jacobian."""
-    total = 0.0
+def set_point(space: Space, u: np.ndarray) -> float:
+    """Write the chain's point `u` among the values. Return its log prior plus its log Jacobian."""
+    log_prior = 0.0
     for j, slot in enumerate(space.slots):
-        x, log_jacobian = natural(space.bounds[j, 0], space.bounds[j, 1], u[j])
+        x, log_jacobian = natural(space.bounds[j, LOW], space.bounds[j, HIGH], u[j])
         prior = space.priors[j]
-        if not prior[0] < x < prior[1]:
+        if not prior[LOW] < x < prior[HIGH]:
             return -math.inf
         space.values[slot] = x
-        total += priors.log_shape(prior[2], prior[3], prior[4], x) + prior[5] + log_jacobian
-    for j, slot in enumerate(space.slots):  # a walk's steps, now that its sd has a value too
-        if space.links[j, 0] >= 0:
-            z, sd = _walk_step(space, j)
-            total -= 0.5 * z * z + math.log(space.values[slot] * sd)
-    return total
+        log_shape = priors.log_shape(prior[PRIOR_FAMILY], prior[PRIOR_A], prior[PRIOR_B], x)
+        log_prior += log_shape + prior[LOG_CONSTANT] + log_jacobian
+
+    # A walk's step is log-normal around the step before. It has to wait until its sd has a value.
+    for j, slot in enumerate(space.slots):
+        if space.links[j, PREVIOUS_STEP] >= 0:
+            z, sd = _standardised_step(space, j)
+            log_prior -= 0.5 * z * z + math.log(space.values[slot] * sd)
+    return log_prior
 
 
 @pasted
-def place_slopes(space: Space, by_value: np.ndarray, gradient: np.ndarray) -> None:
-    """The posterior's gradient at the point last placed, from the likelihood's `by_value`."""
+def fill_gradient(space: Space, by_value: np.ndarray, gradient: np.ndarray) -> None:
+    """The log posterior's gradient, at the point last given to `set_point`.
+
+    `by_value` holds the log-likelihood's derivative by each of the values. It is overwritten.
+    """
+    # The prior of a walk's step depends on that step, on the one before, and on the sd.
     for j, slot in enumerate(space.slots):
-        last, named = space.links[j, 0], space.links[j, 1]
-        if last >= 0:
-            z, sd = _walk_step(space, j)
+        previous_slot = space.links[j, PREVIOUS_STEP]
+        sd_slot = space.links[j, WALK_SD]
+        if previous_slot >= 0:
+            z, sd = _standardised_step(space, j)
             by_value[slot] -= (z / sd + 1) / space.values[slot]
-            by_value[last] += z / sd / space.values[last]
-            if named >= 0:
-                by_value[named] += (z * z - 1) / sd
+            by_value[previous_slot] += z / sd / space.values[previous_slot]
+            if sd_slot >= 0:
+                by_value[sd_slot] += (z * z - 1) / sd
+
+    # Add each parameter's own prior, and change to the chain's scale.
     for j, slot in enumerate(space.slots):
-        x, prior = space.values[slot], space.priors[j]
-        stretch, of_jacobian = slopes(space.bounds[j, 0], space.bounds[j, 1], x)
-        by_x = by_value[slot] + priors.log_slope(prior[2], prior[3], prior[4], x)
-        gradient[j] = by_x * stretch + of_jacobian
+        x = space.values[slot]
+        prior = space.priors[j]
+        x_by_u, log_jacobian_by_u = slopes(space.bounds[j, LOW], space.bounds[j, HIGH], x)
+        likelihood_by_x = by_value[slot]
+        prior_by_x = priors.log_slope(prior[PRIOR_FAMILY], prior[PRIOR_A], prior[PRIOR_B], x)
+        gradient[j] = (likelihood_by_x + prior_by_x) * x_by_u + log_jacobian_by_u
+
+
+@inlined
+def reject_if_failed(space: Space, logp: float) -> float:
+    """A log density. If it is NaN or plus infinity, count a failure and give minus infinity."""
+    if logp < math.inf:
+        return logp
+    space.failures[0] += 1
+    return -math.inf
 
 
 class PosteriorTarget(Target):
-    """The prior times some likelihood. One that cannot be computed is counted as a failure."""
+    """The prior times some likelihood. One that cannot be computed is counted as a failure.
+
+    With `transform`, the chain moves on the unbounded scale. Otherwise it moves on the natural one.
+    """
 
     def __init__(
         self, problem: ProblemDescription, unknowns: Unknowns, transform: bool = True
     ) -> None:
-        self.problem, self.unknowns, self.priors = problem, unknowns, unknowns.priors
-        table, slots = priors.as_table(list(self.priors.values())), unknowns.slots
+        self.problem = problem
+        self.unknowns = unknowns
+        self.priors = unknowns.priors
+
+        table = priors.as_table(list(self.priors.values()))
+        if transform:
+            bounds = table[:, LOW : HIGH + 1].copy()
+        else:
+            bounds = np.tile([-np.inf, np.inf], (len(table), 1))
         self.space = Space(
-            table,
-            table[:, :2].copy() if transform else np.tile([-np.inf, np.inf], (len(table), 1)),
-            slots,
-            unknowns.links,
-            unknowns.values.copy(),
-            np.zeros(1, dtype=np.intp),
+            priors=table,
+            bounds=bounds,
+            slots=unknowns.slots,
+            links=unknowns.links,
+            values=unknowns.values.copy(),
+            failures=np.zeros(1, dtype=np.intp),
         )
-        self.foreign = [  # priors that only Python can compute
+        self.python_priors = [  # those that compiled code cannot work out, such as SciPy's
             (slot, prior)
-            for slot, prior in zip(slots, self.priors.values(), strict=True)
+            for slot, prior in zip(unknowns.slots, self.priors.values(), strict=True)
             if prior.foreign
         ]
 
@@ -103,7 +144,7 @@ class PosteriorTarget(Target):
 
     def twin(self) -> Self:
         """The same target with working space of its own, for another chain."""
-        twin = copy.copy(self)  # without what is compiled, as if for another process
+        twin = copy.copy(self)  # which uses `__getstate__`, and so leaves out what is compiled
         twin.space = self.space._replace(
             values=self.space.values.copy(), failures=np.zeros_like(self.space.failures)
         )
@@ -114,31 +155,40 @@ class PosteriorTarget(Target):
         raise NotImplementedError
 
     def logp(self, x: np.ndarray) -> float:
-        log_prior = place(self.space, x)
+        log_prior = set_point(self.space, x)
         if log_prior == -math.inf:
             return log_prior
-        for slot, prior in self.foreign:
+        for slot, prior in self.python_priors:
             log_prior += prior.logpdf(self.space.values[slot])
-        if (total := log_prior + self.loglik()) < math.inf:
-            return total
+        logp = log_prior + self.loglik()
+        if logp < math.inf:
+            return logp
         self.space.failures[0] += 1
         return -math.inf
 
     def from_natural(self, points: np.ndarray) -> np.ndarray:
-        """Points, with the parameters on the last axis, on the chain's scale."""
-        columns = [unbounded(a, b, points[..., j]) for j, (a, b) in enumerate(self.space.bounds)]
+        """Put points on the chain's scale. The parameters are on their last axis."""
+        columns = [
+            unbounded(low, high, points[..., j]) for j, (low, high) in enumerate(self.space.bounds)
+        ]
         return np.stack(columns, axis=-1)
 
-    def to_natural(self, points: np.ndarray) -> tuple[np.ndarray, Any]:
+    def to_natural(self, points: np.ndarray) -> tuple[np.ndarray, float | np.ndarray]:
         """The inverse of `from_natural`, and the log Jacobian at each point."""
+        columns = []
+        log_jacobians = []
         with np.errstate(over="ignore"):
-            pairs = [natural(a, b, points[..., j]) for j, (a, b) in enumerate(self.space.bounds)]
-        return np.stack([x for x, _ in pairs], axis=-1), sum(jacobian for _, jacobian in pairs)
+            for j, (low, high) in enumerate(self.space.bounds):
+                column, log_jacobian = natural(low, high, points[..., j])
+                columns.append(column)
+                log_jacobians.append(log_jacobian)
+        return np.stack(columns, axis=-1), sum(log_jacobians)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # Functions' addresses mean nothing in another process, which makes its own.
-        made = ("compiled", "copies", "differentiable", "kernels")
-        return {name: x for name, x in vars(self).items() if name not in made}
+    def __getstate__(self) -> dict[str, object]:
+        # Functions' addresses mean nothing in another process, which compiles its own.
+        return {
+            name: value for name, value in vars(self).items() if name not in _COMPILED_ATTRIBUTES
+        }
 
 
 class SmoothTarget(PosteriorTarget, Smooth):

@@ -1,60 +1,81 @@
-"""The generated functions that carry adjoints back through a problem's formulas.
+"""Write the functions that carry adjoints back through a problem's formulas, for `gradient.py`.
 
-They have the signature of `codegen.py`, with one of each state in `x`. Their `out` holds the
-adjoints of the states, then those of the values, and then the *seeds*: the adjoints of what the
-formulas gave. Only the values that are `estimated` get theirs.
+They have the signature of `codegen.py`, with one number for each state in `x`. Their `out` holds
+three things, end to end:
+
+1. the adjoints of the states;
+2. the adjoints of the values, though only those that are `estimated` get theirs;
+3. the *seeds*, which are the adjoints of what the formulas gave.
 """
 
 from collections.abc import Collection
 
-from epiteach.engine.chain_rule import adjoints, needs_care
-from epiteach.engine.codegen import Writer, function
+from epiteach.engine.chain_rule import Destination, Seed, adjoint_lines, may_have_infinite_slopes
 from epiteach.engine.description import ProblemDescription
-
-
-def _pull(
-    w: Writer,
-    problem: ProblemDescription,
-    estimated: Collection[int],
-    seeds: list[tuple[str, str]],
-    states: list[str],
-    careful: bool = True,
-) -> str:
-    """`states` says what to do with the adjoint of each of the first states: "x[0] = ", say."""
-    lines = [line for line in w.once if not (w.each and line.startswith("N = "))] + w.each
-    inputs = {f"x{k}": use for k, use in enumerate(states)}
-    inputs |= {f"p{k}": f"out[{len(problem.model.states) + k}] += " for k in sorted(estimated)}
-    lines, found = adjoints(lines, seeds, inputs, careful)
-    wanted = [name for name in inputs if found[name] != "0.0" or "+=" not in inputs[name]]
-    return function(lines + [inputs[name] + found[name] for name in wanted])
+from epiteach.engine.source_lines import function_of
+from epiteach.engine.source_writer import SourceWriter
 
 
 def of_derivative(problem: ProblemDescription, estimated: Collection[int]) -> str:
-    """Replace `x` by its adjoint. The seeds of the flows' counts are their adjoints times `dt`."""
-    model, w = problem.model, Writer(problem.model, problem.names, block=False)
-    first_seed = len(model.states) + len(problem.names)
-    w.rates()
-    seeds = [
-        (slope, f"out[{first_seed + k}]" if k < model.first_flow else f"dt * out[{k}]")
-        for k, slope in enumerate(w.slopes())
-    ]
-    states = [f"x[{k}] = " for k in range(model.first_flow)]
-    return _pull(w, problem, estimated, seeds, states, needs_care(w.each + [x for x, _ in seeds]))
+    """Go back through the ODE's right-hand side. The state in `x` is replaced by its adjoint."""
+    model = problem.model
+    writer = SourceWriter(model, problem.names)
+    writer.add_rates()
+    slopes = writer.slopes()
+
+    seeds = []
+    for k, slope in enumerate(slopes):
+        if k < model.first_flow:
+            seeds.append(Seed(slope, f"out[{_first_seed(problem) + k}]"))
+        else:  # no slope depends on a flow's count, so its seed is only its adjoint times `dt`
+            seeds.append(Seed(slope, f"dt * out[{k}]"))
+
+    destinations = {f"x{k}": Destination(f"x[{k}]") for k in range(model.first_flow)}
+    destinations |= _value_destinations(problem, estimated)
+    guard_zeros = may_have_infinite_slopes(writer.in_loop + slopes)
+    return function_of(adjoint_lines(_lines_with_state(writer), seeds, destinations, guard_zeros))
 
 
 def of_report(problem: ProblemDescription, estimated: Collection[int]) -> str:
-    """Add to the adjoints. Each series has three seeds: what is expected, and its two settings."""
-    model, w = problem.model, Writer(problem.model, problem.names, block=False)
-    first_seed = len(model.states) + len(problem.names)
+    """Go back through what is observed, and add to the adjoints of the states and the values.
+
+    Each series has three seeds: what is expected, and its two settings.
+    """
+    writer = SourceWriter(problem.model, problem.names)
     seeds = [
-        (w.code(formula), f"out[{first_seed + k}]") for k, formula in enumerate(problem.observed)
+        Seed(writer.source_of(formula), f"out[{_first_seed(problem) + k}]")
+        for k, formula in enumerate(problem.observed)
     ]
-    return _pull(w, problem, estimated, seeds, [f"out[{k}] += " for k in range(len(model.states))])
+    state_count = len(problem.model.states)
+    destinations = {f"x{k}": Destination(f"out[{k}]", add=True) for k in range(state_count)}
+    destinations |= _value_destinations(problem, estimated)
+    lines = _lines_with_state(writer)
+    return function_of(adjoint_lines(lines, seeds, destinations, guard_zeros=True))
 
 
 def of_start(problem: ProblemDescription, estimated: Collection[int]) -> str:
-    """Add to the values' adjoints. The seeds are the adjoints of the states."""
-    w = Writer(problem.model, problem.names, block=False)
-    w.each = []
-    seeds = [(w.code(formula, "once"), f"out[{k}]") for k, formula in enumerate(problem.start)]
-    return _pull(w, problem, estimated, seeds, [])
+    """Go back through the start, and add to the values' adjoints. The states' are the seeds."""
+    writer = SourceWriter(problem.model, problem.names)
+    seeds = [
+        Seed(writer.source_of(formula, before_loop=True), f"out[{k}]")
+        for k, formula in enumerate(problem.start)
+    ]
+    destinations = _value_destinations(problem, estimated)
+    lines = writer.lines_run_once()
+    return function_of(adjoint_lines(lines, seeds, destinations, guard_zeros=True))
+
+
+def _first_seed(problem: ProblemDescription) -> int:
+    return len(problem.model.states) + len(problem.names)
+
+
+def _value_destinations(
+    problem: ProblemDescription, estimated: Collection[int]
+) -> dict[str, Destination]:
+    first_value = len(problem.model.states)
+    return {f"p{k}": Destination(f"out[{first_value + k}]", add=True) for k in sorted(estimated)}
+
+
+def _lines_with_state(writer: SourceWriter) -> list[str]:
+    """The writer's lines, less `given_size`, since the chain rule lets N be assigned only once."""
+    return [*writer.value_loads, *writer.loads, *writer.sizes, *writer.in_loop]

@@ -4,240 +4,316 @@ What is expected is a formula of compartments, flows (such as E_to_I, counted ov
 period) and parameters. Each setting is a number, or such a formula too.
 """
 
-import copy
-from collections.abc import Mapping
-from typing import Any
+# One class, marked `@_declare`, is all that an observation model needs. It has at most two
+# settings, `a` and `b`, in the order in which `__init__` passes them on. Its methods are these:
+#
+#   _draw(rng, mean, a, b)                A report for each mean, by NumPy.
+#   _shared_part(y, a, b)                 The terms of the log density that do not involve the mean.
+#   _log_density(y, mean, a, b, shared)   The whole log density, given that shared part.
+#   _slopes(y, mean, a, b)                Its derivatives by the mean, by `a` and by `b`.
+#
+# The last three are compiled, and take single numbers. The report `y` is always one that the base
+# class `can_produce`, and the settings are finite and positive, or zero if `may_be_zero` allows it.
+# No constant may be dropped, because likelihoods are compared between models.
+#
+# `_log_density` runs for every particle. So that several can be weighed at once, it takes
+# logarithms of the mean with the engine's `log` and `log1p`, and joins conditions on it with `|`.
+
+import math
+from typing import TypeVar
 
 import numpy as np
-import pandas as pd
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from epiteach.engine import densities
-from epiteach.models.expression import Expression
-from epiteach.models.scope import Scope, mixes
-from epiteach.sampling.checking import Seed, plain, suggest, whole
+from epiteach.engine import families
+from epiteach.engine.arithmetic import log, log1p
+from epiteach.engine.compiling import inlined
+from epiteach.engine.gamma_functions import log_minus_digamma, log_rising_ratio
+from epiteach.inference.observation_base import (
+    CountObservation,
+    Observation,
+    PositiveObservation,
+    Setting,
+    Values,
+)
+from epiteach.sampling.checking import whole
 
-__all__ = ["Binomial", "Gamma", "LogNormal", "NegativeBinomial", "Normal", "Poisson", "StudentT"]
+__all__: list[str] = []  # `_declare` adds each model
 
-Setting = float | str
+LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
-
-class Observation:
-    """What all observation models share."""
-
-    family: int  # which of the compiled densities is its own
-    produces = "any finite number"  # `can_produce` in words, for an error message
-    discrete = False
-    may_be_zero = False  # whether a setting that varies may come to zero
-
-    def __init__(self, expected: str, **settings: Setting) -> None:
-        self.expected = Expression(expected, "What is observed")
-        self.settings = {name: Expression(x, f"The setting {name}") for name, x in settings.items()}
-        if not any(formula.names for formula in self.settings.values()):
-            self.setting_values({})
-
-    def setting_values(self, theta: Mapping[str, Any]) -> list[Any]:
-        """The settings' values, followed by ones so that there are always two."""
-        values = [_evaluate(formula, theta) for formula in self.settings.values()]
-        for formula, value in zip(self.settings.values(), values, strict=True):
-            varies = np.ndim(value) or (formula.names and self.family == densities.BINOMIAL)
-            allowed = value >= 0 if self.may_be_zero and varies else value > 0
-            if not np.all(np.isfinite(value) & allowed):
-                mend = f' If that comes of an empty compartment, write "{formula} + 1e-6".'
-                raise ValueError(
-                    f"{formula.role} must be positive, but it is {np.min(value):g}."
-                    + mend * bool(np.ndim(value) and np.min(value) == 0)
-                )
-        return [*values, 1.0, 1.0][:2]
-
-    @property
-    def names(self) -> list[str]:
-        """The names in what is expected and in the settings."""
-        return [name for x in (self.expected, *self.settings.values()) for name in x.names]
-
-    def within(self, scope: Scope) -> "Observation":
-        """A copy whose formulas know a model's named parts and groups."""
-        twin = copy.copy(self)
-        twin.expected = scope.resolve(self.expected)
-        twin.settings = {name: scope.resolve(formula) for name, formula in self.settings.items()}
-        return twin
-
-    def centre(self, expected: np.ndarray, theta: Mapping[str, Any]) -> np.ndarray:
-        """What is expected, in the units of the reports."""
-        return expected
-
-    def can_produce(self, y: np.ndarray) -> np.ndarray:
-        """Which of these reports are possible."""
-        return np.isfinite(y)
-
-    def logpdf(
-        self, y: ArrayLike, expected: ArrayLike, theta: Mapping[str, Any] | None = None
-    ) -> Any:
-        """The full log density of reports `y` around these expected values. NaN reports give 0.
-
-        `theta` gives any setting that is a name.
-        """
-        columns = np.broadcast_arrays(
-            y, expected, *self.setting_values({} if theta is None else theta)
-        )
-        reports, means, a, b = (np.array(column, dtype=float).ravel() for column in columns)
-        possible = self.can_produce(reports)
-        out = np.where(possible | np.isnan(reports), 0.0, -np.inf)
-        terms = np.zeros(possible.sum())
-        densities.log_densities(self.family, *(x[possible] for x in (reports, means, a, b)), terms)
-        out[possible] = terms
-        return out.reshape(columns[0].shape)[()]
-
-    def simulate(
-        self, states: pd.DataFrame, theta: Mapping[str, Any] | None = None, rng: Seed = None
-    ) -> pd.Series:
-        """Draw a report for each row of a table from `Model.solve` or `Model.simulate`.
-
-        `theta` gives the parameters that the formula and the settings use.
-        """
-        known = {**({} if theta is None else theta), **{name: states[name] for name in states}}
-        expected = np.broadcast_to(_evaluate(self.expected, known), len(states))
-        reports = pd.Series(self.draw(expected, known, rng), states.index, name="reported")
-        reports.attrs = states.attrs  # which say what period each row covers
-        return reports
-
-    def draw(self, expected: ArrayLike, theta: Mapping[str, Any], rng: Seed = None) -> np.ndarray:
-        """Draw a report around each expected value."""
-        mean, a, b = np.broadcast_arrays(np.asarray(expected, float), *self.setting_values(theta))
-        return np.asarray(self._draw(np.random.default_rng(rng), mean, a, b), dtype=float)
-
-    def _draw(self, rng: np.random.Generator, mean: Any, a: Any, b: Any) -> ArrayLike:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        settings = [f"{k}={x.text!r}" if x.names else f"{k}={x}" for k, x in self.settings.items()]
-        return f"{type(self).__name__}({', '.join([repr(self.expected.text), *settings])})"
+Slopes = tuple[float, float, float]
+Declared = TypeVar("Declared", bound=Observation)
 
 
-def _evaluate(formula: Expression, known: Mapping[str, Any]) -> Any:
-    if mixes(formula):
-        raise formula.error("uses mix, which belongs in a model's rates or in its define=.")
-    spelling = {plain(name): name for name in formula.names}
-    known = {spelling.get(plain(name), name): value for name, value in known.items()}
-    for name in formula.names:
-        if name not in known:
-            raise ValueError(
-                f"{formula.role} uses {name!r}, which has no value. Give it in theta, or use "
-                "et.predict, which knows N, t and a model's named parts. "
-                f"{suggest(name, known)}"
-            )
-    return formula.evaluate(known)
+def _declare(model: type[Declared]) -> type[Declared]:
+    """Make an observation model public, and known to compiled code."""
+    family = families.Family(
+        name=model.__name__,
+        settings_may_be_zero=model.may_be_zero,
+        shared_part=model._shared_part,
+        log_density=model._log_density,
+        slopes=model._slopes,
+    )
+    model.family = families.register(family)
+    __all__.append(model.__name__)
+    return model
 
 
+@_declare
 class Normal(Observation):
     """Reports are normal around `expected`, with standard deviation `sigma`."""
-
-    family = densities.NORMAL
 
     def __init__(self, expected: str, sigma: Setting) -> None:
         super().__init__(expected, sigma=sigma)
 
-    def _draw(self, rng: np.random.Generator, mean: Any, a: Any, b: Any) -> ArrayLike:
-        return rng.normal(mean, a)
+    def _draw(self, rng: Generator, mean: np.ndarray, sigma: np.ndarray, _: object) -> ArrayLike:
+        return rng.normal(mean, sigma)
+
+    @staticmethod
+    @inlined
+    def _shared_part(y: float, sigma: float, _: float) -> float:
+        return -math.log(sigma) - LOG_ROOT_2PI
+
+    @staticmethod
+    @inlined
+    def _log_density(y: float, mean: float, sigma: float, _: float, shared: float) -> float:
+        z = (y - mean) / sigma
+        return shared - 0.5 * z * z
+
+    @staticmethod
+    @inlined
+    def _slopes(y: float, mean: float, sigma: float, _: float) -> Slopes:
+        z = (y - mean) / sigma
+        return z / sigma, (z * z - 1) / sigma, 0.0
 
 
+@_declare
 class StudentT(Observation):
     """Like `Normal` with scale `sigma`, but forgiving of outliers: the more so for small `df`."""
-
-    family = densities.STUDENT_T
 
     def __init__(self, expected: str, sigma: Setting, df: Setting = 4) -> None:
         super().__init__(expected, sigma=sigma, df=df)
 
-    def _draw(self, rng: np.random.Generator, mean: Any, a: Any, b: Any) -> ArrayLike:
-        return mean + a * rng.standard_t(b)
+    def _draw(
+        self, rng: Generator, mean: np.ndarray, sigma: np.ndarray, df: np.ndarray
+    ) -> ArrayLike:
+        return mean + sigma * rng.standard_t(df)
+
+    @staticmethod
+    @inlined
+    def _shared_part(y: float, sigma: float, df: float) -> float:
+        return log_rising_ratio(df / 2, 0.5) - math.log(sigma) - LOG_ROOT_2PI
+
+    @staticmethod
+    @inlined
+    def _log_density(y: float, mean: float, sigma: float, df: float, shared: float) -> float:
+        z = (y - mean) / sigma
+        return shared - (df + 1) / 2 * log1p(z * z / df)
+
+    @staticmethod
+    @inlined
+    def _slopes(y: float, mean: float, sigma: float, df: float) -> Slopes:
+        z = (y - mean) / sigma
+        weight = (df + 1) / (df + z * z)  # which is small for an outlier
+        digammas = log1p(1 / df) - log_minus_digamma((df + 1) / 2) + log_minus_digamma(df / 2)
+        by_mean = weight * z / sigma
+        by_sigma = (weight * z * z - 1) / sigma
+        by_df = (digammas - log1p(z * z / df) + (weight * z * z - 1) / df) / 2
+        return by_mean, by_sigma, by_df
 
 
-class _Positive(Observation):
-    produces = "only positive numbers (for counts with zeros, use NegativeBinomial)"
-
-    def can_produce(self, y: np.ndarray) -> np.ndarray:
-        return np.isfinite(y) & (y > 0)
-
-
-class LogNormal(_Positive):
+@_declare
+class LogNormal(PositiveObservation):
     """A report's logarithm is normal around log `expected`, so `expected` is the median."""
-
-    family = densities.LOG_NORMAL
 
     def __init__(self, expected: str, sigma: Setting) -> None:
         super().__init__(expected, sigma=sigma)
 
-    def _draw(self, rng: np.random.Generator, mean: Any, a: Any, b: Any) -> ArrayLike:
-        return np.maximum(mean, 0) * rng.lognormal(0, a)
+    def _draw(self, rng: Generator, median: np.ndarray, sigma: np.ndarray, _: object) -> ArrayLike:
+        return np.maximum(median, 0) * rng.lognormal(0, sigma)
+
+    @staticmethod
+    @inlined
+    def _shared_part(y: float, sigma: float, _: float) -> float:
+        return -math.log(sigma) - math.log(y) - LOG_ROOT_2PI
+
+    @staticmethod
+    @inlined
+    def _log_density(y: float, median: float, sigma: float, _: float, shared: float) -> float:
+        # The compiler takes log y and 1 / sigma out of the loop over particles.
+        z = (math.log(y) - log(median)) * (1 / sigma)
+        return -math.inf if median <= 0.0 else shared - 0.5 * z * z
+
+    @staticmethod
+    @inlined
+    def _slopes(y: float, median: float, sigma: float, _: float) -> Slopes:
+        z = log(y / median) / sigma
+        return z / (sigma * median), (z * z - 1) / sigma, 0.0
 
 
-class Gamma(_Positive):
+@_declare
+class Gamma(PositiveObservation):
     """Reports are gamma with mean `expected`; their relative error is 1 / sqrt(`shape`)."""
-
-    family = densities.GAMMA
 
     def __init__(self, expected: str, shape: Setting) -> None:
         super().__init__(expected, shape=shape)
 
-    def _draw(self, rng: np.random.Generator, mean: Any, a: Any, b: Any) -> ArrayLike:
-        return rng.gamma(a, np.maximum(mean, 0) / a)
+    def _draw(self, rng: Generator, mean: np.ndarray, shape: np.ndarray, _: object) -> ArrayLike:
+        return rng.gamma(shape, np.maximum(mean, 0) / shape)
+
+    @staticmethod
+    @inlined
+    def _shared_part(y: float, shape: float, _: float) -> float:
+        return shape * math.log(shape) - math.lgamma(shape) + (shape - 1) * math.log(y)
+
+    @staticmethod
+    @inlined
+    def _log_density(y: float, mean: float, shape: float, _: float, shared: float) -> float:
+        own_part = shape * (log(mean) + y / mean)
+        return -math.inf if mean <= 0.0 else shared - own_part
+
+    @staticmethod
+    @inlined
+    def _slopes(y: float, mean: float, shape: float, _: float) -> Slopes:
+        ratio = y / mean
+        by_mean = shape * (ratio - 1) / mean
+        by_shape = log_minus_digamma(shape) + 1 + log(ratio) - ratio
+        return by_mean, by_shape, 0.0
 
 
-class _Count(Observation):
-    produces = "only whole numbers, zero or more"
-    discrete = True
-
-    def can_produce(self, y: np.ndarray) -> np.ndarray:
-        return np.isfinite(y) & (y >= 0) & (y == np.floor(y))
-
-
-class Poisson(_Count):
+@_declare
+class Poisson(CountObservation):
     """Reports are Poisson counts with mean `expected`."""
-
-    family = densities.POISSON
 
     def __init__(self, expected: str) -> None:
         super().__init__(expected)
 
-    def _draw(self, rng: np.random.Generator, mean: Any, a: Any, b: Any) -> ArrayLike:
+    def _draw(self, rng: Generator, mean: np.ndarray, _a: object, _b: object) -> ArrayLike:
         return rng.poisson(np.maximum(mean, 0))
 
+    @staticmethod
+    @inlined
+    def _shared_part(y: float, _a: float, _b: float) -> float:
+        return 0.0 - math.lgamma(y + 1)
 
-class NegativeBinomial(_Count):
+    @staticmethod
+    @inlined
+    def _log_density(y: float, mean: float, _a: float, _b: float, shared: float) -> float:
+        y_log_mean = y * log(mean) if y else 0.0  # a count of 0 is possible when the mean is 0
+        own_part = y_log_mean - mean
+        impossible = (mean < 0.0) | (mean == math.inf)
+        return -math.inf if impossible else shared + own_part
+
+    @staticmethod
+    @inlined
+    def _slopes(y: float, mean: float, _a: float, _b: float) -> Slopes:
+        ratio = y / mean if y else 0.0
+        return ratio - 1, 0.0, 0.0
+
+
+# For speed, `engine/quick_gradient.py` has a second form of this density, which it finds by name.
+@_declare
+class NegativeBinomial(CountObservation):
     """Reports are counts with mean m = `expected` and variance m + m² / `size`."""
 
-    family, may_be_zero = densities.NEGATIVE_BINOMIAL, True
+    # The size may be in proportion to what is expected. Where it is zero, so is the report.
+    may_be_zero = True
 
     def __init__(self, expected: str, size: Setting) -> None:
         super().__init__(expected, size=size)
 
-    def _draw(self, rng: np.random.Generator, mean: Any, a: Any, b: Any) -> ArrayLike:
-        return rng.poisson(rng.gamma(a, np.maximum(mean, 0) / np.where(a > 0, a, 1.0)))
+    def _draw(self, rng: Generator, mean: np.ndarray, size: np.ndarray, _: object) -> ArrayLike:
+        scale = np.maximum(mean, 0) / np.where(size > 0, size, 1.0)
+        return rng.poisson(rng.gamma(size, scale))
+
+    @staticmethod
+    @inlined
+    def _shared_part(y: float, size: float, _: float) -> float:
+        if size == 0:
+            return -math.inf if y else 0.0
+        return log_rising_ratio(size, y) - math.lgamma(y + 1)
+
+    @staticmethod
+    @inlined
+    def _log_density(y: float, mean: float, size: float, _: float, shared: float) -> float:
+        if size == 0:
+            return 0.0 * mean  # which is NaN if the mean is not finite
+        y_log_mean = y * log(mean) if y else 0.0
+        own_part = y_log_mean - (y + size) * log1p(mean / size)
+        impossible = (mean < 0.0) | (mean == math.inf)
+        return -math.inf if impossible else shared + own_part
+
+    @staticmethod
+    @inlined
+    def _slopes(y: float, mean: float, size: float, _: float) -> Slopes:
+        if size == 0:
+            return 0.0, 0.0, 0.0
+        ratio = y / mean if y else 0.0
+        excess = (y - mean) / (mean + size)
+        digammas = log_minus_digamma(size) - log_minus_digamma(size + y)
+        by_mean = ratio - 1 - excess
+        by_size = digammas + log((y + size) / (mean + size)) - excess
+        return by_mean, by_size, 0.0
 
 
-class Binomial(_Count):
+@_declare
+class Binomial(CountObservation):
     """Reports count the positives among `trials`, each positive with the chance `expected`.
 
     A serosurvey is ``Binomial("R / N", trials=775)``. `trials` may be a covariate, or use the
     state: ``Binomial("rho", trials="I_to_R")``. An ODE's fractional trials are rounded for draws.
     """
 
-    family, may_be_zero = densities.BINOMIAL, True
+    may_be_zero = True
+    _named_setting_varies = True  # a covariate may say that nobody was tested on some day
 
     def __init__(self, expected: str, trials: Setting) -> None:
         super().__init__(expected, trials=trials)
         if not self.settings["trials"].names:
             whole(float(self.settings["trials"].evaluate({})), "trials")
 
-    def centre(self, expected: np.ndarray, theta: Mapping[str, Any]) -> np.ndarray:
-        return expected * self.setting_values(theta)[0]
+    def centre(self, expected: np.ndarray, theta: Values) -> np.ndarray:
+        trials, _ = self.setting_values(theta)
+        return expected * trials
 
-    def _draw(self, rng: np.random.Generator, mean: Any, a: Any, b: Any) -> ArrayLike:
-        if (wrong := ~((mean > -1e-9) & (mean < 1 + 1e-9))).any():
+    def _draw(self, rng: Generator, chance: np.ndarray, trials: np.ndarray, _: object) -> ArrayLike:
+        is_chance = (chance > -1e-9) & (chance < 1 + 1e-9)  # with room for the solver's error
+        if not is_chance.all():
+            first_wrong = chance[~is_chance][0]
             raise self.expected.error(
-                f"is {mean[wrong][0]:g}, but Binomial needs a chance between 0 and 1. For a "
+                f"is {first_wrong:g}, but Binomial needs a chance between 0 and 1. For a "
                 'share of the population, divide by N, as in "R / N". Keep a parameter below 1 '
                 "by its prior, or write it as odds / (1 + odds)."
             )
-        return rng.binomial(np.rint(a).astype(np.int64), np.clip(mean, 0, 1))
+        return rng.binomial(np.rint(trials).astype(np.int64), np.clip(chance, 0, 1))
+
+    @staticmethod
+    @inlined
+    def _shared_part(y: float, trials: float, _: float) -> float:
+        if not y <= trials:
+            return -math.inf
+        return math.lgamma(trials + 1) - math.lgamma(y + 1) - math.lgamma(trials - y + 1)
+
+    @staticmethod
+    @inlined
+    def _log_density(y: float, chance: float, trials: float, _: float, shared: float) -> float:
+        of_positives = y * log(chance) if y else 0.0
+        of_negatives = (trials - y) * log1p(-chance) if trials > y else 0.0
+        own_part = of_positives + of_negatives
+        impossible = (chance < 0.0) | (chance > 1.0)
+        return -math.inf if impossible else shared + own_part
+
+    @staticmethod
+    @inlined
+    def _slopes(y: float, chance: float, trials: float, _: float) -> Slopes:
+        negatives = trials - y
+        of_positives = y / chance if y else 0.0
+        of_negatives = negatives / (1 - chance) if trials > y else 0.0
+        digammas = (
+            log((trials + 1) / (negatives + 1))
+            - log_minus_digamma(trials + 1)
+            + log_minus_digamma(negatives + 1)
+        )
+        return of_positives - of_negatives, digammas + log1p(-chance), 0.0

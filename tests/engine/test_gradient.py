@@ -79,7 +79,7 @@ def errors(problem, step, rng):
     x = target.from_natural(rng.uniform(0.4, 0.8, len(ready.priors)))
     logp, gradient = target.logp_and_gradient(x)
     assert logp == pytest.approx(precise.logp(x), rel=1e-5)
-    assert not step or logp == target.on_grid(x)
+    assert not step or logp == target.fixed_step_logp(x)
     moves = 1e-5 * np.eye(len(x))
     found = np.array([precise.logp(x + h) - precise.logp(x - h) for h in moves]) / 2e-5
     return np.abs(gradient - found) / np.abs(found).max()
@@ -162,8 +162,8 @@ def test_the_adaptive_solver_takes_over_where_the_fixed_step_is_unstable():
     data, prior = np.full(30, 5), {"a": priors.LogNormal(0, 1)}
     ready = et.Problem(model, {"S": 999, "I": 1}, data, observe.Normal("I", 99), prior).prepare()
     quick, adaptive = (GradientTarget(ready.description, ready.unknowns, step=h) for h in (1, 0))
-    assert np.isfinite(quick.on_grid(np.log([1.0])))
+    assert np.isfinite(quick.fixed_step_logp(np.log([1.0])))
     for rate in (2.9, 5, 50):
         x = np.log([rate])
-        assert np.isnan(quick.on_grid(x))
+        assert np.isnan(quick.fixed_step_logp(x))
         assert quick.logp_and_gradient(x) == adaptive.logp_and_gradient(x)

@@ -1,0 +1,66 @@
+"""Relatives of log Γ and of its derivative, the digamma function ψ, for the observation models.
+
+They all use Stirling's series, which is only accurate for large arguments. A small argument is
+first raised, by the rule Γ(x + 1) = x Γ(x).
+"""
+
+import math
+
+from epiteach.engine.arithmetic import log, log_ordinary
+from epiteach.engine.compiling import inlined
+
+
+@inlined
+def log_rising_ratio(k: float, y: float) -> float:
+    """The log of Γ(k + y) / (Γ(k) k^y), which tends to 0 as k grows."""
+    if k < 1e4:
+        return math.lgamma(k + y) - math.lgamma(k) - y * math.log(k)
+    # Here the two log gammas would cancel and lose their digits, so subtract their series instead.
+    return (k + y - 0.5) * math.log1p(y / k) - y - y / (12 * k * (k + y))
+
+
+@inlined
+def _log_minus_digamma_series(r: float) -> float:
+    """log x - ψ(x), where r = 1 / x and x is at least 6."""
+    r2 = r * r
+    return r / 2 + r2 * (1 / 12 - r2 * (1 / 120 - r2 * (1 / 252 - r2 * (1 / 240 - r2 / 132))))
+
+
+@inlined
+def log_minus_digamma(x: float) -> float:
+    """log x - ψ(x). Unlike ψ itself, this is small for large x, so its differences keep digits."""
+    raised = x
+    reciprocals = 0.0  # ψ(raised) - ψ(x)
+    while raised < 6.0:
+        reciprocals += 1 / raised
+        raised += 1.0
+    r = 1 / raised
+    series = _log_minus_digamma_series(r)
+    if reciprocals:
+        return series + reciprocals + log(x * r)
+    return series
+
+
+@inlined
+def log_gamma_and_digamma(z: float) -> tuple[float, float]:
+    """log Γ(z), less a constant, and ψ(z). It has no branches, so a loop over it vectorises."""
+    # Γ(z) is Γ(z + 6) divided by z (z + 1) ... (z + 5). Those six factors are taken in pairs.
+    a = z * (z + 5.0)
+    b = (z + 1.0) * (z + 4.0)
+    c = (z + 2.0) * (z + 3.0)
+    product = a * b * c
+    raised = z + 6.0
+
+    # Division is slow, so one division gives the reciprocals of both `product` and `raised`.
+    reciprocal_of_both = 1.0 / (product * raised)
+    r = reciprocal_of_both * product
+    log_raised = log_ordinary(raised)
+    r2 = r * r
+    stirling_tail = r * (1 / 12 - r2 * (1 / 360 - r2 * (1 / 1260 - r2 * (1 / 1680 - r2 / 1188))))
+    digamma_tail = _log_minus_digamma_series(r)
+
+    # The derivative of log(product). Each pair has the derivative 2z + 5.
+    product_slope = (2 * z + 5.0) * (a * b + c * (a + b)) * reciprocal_of_both * raised
+    log_gamma = (raised - 0.5) * log_raised - raised + stirling_tail - log_ordinary(product)
+    digamma = log_raised - digamma_tail - product_slope
+    return log_gamma, digamma
