@@ -2,4 +2,35 @@
 
 It takes arrays and the plain descriptions in `description.py`, and knows neither `Model` nor
 `Problem`.
+
+Writing and compiling source
+    compiling.py         How the package uses Numba, with `numba_repairs.py` and `ready_made.py`
+    model_source.py      A model's formulas as small functions, by way of `source_writer.py`
+    source_lines.py      Tools for lines of source
+    codegen.py           From source to machine code
+
+Solving and simulating
+    ode.py               The ODE solvers, with `dormand_prince.py` for the adaptive one's steps
+    stochastic.py        The binomial step and Gillespie's method
+    simulator.py         Whole random runs
+    switching.py         Where a condition on t switches
+
+Likelihoods and posteriors
+    families.py          How compiled code chooses an observation model
+    densities.py         The log density of a report, for a block of particles
+    particles.py         Moving and weighing particles, for the filter
+    likelihood.py        An ODE's likelihood, and in `lockstep.py` the same for many values at once
+    posterior_target.py  Prior times likelihood
+    ode_target.py        The same for an ODE, run by the loop of `compiled_walk.py`
+    solver_choice.py     The quickest solver that is accurate enough
+
+Gradients
+    chain_rule.py        The derivatives of generated source
+    gradient.py          The gradient by the adaptive solver, with `pullbacks.py`
+    quick_gradient.py    That by fixed steps, with `rk4_grid.py`, `rk4_source.py` and `hoisting.py`
+    gradient_target.py   The posterior with its gradient, and NUTS compiled
+
+Numbers
+    arithmetic.py        exp and log, with `gamma_functions.py` for log gamma
+    draws.py             Uniform draws, with `count_draws.py` and `ziggurat.py` for others
 """

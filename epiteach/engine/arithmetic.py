@@ -6,6 +6,9 @@ four or eight particles at once. They are right to about 2 parts in 1e16 for eac
 result's exponent, and they pass on NaN and infinity as NumPy does.
 
 Several of them work on a float's 64 bits: a sign, 11 bits of exponent, and 52 bits of mantissa.
+
+Even the order of the conditions affects which products the compiler fuses with a sum. So a change
+here can alter the last digit of a model's solution, and with it the draws that a seed leads to.
 """
 
 import math
@@ -13,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from epiteach.engine.compiling import primitive
+from epiteach.engine.compiling import inlined, primitive
 
 MANTISSA_BITS = 52
 EXPONENT_BIAS = 1023  # the exponent's bits hold the power of two plus this
@@ -58,6 +61,16 @@ def from_bits(bits: int | np.integer) -> float:
     return np.int64(bits).view(np.float64)
 
 
+@inlined
+def rounded(product: float) -> float:
+    """A product that the compiler may not fuse with the sum in which it is used. It costs nothing.
+
+    A fused multiply-add skips one rounding, and so can change the last digit. Either result is
+    accurate. Where this is used, removing it would change the draws that a given seed leads to.
+    """
+    return product + 0.0
+
+
 @primitive
 def _degree_7(x: float | np.float32, c: tuple[Any, ...]) -> Any:
     """c[0] + c[1] x + ... + c[7] x^7, by Estrin's scheme, in which few steps wait for others.
@@ -97,11 +110,13 @@ def _split_exp(x: float) -> tuple[float, float]:
 def exp(x: float) -> float:
     """e to the power x. Results below 1e-307 are 0, and those above 8e307 are infinite."""
     power, excess = _split_exp(x)
-    result = power + power * excess
-    if x > HIGHEST_EXPONENT:
-        result = math.inf
+    ordinary = power + power * excess
     if x < LOWEST_EXPONENT:
         result = 0.0
+    elif x > HIGHEST_EXPONENT:
+        result = math.inf
+    else:
+        result = ordinary
     return result
 
 
@@ -138,11 +153,12 @@ def log(x: float) -> float:
     scaled = x * 2.0**64 if is_tiny else x
     ordinary = log_ordinary(scaled) - (64 * math.log(2) if is_tiny else 0.0)
 
-    special = x  # infinity and NaN are their own logarithms
-    if x < 0.0:
-        special = math.nan
     if x == 0.0:
         special = -math.inf
+    elif x < 0.0:
+        special = math.nan
+    else:
+        special = x  # infinity and NaN are their own logarithms
     is_ordinary = (x > 0.0) & (x < math.inf)
     return ordinary if is_ordinary else special
 
@@ -150,9 +166,9 @@ def log(x: float) -> float:
 @primitive
 def log1p(x: float) -> float:
     """log(1 + x), with all its digits even for tiny x."""
-    rounded = 1.0 + x
-    lost_in_rounding = x - (rounded - 1.0)
-    return log(rounded) + (lost_in_rounding / rounded if abs(x) < 0.5 else 0.0)
+    total = 1.0 + x
+    lost_in_rounding = x - (total - 1.0)
+    return log(total) + (lost_in_rounding / total if abs(x) < 0.5 else 0.0)
 
 
 @primitive

@@ -79,7 +79,8 @@ def _dot_of_four(weights: tuple[float, ...], terms: tuple[float, ...], first: in
     result = weights[first] * terms[first]
     for j in (first + 1, first + 2, first + 3):
         if j <= last:
-            result = result + weights[j] * terms[j]
+            k = min(j, last)  # which is j, in a form that the compiler can see is within the tuples
+            result = result + weights[k] * terms[k]
     return result
 
 
@@ -98,11 +99,13 @@ def _dot(weights: tuple[float, ...], terms: tuple[float, ...]) -> float:
 @primitive
 def _expm1(x: float) -> float:
     """exp(x) - 1, for any x."""
-    result = arithmetic.expm1(x)
-    if x > HIGHEST_EXPONENT:
-        result = math.inf
+    ordinary = arithmetic.expm1(x)
     if x < LOWEST_EXPONENT:
         result = -1.0
+    elif x > HIGHEST_EXPONENT:
+        result = math.inf
+    else:
+        result = ordinary
     return result
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiteach.engine import densities
-from epiteach.engine.compiling import Compiled
 from epiteach.engine.description import SETTINGS_PER_SERIES
 from epiteach.models.expression import Expression
 from epiteach.models.scope import Scope, mixes
@@ -28,10 +27,11 @@ class Observation:
     may_be_zero = False  # whether a setting that varies between reports may come to zero
     _named_setting_varies = False  # whether a name counts as varying, even if it has one value
 
-    # Each model has these three compiled functions, which `observe.py` describes.
-    _shared_part: ClassVar[Compiled[[float, float, float], float]]
-    _log_density: ClassVar[Compiled[[float, float, float, float, float], float]]
-    _slopes: ClassVar[Compiled[[float, float, float, float], tuple[float, float, float]]]
+    # Each model has these three compiled functions, which `observe.py` describes. Their types
+    # are left open, so that each model can give their arguments its own names.
+    _shared_part: ClassVar[Any]
+    _log_density: ClassVar[Any]
+    _slopes: ClassVar[Any]
 
     def __init__(self, expected: str, **settings: Setting) -> None:
         self.expected = Expression(expected, "What is observed")

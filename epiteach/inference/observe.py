@@ -27,7 +27,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from epiteach.engine import families
-from epiteach.engine.arithmetic import log, log1p
+from epiteach.engine.arithmetic import log, log1p, rounded
 from epiteach.engine.compiling import inlined
 from epiteach.engine.gamma_functions import log_minus_digamma, log_rising_ratio
 from epiteach.inference.observation_base import (
@@ -144,7 +144,7 @@ class LogNormal(PositiveObservation):
     def _log_density(y: float, median: float, sigma: float, _: float, shared: float) -> float:
         # The compiler takes log y and 1 / sigma out of the loop over particles.
         z = (math.log(y) - log(median)) * (1 / sigma)
-        return -math.inf if median <= 0.0 else shared - 0.5 * z * z
+        return -math.inf if median <= 0.0 else shared - rounded(0.5 * z * z)
 
     @staticmethod
     @inlined
@@ -171,7 +171,7 @@ class Gamma(PositiveObservation):
     @staticmethod
     @inlined
     def _log_density(y: float, mean: float, shape: float, _: float, shared: float) -> float:
-        own_part = shape * (log(mean) + y / mean)
+        own_part = rounded(shape * (log(mean) + y / mean))
         return -math.inf if mean <= 0.0 else shared - own_part
 
     @staticmethod
@@ -241,7 +241,7 @@ class NegativeBinomial(CountObservation):
         if size == 0:
             return 0.0 * mean  # which is NaN if the mean is not finite
         y_log_mean = y * log(mean) if y else 0.0
-        own_part = y_log_mean - (y + size) * log1p(mean / size)
+        own_part = y_log_mean - rounded((y + size) * log1p(mean / size))
         impossible = (mean < 0.0) | (mean == math.inf)
         return -math.inf if impossible else shared + own_part
 

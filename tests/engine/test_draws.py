@@ -5,20 +5,21 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from epiteach.engine import arithmetic, draws, ziggurat
+from epiteach.engine import arithmetic, count_draws, draws, ziggurat
 from epiteach.engine.compiling import for_python
-from epiteach.engine.draws import BLOCK, LARGE_MEAN
+from epiteach.engine.count_draws import LARGE_MEAN, SCRATCH_ROWS
+from epiteach.engine.draws import BLOCK
 
 BLOCKS = 3000  # of 128 draws: enough to see an error of a few per cent in a tail of 1 in 100
 
 
 def binomials(n, p, blocks=BLOCKS, rng=1):
-    state, scratch = draws.generators(rng), np.zeros((draws.SCRATCH_ROWS, BLOCK))
+    state, scratch = draws.generators(rng), np.zeros((SCRATCH_ROWS, BLOCK))
     with np.errstate(divide="ignore"):
         size, hazard = np.full(BLOCK, n, float), np.full(BLOCK, -np.log1p(-np.array(p, float)))
     out = np.empty((blocks, BLOCK))
     for row in out:
-        draws.binomials(state, size, hazard, row, BLOCK, scratch)
+        count_draws.binomials(state, size, hazard, row, BLOCK, scratch)
     return out
 
 
@@ -83,10 +84,10 @@ def test_lanes_blocks_and_seeds_are_independent():
 
 @pytest.mark.parametrize("mean", [1e-4, 2.5, LARGE_MEAN - 1e-9, LARGE_MEAN, 1000, 1e9])
 def test_poissons_follow_scipy(mean):
-    state, scratch = draws.generators(1), np.zeros((draws.SCRATCH_ROWS, BLOCK))
+    state, scratch = draws.generators(1), np.zeros((SCRATCH_ROWS, BLOCK))
     out = np.empty((BLOCKS, BLOCK))
     for row in out:
-        draws.poissons(state, np.full(BLOCK, float(mean)), row, BLOCK, scratch)
+        count_draws.poissons(state, np.full(BLOCK, float(mean)), row, BLOCK, scratch)
     assert fits(out, stats.poisson(mean))
 
 
@@ -140,8 +141,8 @@ def test_single_precision_changes_no_count(where):
         u = np.clip(exact.cdf(exact.ppf(u)) + gap, 1e-9, 1 - 1e-9)
     out, spare = np.zeros(shape), np.zeros((3, BLOCK))
     for rows in zip(u, size, hazard, out, strict=True):
-        assert for_python(draws.invert)(*rows, BLOCK, spare) == 0
-    assert (out == np.vectorize(for_python(draws.invert_one))(u, size, hazard)).all()
+        assert for_python(count_draws.invert)(*rows, BLOCK, spare) == 0
+    assert (out == np.vectorize(for_python(count_draws.invert_one))(u, size, hazard)).all()
     slack = 1e-15 * size + 1e-12  # SciPy rounds 1 - p
     assert ((exact.cdf(out - 1) - slack < u) & (u <= exact.cdf(out) + slack)).all()
 
