@@ -60,6 +60,7 @@ def invert(
     widest_vectors()
     # A loop with any 64-bit number in it takes half as many lanes at a time. That is why every
     # constant and sum below is converted, and why copying in and out have loops of their own.
+    # Results are stored in pairs, after both are chosen, or the compiler would put in branches.
     single = np.float32
     rows = scratch.view(np.float32)  # each row of doubles has room for two rows of singles
     remainder = rows[0]  # what is left of the uniform
@@ -76,11 +77,13 @@ def invert(
         mean = scale[i] * odds[i]
         is_small = (odds[i] >= single(0)) & (mean < single(LARGE_MEAN))
         mass_at_zero = single_exp(-mean)
-        margin[i] = single(ROUNDING) * (mean + single(2))
-        count[i] = single(0) if is_small else single(NOT_DRAWN)
+        own_margin = single(ROUNDING) * (mean + single(2))
+        first_count = single(0) if is_small else single(NOT_DRAWN)
+        margin[i], count[i] = own_margin, first_count
         lowered = remainder[i] - margin[i]
-        remainder[i] = lowered if is_small else single(-1)
-        mass[i] = mass_at_zero if is_small else single(0)
+        first_remainder = lowered if is_small else single(-1)
+        first_mass = mass_at_zero if is_small else single(0)
+        remainder[i], mass[i] = first_remainder, first_mass
 
     # P(k) = P(k - 1) (scale / k - odds). A lane whose count is 0 gets zeros, to avoid underflow.
     for i in range(n):
@@ -104,11 +107,10 @@ def invert(
                 terms = np.int32(terms + (rest >= single(0)))
                 first_negative = min(first_negative, single(rest).view(np.int32))
                 p *= scale[i] * reciprocals[j] - odds[i]
-            goes_on = rest >= single(0)
-            remainder[i] = rest if goes_on else np.int32(first_negative).view(np.float32)
-            mass[i] = p if goes_on else single(0)
-            count[i] += single(terms)
-            unfinished = np.int32(unfinished + goes_on)
+            remainder[i] = rest if rest >= single(0) else np.int32(first_negative).view(np.float32)
+            next_mass = p if rest >= single(0) else single(0)
+            mass[i], count[i] = next_mass, count[i] + single(terms)
+            unfinished = np.int32(unfinished + (rest >= single(0)))
         if not unfinished:
             break
 

@@ -236,35 +236,6 @@ def step_count(length: float, dt: float) -> int:
     return max(int(np.ceil(length / dt - 1e-9)), 1)
 
 
-@inlined
-def _runge_kutta_step(
-    f: int,
-    scheme: np.ndarray,
-    start: float,
-    h: float,
-    earliest: float,
-    latest: float,
-    x: np.ndarray,
-    values: np.ndarray,
-    work: np.ndarray,
-) -> None:
-    """Move `x` on by one step. Rates are worked out only between `earliest` and `latest`."""
-    y = work[-1]  # the other rows hold the stages' slopes
-    stages = len(scheme) - 1
-    for stage in range(stages + 1):
-        t = start
-        for i in range(len(x)):
-            y[i] = x[i]
-        for earlier in range(stage):
-            t += h * scheme[stage, earlier]
-            for i in range(len(x)):
-                y[i] += h * scheme[stage, earlier] * work[earlier, i]
-        if stage < stages:
-            call(f, min(max(t, earliest), latest), h, y, values, work[stage], 1)
-    for i in range(len(x)):
-        x[i] = y[i]
-
-
 @kernel
 def fixed_step(
     f: int,
@@ -279,6 +250,8 @@ def fixed_step(
     has_switches: bool,
 ) -> None:
     """Fill `out` by one of the `SCHEMES`. Nothing guards against a step that is too long."""
+    y = work[-1]  # the state at a stage. The other rows hold the stages' slopes
+    stages = len(scheme) - 1
     for report in range(len(out)):
         for edge in range(line.reports[report], line.reports[report + 1]):
             set_covariates(line, edge, values)
@@ -286,14 +259,26 @@ def fixed_step(
             begin = line.edges[edge]
             end = line.edges[edge + 1]
             while begin < end:
-                stop = next_switch(f, begin, end, values, work[-1]) if has_switches else end
+                stop = next_switch(f, begin, end, values, y) if has_switches else end
                 earliest = begin + switch_margin(has_switches, begin)
                 latest = stop - switch_margin(has_switches, stop)
                 steps = step_count(stop - begin, dt)
                 h = (stop - begin) / steps
                 for step in range(steps):
-                    t = begin + step * h
-                    _runge_kutta_step(f, scheme, t, h, earliest, latest, x, values, work)
+                    # The scheme's last row is treated as one more stage, whose state is the result.
+                    for stage in range(stages + 1):
+                        t = begin + step * h
+                        for i in range(len(x)):
+                            y[i] = x[i]
+                        for earlier in range(stage):
+                            t += h * scheme[stage, earlier]
+                            for i in range(len(x)):
+                                y[i] += h * scheme[stage, earlier] * work[earlier, i]
+                        if stage < stages:
+                            clear_of_switches = min(max(t, earliest), latest)
+                            call(f, clear_of_switches, h, y, values, work[stage], 1)
+                    for i in range(len(x)):
+                        x[i] = y[i]
                 begin = stop
         for i in range(len(x)):
             out[report, i] = x[i]

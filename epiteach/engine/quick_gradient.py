@@ -1,11 +1,12 @@
 """The fixed-step gradient: the log-likelihood and its derivatives, by RK4 on a fixed grid.
 
 The adaptive solver knows no model, so it calls the model's function for every stage of every step,
-and `gradient.py` calls another on the way back. For a small model, those calls take most of the
-time. Here the steps are laid out in advance (`rk4_grid.py`), and the problem's whole solution is
-written out as one function, with the way back as another (`rk4_source.py`). The state then stays
-in the processor's registers. All that does not depend on the step before has a loop of its own,
-which takes several steps at once. That makes a fit by NUTS about six times as fast.
+and `gradient.py` calls another on the way back. Each call passes the state through memory.
+
+Here the steps are laid out in advance (`rk4_grid.py`), and the problem's whole solution is written
+out as one function, with the way back as another (`rk4_source.py`). The state then stays in the
+processor's registers. All that does not depend on the step before has a loop of its own, which
+takes several steps at once. That makes a fit by NUTS about six times as fast.
 
 Take the model ``{"I ->": "gamma * I"}``, observed as ``Poisson("I")``. In the source, p0 is gamma
 and x0 is I. `x` is a table with a column `i` for each step. This is the way forwards, with some

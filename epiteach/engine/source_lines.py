@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
 
 HEADER = "def f(t, dt, x, values, out, n):"  # `codegen.py` explains the arguments
 LONGEST_FLAT_SUM = 24  # terms
@@ -74,14 +75,18 @@ def uses_any(tree: ast.expr, names: Collection[str]) -> bool:
 
 def renamed(lines: Iterable[str], new_names: Mapping[str, str]) -> list[str]:
     """The lines with some variables renamed. Each line must be a whole statement."""
-    result = []
-    for line in lines:
-        tree = ast.parse(line)
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Name):
-                node.id = new_names.get(node.id, node.id)
-        result.append(ast.unparse(tree))
-    return result
+    source = _renamed_source("\n".join(lines), frozenset(new_names.items()))
+    return source.splitlines()
+
+
+@lru_cache(256)  # parsing is slow, and a problem that is fitted again has the same lines
+def _renamed_source(source: str, renamings: frozenset[tuple[str, str]]) -> str:
+    new_names = dict(renamings)
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = new_names.get(node.id, node.id)
+    return ast.unparse(tree)
 
 
 def with_suffix(names: Iterable[str], suffix: str | int) -> dict[str, str]:

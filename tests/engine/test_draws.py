@@ -113,17 +113,21 @@ def test_the_ziggurats_rare_parts_have_their_share():
     """The far tail and the peak come only from points that the quick test cannot settle."""
 
     @numba.njit
-    def tally(state, edges, blocks):
-        counts, z, spare = np.zeros(len(edges) + 1), np.zeros(BLOCK), np.zeros(BLOCK)
+    def count_below(state, edges, blocks):
+        counts, z, spare = np.zeros(len(edges)), np.zeros(BLOCK), np.zeros(BLOCK)
         for _ in range(blocks):
             ziggurat.normals(state, z, BLOCK, spare)
-            for x in z:
-                counts[np.searchsorted(edges, x)] += 1
+            for k, edge in enumerate(edges):
+                below = 0
+                for i in range(BLOCK):
+                    below += z[i] <= edge
+                counts[k] += below
         return counts
 
     edges = np.array([0.03, 0.06, 0.12, 0.5, 2, 3, 3.5, 3.9, ziggurat.TAIL, 4.2, 4.5])
     edges = np.r_[-edges[::-1], edges]
-    counts = tally(draws.generators(1), edges, 300_000)
+    below = count_below(draws.generators(1), edges, 300_000)
+    counts = np.diff(np.r_[0, below, 300_000 * BLOCK])
     shares = np.diff(stats.norm.cdf(np.r_[-np.inf, edges, np.inf]))
     assert stats.chisquare(counts, shares * counts.sum()).pvalue > 1e-4
     counts[[0, -1]] *= 1.5

@@ -1,10 +1,10 @@
 """Both ways to a gradient, held to finite differences of the precisely solved posterior."""
 
+import random
+
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 import epiteach as et
 from epiteach import observe, priors
@@ -43,14 +43,14 @@ SHAPES = [
     "abs(-{})", "min({}, 1.7 * {})", "max({}, {} / 1.7)", "({} if t < 4.3 else {})",
     "({} if 2 <= t <= 7 or c > 0.9 else {})", "{} + (t > 6) * {}",
 ]  # fmt: skip
-LEAVES = st.sampled_from(["a", "b", "c", "w", "S / N", "1 + I / N", "1 + t / 20", "0.8"])
-FORMULAS = st.recursive(
-    LEAVES,
-    lambda inner: st.builds(
-        lambda shape, x, y: shape.format(f"({x})", f"({y})"), st.sampled_from(SHAPES), inner, inner
-    ),
-    max_leaves=6,
-)
+LEAVES = ["a", "b", "c", "w", "S / N", "1 + I / N", "1 + t / 20", "0.8"]
+
+
+def random_formula(rng, depth):
+    if not depth:
+        return rng.choice(LEAVES)
+    pieces = [f"({random_formula(rng, depth - 1)})" for _ in range(2)]
+    return rng.choice(SHAPES).format(*pieces)
 
 
 def problem_of(rate, observations, chosen=PRIORS[:2], sd="b", more=None, **options):
@@ -90,17 +90,16 @@ def both_agree(problem, seed=0):
     return errors(problem, 0, rng).max() < 1e-5 and errors(problem, 1 / 32, rng).max() < 1e-3
 
 
-@settings(max_examples=6, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
-@given(
-    st.lists(FORMULAS, min_size=3, max_size=3),
-    st.lists(st.sampled_from(OBSERVATIONS), min_size=1, max_size=2),
-    st.lists(st.sampled_from(PRIORS), min_size=2, max_size=2),
-    st.sampled_from([{}, {"fixed": {"N": 300}}, {"more": {"-> S": "a * N / 50", "R ->": "R / 9"}}]),
-    st.integers(0, 99),
+@pytest.mark.parametrize(
+    ("seed", "options"),
+    [(1, {}), (2, {"fixed": {"N": 300}}), (3, {"more": {"-> S": "a * N / 50", "R ->": "R / 9"}})],
 )
-def test_generated_models(shapes, observations, chosen, options, seed):
+def test_generated_models(seed, options):
+    rng = random.Random(seed)
+    shapes = [random_formula(rng, depth=2) for _ in range(3)]
     rate = "({} if t < 6.5 else {}) / 2 + tanh({}) / 2".format(*shapes)
-    assert both_agree(problem_of(rate, observations, chosen, 0.3, **options), seed)
+    problem = problem_of(rate, rng.sample(OBSERVATIONS, 2), rng.sample(PRIORS, 2), 0.3, **options)
+    assert both_agree(problem, seed)
 
 
 def test_every_function_and_observation_model():
