@@ -20,7 +20,9 @@ LAYERS = ["sampling", "engine", "data growth models", "inference", "visuals", "l
 HEIGHT = {name: height for height, row in enumerate(LAYERS) for name in row.split()}
 SHARED_IN_ITS_ROW = "epiteach.data.periods"
 PUBLIC_NUMBA = {"numba.extending.register_jitable"}
-INSIDE_NUMBA = {"epiteach.engine.compiling", "epiteach.engine.numba_repairs"}
+INSIDE_NUMBA = {
+    f"epiteach.engine.{name}" for name in ("intrinsics", "numba_repairs", "numba_shortcuts")
+}
 PACKAGE = Path(epiteach.__file__).parent
 SOURCES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): (
@@ -94,7 +96,7 @@ def one_lesson_using_another(sources):
 
 
 def numba_out_of_place(sources):
-    """Two files have the run of Numba and llvmlite. The rest of the engine may `import numba`."""
+    """Three files have the run of Numba and llvmlite. The rest of the engine may `import numba`."""
     for module, source in sources.items():
         allowed = PUBLIC_NUMBA | ({"numba"} if layer(module) == "engine" else set())
         names = {name for name in imported(source) if re.match(r"(numba|llvmlite)\b", name)}

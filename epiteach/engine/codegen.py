@@ -30,7 +30,9 @@ import numpy as np
 
 from epiteach.engine import arithmetic
 from epiteach.engine.arithmetic import HIGHEST_EXPONENT, LOWEST_EXPONENT
-from epiteach.engine.compiling import ARITHMETIC, IS_TESTED, primitive, widest_vectors
+from epiteach.engine.compiling import ARITHMETIC, primitive
+from epiteach.engine.intrinsics import widest_vectors
+from epiteach.engine.numba_shortcuts import IS_TESTED
 
 COPIES = 16  # how many copies of an ODE are solved side by side
 TERMS = 16  # the most terms in one call of `dot`. Longer tuples compile far more slowly

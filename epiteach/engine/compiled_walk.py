@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from epiteach.engine.compiling import compiled_loop, inlined, pasted
+from epiteach.engine.compiling import inlined, pasted
 from epiteach.sampling.metropolis_loop import Trace, walk
 from epiteach.sampling.proposals import Moves, propose
 
 # The very same functions, for compiled code to call.
-_walk = compiled_loop(walk)
+_walk = pasted(walk)
 compiled_propose = inlined(propose)
 
 

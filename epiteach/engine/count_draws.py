@@ -13,8 +13,9 @@ import math
 import numpy as np
 
 from epiteach.engine.arithmetic import exp, expm1, log1p, log_ordinary, single_exp, single_expm1
-from epiteach.engine.compiling import inlined, kernel, piece, widest_vectors
+from epiteach.engine.compiling import inlined, kernel, piece
 from epiteach.engine.draws import BLOCK, uniform
+from epiteach.engine.intrinsics import widest_vectors
 
 SCRATCH_ROWS = 6
 LARGE_MEAN = 48.0  # below this inversion is the faster method, and above it rejection is

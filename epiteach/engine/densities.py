@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epiteach.engine import codegen, families, model_source
-from epiteach.engine.compiling import call, kernel, piece
+from epiteach.engine.compiling import kernel, piece
 from epiteach.engine.description import SETTINGS_PER_SERIES, Formula, ProblemDescription
+from epiteach.engine.intrinsics import call
 
 # What `Reports.latest` keeps of each report. The mean is that of the block's first particle.
 SETTING_A, SETTING_B, SHARED_PART, MEAN = range(4)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from epiteach.engine.arithmetic import from_bits, to_bits
-from epiteach.engine.compiling import call, inlined
+from epiteach.engine.compiling import inlined
+from epiteach.engine.intrinsics import call
 from epiteach.engine.switching import switch_margin
 
 STAGES = 6

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiteach.engine import codegen, families, ode, pullbacks
-from epiteach.engine.compiling import call, inlined, kernel, pasted
+from epiteach.engine.compiling import inlined, kernel, pasted
 from epiteach.engine.densities import MEAN, SETTING_A, SETTING_B, Reports
 from epiteach.engine.description import (
     FORMULAS_PER_SERIES,
@@ -23,6 +23,7 @@ from epiteach.engine.description import (
     set_for_report,
 )
 from epiteach.engine.dormand_prince import step_backwards
+from epiteach.engine.intrinsics import call
 from epiteach.engine.likelihood import Solver, ode_loglik
 
 

@@ -2,12 +2,12 @@
 
 import copy
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from epiteach.engine.compiling import allocating_kernel, compiled_loop, kernel
+from epiteach.engine.compiling import kernel, pasted
 from epiteach.engine.densities import Reports
 from epiteach.engine.description import ProblemDescription, Timeline, Unknowns
 from epiteach.engine.dormand_prince import STAGES, blank_tape
@@ -121,24 +121,24 @@ def _logp_and_gradient(target: Differentiable, x: np.ndarray, gradient: np.ndarr
 
 
 # The very same functions, for compiled code to call.
-_leapfrog = compiled_loop(leapfrog)
-_transition = compiled_loop(transition)
-_wander = compiled_loop(wander)
+_leapfrog = pasted(leapfrog)
+_transition = pasted(transition)
+_wander = pasted(wander)
 
 
-@compiled_loop
+@pasted
 def _density(target: Differentiable, x: np.ndarray) -> tuple[float, np.ndarray]:
     gradient = np.zeros(len(x))
     logp = _logp_and_gradient(target, x, gradient)
     return logp, gradient
 
 
-@compiled_loop
+@pasted
 def _leap(target: _WithMetric, point: Point, step: float) -> Point:
     return _leapfrog(_density, target.differentiable, point, target.root, step)
 
 
-@allocating_kernel
+@partial(kernel, makes_arrays=True)
 def _ode_wander(
     target: _WithMetric,
     here: Point,

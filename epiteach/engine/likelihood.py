@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from epiteach.engine import codegen, model_source, ode
-from epiteach.engine.compiling import call, for_python, inlined, piece
+from epiteach.engine.compiling import for_python, inlined, piece
 from epiteach.engine.densities import Reports, reports_of, weigh
 from epiteach.engine.description import (
     FORMULAS_PER_SERIES,
@@ -18,6 +18,7 @@ from epiteach.engine.description import (
 )
 from epiteach.engine.dormand_prince import WORK_ROWS, Tape, blank_tape
 from epiteach.engine.draws import BLOCK
+from epiteach.engine.intrinsics import call
 
 
 class Solver(NamedTuple):

@@ -1,6 +1,6 @@
 """Mend two faults of Numba that users would meet: a damaged cache, and a leak of memory.
 
-Like `compiling.py`, this uses Numba's non-public parts. If those have changed, nothing is mended,
+Like `numba_shortcuts.py`, this uses Numba's non-public parts. If those have changed, nothing is mended,
 and all else works as before.
 """
 
@@ -10,7 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-CHANGED = (ImportError, AttributeError, TypeError, KeyError)  # how a changed part fails
+# The errors that show that a non-public part of Numba has changed.
+CHANGED = (ImportError, AttributeError, TypeError, KeyError)
 
 
 def protect_cache(compiled: Any) -> None:
@@ -29,24 +30,24 @@ def _checked_files() -> type:
     from numba.core.caching import IndexDataCacheFile
 
     class CheckedFiles(IndexDataCacheFile):
-        def _dump(self, content: Any) -> bytes:
+        def _dump(self, content: object) -> bytes:
             pickled = super()._dump(content)
             return pickled + _checksum(pickled)  # pickle ignores whatever follows its end
 
-        def _load_data(self, name: str) -> Any:
+        def _load_data(self, name: str) -> object:
             # Damaged machine code would raise no error. It would crash Python.
             content = Path(self._data_path(name)).read_bytes()
             if content[-4:] != _checksum(content[:-4]):
                 return None
             return super()._load_data(name)
 
-        def _load_index(self) -> dict:
+        def _load_index(self) -> dict[object, str]:
             try:
                 return super()._load_index()
             except Exception:  # a damaged pickle can raise almost anything
                 return {}
 
-        def save(self, key: Any, content: Any) -> None:
+        def save(self, key: object, content: object) -> None:
             with suppress(OSError):
                 super().save(key, content)
 

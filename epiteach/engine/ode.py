@@ -11,7 +11,7 @@ import numpy as np
 
 from epiteach.engine import codegen, model_source
 from epiteach.engine.arithmetic import rough_fifth_root
-from epiteach.engine.compiling import call, for_python, for_same_types, inlined, kernel, piece
+from epiteach.engine.compiling import for_python, for_same_types, inlined, kernel, piece
 from epiteach.engine.description import ModelDescription, SolverHints, Timeline, set_covariates
 from epiteach.engine.dormand_prince import (
     EXTINCT,
@@ -25,6 +25,7 @@ from epiteach.engine.dormand_prince import (
     step_error,
     try_step,
 )
+from epiteach.engine.intrinsics import call
 from epiteach.engine.switching import next_switch, switch_margin
 
 

@@ -1,12 +1,13 @@
 """Start, move and weigh a problem's particles, for the loop in `inference/filter_loop.py`."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from epiteach.engine.arithmetic import exp, from_bits, to_bits
-from epiteach.engine.compiling import in_any_order, pasted, piece, widest_vectors
+from epiteach.engine.compiling import pasted, piece
 from epiteach.engine.densities import Reports, reports_of, weigh
 from epiteach.engine.description import (
     FORMULAS_PER_SERIES,
@@ -14,6 +15,7 @@ from epiteach.engine.description import (
     Timeline,
     set_for_report,
 )
+from epiteach.engine.intrinsics import widest_vectors
 from epiteach.engine.likelihood import set_start, start_function
 from epiteach.engine.simulator import Simulator
 from epiteach.engine.stochastic import Dynamics, propagate
@@ -144,7 +146,8 @@ def exponentials(logs: np.ndarray, top: float, out: np.ndarray) -> tuple[float, 
     return _sum_and_sum_of_squares(out)
 
 
-@in_any_order
+# The terms may be added in any order, so that the loop can be vectorised.
+@partial(piece, fastmath={"contract", "reassoc", "nsz"})
 def _sum_and_sum_of_squares(x: np.ndarray) -> tuple[float, float]:
     total = 0.0
     total_of_squares = 0.0

@@ -70,11 +70,12 @@ import numpy as np
 
 from epiteach.engine import families
 from epiteach.engine.arithmetic import log_ordinary
-from epiteach.engine.compiling import call, kernel, pasted, widest_vectors
+from epiteach.engine.compiling import kernel, pasted
 from epiteach.engine.densities import Reports
 from epiteach.engine.description import FORMULAS_PER_SERIES, Timeline, set_covariates
 from epiteach.engine.gamma_functions import log_gamma_and_digamma
 from epiteach.engine.gradient import Adjoint, pass_to_walk_steps
+from epiteach.engine.intrinsics import call, widest_vectors
 from epiteach.engine.likelihood import Solver, set_start
 from epiteach.engine.rk4_grid import (
     BY_MEAN,

@@ -1,6 +1,7 @@
 """Let each user of a shared, read-only installation start from the kernels compiled in it.
 
-Numba reads a cache only where it can also write, so it would have each of them compile again.
+Numba reads a cache only where it can also write, so it would have each user compile again.
+Its cache has an index (.nbi) for each kernel, which lists files of machine code (.nbc).
 """
 
 import os
@@ -11,16 +12,26 @@ from pathlib import Path
 
 
 @cache
-def borrow(shared: Path, own: Path, mark: str) -> None:
-    """If `shared` is read-only, copy to `own` its kernels with this `mark`, unless up to date."""
+def copy_shared_kernels(shared: Path, own: Path, fingerprint: str) -> None:
+    """If the folder `shared` is read-only, copy its kernels with this `fingerprint` to `own`."""
     if os.access(shared, os.W_OK):
         return
-    for index in shared.glob(f"*{mark}*.nbi"):
-        mine = own / index.name
-        with suppress(OSError):  # then Numba compiles it
-            if not mine.exists() or mine.stat().st_mtime < index.stat().st_mtime:
-                mine.unlink(missing_ok=True)  # no index may list another's code, so it goes last
-                for file in [*shared.glob(f"{index.stem}.*.nbc"), index]:
-                    partial = own / f"{file.name}.{os.getpid()}"
-                    shutil.copyfile(file, partial)
-                    partial.replace(own / file.name)
+    for index in shared.glob(f"*{fingerprint}*.nbi"):
+        with suppress(OSError):  # If the copy fails, Numba compiles the kernel.
+            _copy_unless_up_to_date(index, own)
+
+
+def _copy_unless_up_to_date(index: Path, own: Path) -> None:
+    own_index = own / index.name
+    if own_index.exists() and own_index.stat().st_mtime >= index.stat().st_mtime:
+        return
+
+    # An index must never list machine code from another build. So the old index is removed
+    # first, and the new one is copied last.
+    own_index.unlink(missing_ok=True)
+    machine_code = index.parent.glob(f"{index.stem}.*.nbc")
+    for file in [*machine_code, index]:
+        # Another process may be reading the cache, so a file appears only when it is complete.
+        partial = own / f"{file.name}.{os.getpid()}"
+        shutil.copyfile(file, partial)
+        partial.replace(own / file.name)

@@ -12,10 +12,11 @@ import numpy as np
 
 from epiteach.engine import count_draws
 from epiteach.engine.arithmetic import log1p
-from epiteach.engine.compiling import call, inlined, kernel, piece, widest_vectors
+from epiteach.engine.compiling import inlined, kernel, piece
 from epiteach.engine.count_draws import binomials, poissons
 from epiteach.engine.description import Timeline, set_covariates
 from epiteach.engine.draws import uniform
+from epiteach.engine.intrinsics import call, widest_vectors
 from epiteach.engine.ode import step_count
 from epiteach.engine.switching import next_switch, switch_margin
 from epiteach.engine.ziggurat import normals

@@ -6,7 +6,8 @@ Called with n = 0, a model's function gives a number that tells which of those c
 
 import numpy as np
 
-from epiteach.engine.compiling import call, inlined, piece
+from epiteach.engine.compiling import inlined, piece
+from epiteach.engine.intrinsics import call
 
 SCAN = 0.25  # days. A single comparison that changes and changes back within this can be missed
 MARGIN = 1e-11  # as a share of 1 + |t|

@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from epiteach.engine.arithmetic import from_bits, to_bits
-from epiteach.engine.compiling import kernel, piece, widest_vectors
+from epiteach.engine.compiling import kernel, piece
 from epiteach.engine.draws import random_bits, uniform, uniform_from_bits
+from epiteach.engine.intrinsics import widest_vectors
 
 LAYERS = 1024
 TAIL = 4.0388  # where the tail begins. With this, the last layer just clears the bell's top

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from epiteach.engine.compiling import compiled_loop, kernel
+from epiteach.engine.compiling import kernel, pasted
 from epiteach.engine.particles import System, move, start
 from epiteach.engine.simulator import BAD_RATE
 from epiteach.inference.filter_loop import Cloud, sweep
@@ -162,7 +162,7 @@ class ProblemMover:
         return type(self), self._arguments
 
 
-_sweep = compiled_loop(sweep)  # the very same function, for compiled code to call
+_sweep = pasted(sweep)  # the very same function, for compiled code to call
 
 
 @kernel

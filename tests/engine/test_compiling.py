@@ -13,14 +13,16 @@ import numpy as np
 import pytest
 
 import epiteach as et
-from epiteach.engine import codegen, compiling, ready_made
+from epiteach.engine import codegen, compiling, intrinsics, numba_shortcuts, ready_made
 from epiteach.sampling.progress import progress_bar
 
 
 def test_compiling_a_kernel_is_announced_and_other_compiling_is_not(monkeypatch, capsys):
     monkeypatch.setenv("EPITEACH_PROGRESS", "1")
     at_once = functools.partial(progress_bar, delay=0)
-    monkeypatch.setattr(compiling, "progress_bar", lambda total, label, delay: at_once(None, label))
+    monkeypatch.setattr(
+        numba_shortcuts, "progress_bar", lambda total, label, delay: at_once(None, label)
+    )
     assert numba.njit(lambda x: x + 1)(1) == 2
     assert "Compiling" not in "".join(capsys.readouterr())
     assert compiling.kernel(lambda x: x + 1, cache=False)(1) == 2
@@ -39,9 +41,10 @@ with (
     patch("numba.core.cpu.CPUTargetOptions", None),
 ):
     import epiteach as et
-from epiteach.engine import compiling, ode
+from epiteach.engine import numba_shortcuts, ode
 
-assert not compiling._pipeline(False) and "_nrt" not in ode.adaptive.targetoptions
+assert not numba_shortcuts.pipeline_options(make_machine_code=False)
+assert "_nrt" not in ode.adaptive.targetoptions
 print(et.models.sir().solve({"beta": 2, "gamma": 1}, {"S": 9, "I": 1}, [3]).R.iloc[0])
 """
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
@@ -54,9 +57,9 @@ print(et.models.sir().solve({"beta": 2, "gamma": 1}, {"S": 9, "I": 1}, [3]).R.il
 
 def test_a_numba_without_the_part_that_is_needed_is_named_with_the_way_out(monkeypatch):
     def uses_call(x):
-        compiling.call(0, 0.0, 0.0, x, x, x, 1)
+        intrinsics.call(0, 0.0, 0.0, x, x, x, 1)
 
-    monkeypatch.setattr(compiling, "ir", None)
+    monkeypatch.setattr(intrinsics, "ir", None)
     with pytest.raises(Exception, match=r'cannot work with Numba .* pip install "numba<0.69"'):
         compiling.kernel(uses_call, cache=False)(np.zeros(1))
 
@@ -77,7 +80,7 @@ def test_a_read_only_installation_lends_its_kernels(tmp_path, monkeypatch):
             os.utime(folder / name, (time.time() - age,) * 2)
 
     def after_borrowing():
-        ready_made.borrow.__wrapped__(shared, own, "f-1")
+        ready_made.copy_shared_kernels.__wrapped__(shared, own, "f-1")
         return {file.name: file.read_text() for file in own.iterdir()}
 
     assert after_borrowing() == dict.fromkeys(names, "own")  # as `shared` can be written to
@@ -87,7 +90,7 @@ def test_a_read_only_installation_lends_its_kernels(tmp_path, monkeypatch):
     assert after_borrowing()[names[1]] == "added to since"
 
 
-@pytest.mark.skipif(not compiling._pipeline(True), reason="this Numba is too new to promise it")
+@pytest.mark.skipif(not numba_shortcuts.IS_TESTED, reason="this Numba is too new to promise it")
 def test_a_seed_gives_the_same_digits_whichever_kernels_were_loaded_first():
     code = """
 import sys, numpy as np, epiteach as et
@@ -156,7 +159,7 @@ def test_a_full_disk_costs_only_the_cache(doubler, monkeypatch):
     assert compiled(2) == 4
 
 
-@pytest.mark.skipif(not compiling.IS_TESTED, reason="with this Numba every function is kept")
+@pytest.mark.skipif(not numba_shortcuts.IS_TESTED, reason="with this Numba every function is kept")
 def test_a_filter_goes_on_after_its_functions_have_left_the_cache(school):
     theta = {"beta": 1.9, "gamma": 0.5}
     live = et.ParticleFilter(school, theta, 50, rng=1).step()
