@@ -55,7 +55,7 @@ def test_everything_goes_on_in_a_new_process(tmp_path):
     there = pickle.loads((tmp_path / "out").read_bytes())
     assert there == [eval(code, {"x": x, "et": et}) for x, code in pairs]
     # Using them has compiled and cached all that they ever will, and none of it is an address.
-    address = pairs[0][0]._mover.system.plan.function
+    address = pairs[0][0]._mover.system.dynamics.function
     assert address.to_bytes(8, "little").rstrip(b"\0") not in pickle.dumps(pairs)
     assert address.to_bytes(8, "little").rstrip(b"\0") in pickle.dumps(pairs[0][0]._mover.system)
 

@@ -216,7 +216,7 @@ def _grade(arguments: Namespace) -> int:
         only = tuple(path.stem for path in notebooks.select(source, arguments.lessons))
 
     submissions = collect.collect(arguments.submissions, arguments.layout)
-    print(collect.account(submissions))
+    print(collect.describe_layout(submissions))
 
     secret = handout.read_secret(secret_file)
     limits = kernel.Limits(arguments.timeout, arguments.memory)
@@ -227,7 +227,7 @@ def _grade(arguments: Namespace) -> int:
     if not marked:
         raise CourseError("None of these notebooks is a lesson to mark. Is --lessons right?")
 
-    outcome = term.add(marked, out, masters, class_list, only)
+    outcome = term.add_hand_in(marked, out, masters, class_list, only)
     _print_grading_summary(outcome, out)
     return _FAILURE if outcome.faults else _SUCCESS
 

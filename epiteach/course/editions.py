@@ -65,7 +65,7 @@ def questions_in(listing: str) -> dict[str, str]:
     return {entry["id"]: entry["digest"] or "" for entry in _ENTRY.finditer(listing)}
 
 
-def of(master: Path) -> list[Edition]:
+def recorded_editions(master: Path) -> list[Edition]:
     """Every edition that has been built from this master, with the oldest first."""
     recorded = []
     for line in notebooks.read_lines(master.with_name(FILE)):
@@ -78,7 +78,7 @@ def of(master: Path) -> list[Edition]:
 def record(master: Path, lesson: NotebookNode) -> None:
     """Add a lesson's edition to the file beside its master, unless it is already there."""
     edition = marks_in(listing(lesson))
-    if not edition or edition in of(master):
+    if not edition or edition in recorded_editions(master):
         return
 
     path = master.with_name(FILE)

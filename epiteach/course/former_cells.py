@@ -25,7 +25,7 @@ def digest(source: str, answer_id: str = "") -> str:
     return hashlib.sha256(repr(identity).encode()).hexdigest()[:20]
 
 
-def of(master: Path) -> dict[str, str]:
+def recorded_cells(master: Path) -> dict[str, str]:
     """The kind, "setup" or "other", of each former cell of this master's lesson, by its digest."""
     kinds = {}
     for line in notebooks.read_lines(master.with_name(FILE)):

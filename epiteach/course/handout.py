@@ -89,10 +89,10 @@ def edition_seal(listing: str, secret: str) -> str:
 
 def has_capstone(notebook: NotebookNode) -> bool:
     """Whether a notebook holds lesson 13's exercise on the mystery outbreak."""
-    return capstone.FILE in own_data([notebook])
+    return capstone.FILE in own_data_sets([notebook])
 
 
-def own_data(lessons: Iterable[NotebookNode]) -> dict[str, OwnData]:
+def own_data_sets(lessons: Iterable[NotebookNode]) -> dict[str, OwnData]:
     """The data sets of these lessons that differ for each student, by the name of their file."""
     data_sets = {}
     for lesson in lessons:
@@ -111,7 +111,7 @@ def support_files(source: Path, lessons: Iterable[NotebookNode]) -> list[Path]:
     lessons = list(lessons)
     code = "\n".join(cell.source for lesson in lessons for cell in notebooks.code_cells(lesson))
     imported_modules = _IMPORTED_MODULE.findall(code)
-    simulated_files = own_data(lessons)
+    simulated_files = own_data_sets(lessons)
 
     needed = []
     for path in sorted(source.iterdir()):
@@ -180,7 +180,7 @@ def _make_parcel(
         edition_seals[file_name] = edition_seal(lesson.metadata.epiteach.exercises, secret)
 
     data_texts = {}
-    for file_name, data_set in own_data(material.lessons.values()).items():
+    for file_name, data_set in own_data_sets(material.lessons.values()).items():
         if file_name not in skip_files:
             data_texts[file_name] = data_set.simulate(student_id, secret).to_csv()
 

@@ -2,23 +2,21 @@
 
 from collections.abc import Sequence
 
-from epiteach.data.column_clues import counts_in_ones, goes_in_order, holds_years, is_calendar
-from epiteach.data.messages import listing, warn
+from epiteach.data.column_clues import counts_in_ones, goes_in_order, holds_years
+from epiteach.data.messages import quoted_list, warn
 from epiteach.data.numerals import is_number
-from epiteach.data.selection import Where, as_list, matching
+from epiteach.data.selection import as_list
 from epiteach.data.table import Table
 from epiteach.data.time_candidates import Choice, TimeCandidates
-from epiteach.data.time_column import Spelling
-
-__all__ = ["Where", "as_list", "is_calendar", "matching", "time_columns"]
+from epiteach.data.time_column import ReadOptions
 
 
-def time_columns(table: Table, time: str | Sequence[str] | None, spelling: Spelling) -> list[int]:
+def time_columns(table: Table, time: str | Sequence[str] | None, options: ReadOptions) -> list[int]:
     """The column of times, or the columns of a date's parts. The list is empty if there is none."""
     if time is not None:
         return [table.position(name) for name in as_list(time)]
 
-    candidates = TimeCandidates(table, spelling)
+    candidates = TimeCandidates(table, options)
     # From the most exact kind to the least. The first kind that the table has is used.
     kinds_of_time = [
         candidates.times_for_given_year,  # 31/03, if the user passed `year`
@@ -48,28 +46,28 @@ def time_columns(table: Table, time: str | Sequence[str] | None, spelling: Spell
 
 def _choose(choices: list[Choice], candidates: TimeCandidates) -> Choice:
     """The only choice, or an error that lists the columns if there are several."""
-    if not candidates.spelling.linelist:
+    if not candidates.options.linelist:
         choices = _with_counting_columns(choices, candidates.samples)
     names = candidates.names
     offered = [j for choice in choices for j in choice]
 
     # Dates that are written less exactly may still be the ones that matter.
     other_dates = candidates.yearless_columns
-    if candidates.spelling.linelist:
+    if candidates.options.linelist:
         other_dates = other_dates + candidates.serial_columns
     passed_over = [names[j] for j in other_dates if j not in offered]
 
     if len(choices) > 1:
         possible = passed_over + [names[j] for j in offered]
         raise ValueError(
-            f"Several columns could be the time: {listing(dict.fromkeys(possible))}. "
+            f"Several columns could be the time: {quoted_list(dict.fromkeys(possible))}. "
             "Choose with time=..."
         )
     chosen = choices[0]
     if passed_over and chosen[0] in candidates.full_date_columns:
         warn(
             f"The times were read from column {names[chosen[0]]!r}, but there are "
-            f"other dates in {listing(passed_over)}. Choose with time=..."
+            f"other dates in {quoted_list(passed_over)}. Choose with time=..."
         )
     return chosen
 

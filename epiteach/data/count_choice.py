@@ -6,7 +6,7 @@ import pandas as pd
 from epiteach.data import units, vocabulary
 from epiteach.data.column_clues import is_calendar, mostly
 from epiteach.data.linelist import names_ages, names_counts
-from epiteach.data.messages import LINE_LIST, clean, listing, warn, words
+from epiteach.data.messages import LINE_LIST, clean, quoted_list, warn, words
 from epiteach.data.numerals import is_number, number
 from epiteach.data.periods import day_numbers
 from epiteach.data.places import coverage
@@ -83,7 +83,7 @@ def _guess_count_column(table: Table, taken: list[int], selected: Table, times: 
         if not words(names[column]) & vocabulary.NOT_CASES:
             warn(
                 f"The counts were read from column {names[column]!r}, but they could also "
-                f"be in {listing(names[j] for j in doubtful)}. Choose with count=..."
+                f"be in {quoted_list(names[j] for j in doubtful)}. Choose with count=..."
             )
             return column
     raise _choice_error(table, sorted(likely + doubtful))
@@ -112,11 +112,11 @@ def _choice_error(table: Table, candidates: list[int]) -> ValueError:
     names = [table.names[j] for j in candidates]
     if len(names) < 2:
         return ValueError(
-            f"No column of counts was found among {listing(table.names, most=30)}. Name it with "
-            f"count=... {LINE_LIST}"
+            f"No column of counts was found among {quoted_list(table.names, most=30)}. "
+            f"Name it with count=... {LINE_LIST}"
         )
     message = (
-        f"Several columns could be the count: {listing(names, most=30)}. Choose with count=..."
+        f"Several columns could be the count: {quoted_list(names, most=30)}. Choose with count=..."
     )
     if not all(map(names_counts, names)):
         message += f" {LINE_LIST}"

@@ -51,7 +51,7 @@ def _daily_cases(name: str, index: str) -> pd.Series[int]:
     """Read new cases by "date" or by "day", and note that each count covers one day."""
     dates = ["date"] if index == "date" else None
     cases = _load(name, index, dates)["cases"]
-    return Periods.regular(cases.index, ONE_DAY).mark(cases)
+    return Periods.regular(cases.index, ONE_DAY).attach_note(cases)
 
 
 def boarding_school() -> pd.Series[int]:

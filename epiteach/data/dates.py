@@ -49,7 +49,7 @@ def times_from_stamps(column: TimeColumn, stamps: list[Stamp]) -> Times:
     span = spans[0]
     if span == "day":
         return times_from_dates(column, dates)
-    unit = column.spelling.unit
+    unit = column.options.unit
     if unit not in (None, span):
         raise column.error(code=0, reason=f"which is a {span} and no {unit}. Leave out `unit`.")
     if span == "week":
@@ -92,15 +92,15 @@ def _warn_of_mixed_spans(column: TimeColumn, spans: list[str]) -> None:
 
 def _decide_weeks_or_months(column: TimeColumn, stamps: list[Stamp]) -> str:
     """Whether times such as 2020-05 and 202005 each name a "week" or a "month"."""
-    if column.spelling.unit in ("week", "month"):
-        return column.spelling.unit
+    if column.options.unit in ("week", "month"):
+        return column.options.unit
     ambiguous = [found for found in stamps if found.kind == "week or month"]
     beyond_december = any(found.first > 12 for found in ambiguous)
     if beyond_december or column.is_named(vocabulary.WEEK):
         return "week"
     if not ambiguous or column.is_named(vocabulary.MONTH):
         return "month"
-    if column.spelling.weeks:
+    if column.options.weeks:
         return "week"
 
     doubt = (
@@ -127,8 +127,8 @@ def times_from_dates(column: TimeColumn, dates: pd.DatetimeIndex) -> Times:
 
     The user may say so, with `unit` or `weeks`. So may the heading, or the wording of the cells.
     """
-    weeks = column.spelling.weeks
-    unit = column.spelling.unit
+    weeks = column.options.weeks
+    unit = column.options.unit
     if unit is None and is_whole_week(column.texts[0]):
         unit = "week"
     on_one_weekday = dates.day_of_week.nunique() == 1
@@ -168,8 +168,8 @@ def _is_dated_by_first_day(column: TimeColumn) -> bool | None:
 
 def _week_calendar(column: TimeColumn) -> str:
     """Whether weeks that are written with their year are "iso" or "cdc" weeks."""
-    if column.spelling.weeks:
-        return column.spelling.weeks
+    if column.options.weeks:
+        return column.options.weeks
     return "cdc" if column.is_named(vocabulary.CDC_WEEK) else "iso"
 
 

@@ -14,7 +14,7 @@ import codecs
 import re
 from collections.abc import Sequence
 
-from epiteach.data.messages import key
+from epiteach.data.messages import comparison_key
 
 _WESTERN = "cp1252"
 _TURKISH = "cp1254"
@@ -145,5 +145,5 @@ def _possible_code_pages(sample: bytes, expected: Sequence[str]) -> list[str]:
 def _has_labels(sample: bytes, code_page: str, labels: Sequence[str]) -> bool:
     """Whether the sample, read in this code page, has the non-ASCII parts of all the labels."""
     parts = re.split(_CELL_BOUNDARY, ",".join(labels))
-    text = key(sample.decode(code_page, errors="replace"))
-    return all(key(part) in text for part in parts if not part.isascii())
+    text = comparison_key(sample.decode(code_page, errors="replace"))
+    return all(comparison_key(part) in text for part in parts if not part.isascii())

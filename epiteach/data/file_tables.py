@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from epiteach.data.messages import clean, key, listing, suggestion
+from epiteach.data.messages import clean, comparison_key, quoted_list, suggestion
 from epiteach.data.row_kinds import contains_time, holds_data
 from epiteach.data.separators import SeparatedText
 from epiteach.data.stamps import stamp
@@ -83,17 +83,17 @@ def table_from_workbook(
         candidates = _sheets_with_tables(book, expected, linelist=linelist)
     if len(candidates) != 1:
         raise ValueError(
-            f"Several sheets hold a table: {listing(candidates)}. Choose one with sheet=..."
+            f"Several sheets hold a table: {quoted_list(candidates)}. Choose one with sheet=..."
         )
     return find_table(book.cells(candidates[0]), expected, linelist=linelist)
 
 
 def _sheets_named(book: Workbook, wanted: str) -> list[str]:
-    names = [name for name in book.sheet_names if key(name) == key(wanted)]
+    names = [name for name in book.sheet_names if comparison_key(name) == comparison_key(wanted)]
     if not names:
         raise ValueError(
             f"There is no sheet {wanted!r}.{suggestion(wanted, book.sheet_names)} "
-            f"The sheets are {listing(book.sheet_names)}."
+            f"The sheets are {quoted_list(book.sheet_names)}."
         )
     return names
 
@@ -107,8 +107,8 @@ def _sheets_with_tables(book: Workbook, expected: list[str], *, linelist: bool) 
             table = find_table(head, expected, linelist=linelist)
         except ValueError:
             continue  # It is a cover sheet, or notes.
-        columns = {key(column) for column in table.names}
-        names_found = sum(key(column) in columns for column in expected)
+        columns = {comparison_key(column) for column in table.names}
+        names_found = sum(comparison_key(column) in columns for column in expected)
         # A lone column of numbers is chosen only if no sheet has a table with times.
         ranks[name] = (not table.bare, names_found)
     if not ranks:

@@ -9,18 +9,22 @@ import pandas as pd
 
 from epiteach.data import vocabulary
 from epiteach.data.cells import cell_text, check_cells
-from epiteach.data.columns import is_calendar
-from epiteach.data.messages import clean, key, listing, warn, words
+from epiteach.data.column_clues import is_calendar
+from epiteach.data.messages import clean, comparison_key, quoted_list, warn, words
 from epiteach.data.stamps import loose_stamp
 from epiteach.data.table import Table
 from epiteach.data.table_finding import find_table
-from epiteach.data.time_column import Spelling
+from epiteach.data.time_column import ReadOptions
 
 Label = TypeVar("Label")
 
 
 def table_from_frame(
-    data: pd.DataFrame | pd.Series, expected: list[str], spelling: Spelling, *, time_is_named: bool
+    data: pd.DataFrame | pd.Series,
+    expected: list[str],
+    options: ReadOptions,
+    *,
+    time_is_named: bool,
 ) -> Table:
     """The data as a table, with the index as its first columns.
 
@@ -31,7 +35,7 @@ def table_from_frame(
     if frame.empty:
         raise ValueError("The DataFrame is empty. Check the rows and columns that you selected.")
     headings = _headings(frame.columns)
-    needs_time = not time_is_named and not spelling.linelist and _has_only_counts(frame, headings)
+    needs_time = not time_is_named and not options.linelist and _has_only_counts(frame, headings)
     index_columns = _index_columns(frame.index, headings, needs_time=needs_time)
 
     names = [*index_columns, *headings]
@@ -41,14 +45,14 @@ def table_from_frame(
     cells = np.empty((len(frame) + 1, len(columns)), dtype=object)
     cells[0] = names
     for j, column in enumerate(columns):
-        cells[1:, j] = _column_texts(column, spelling.decimal)
+        cells[1:, j] = _column_texts(column, options.decimal)
 
     has_numbers_as_labels = any(isinstance(label, Real) for label in frame.columns)
     if not has_numbers_as_labels:
-        return find_table(cells, expected, linelist=spelling.linelist)
+        return find_table(cells, expected, linelist=options.linelist)
     # `find_table` would take a header of numbers for a row of counts.
     row_numbers = np.arange(2, len(frame) + 2)
-    is_bare = len(columns) == 1 and not spelling.linelist
+    is_bare = len(columns) == 1 and not options.linelist
     return Table(names, cells[1:], row_numbers, across=[], header_row=1, bare=is_bare)
 
 
@@ -63,7 +67,7 @@ def heading_of(data: pd.DataFrame | pd.Series, label: Label) -> Label | str:
 
     matches = []
     for heading, levels in zip(_headings(columns), columns, strict=True):
-        if label == levels or key(label) in map(key, levels):
+        if label == levels or comparison_key(label) in map(comparison_key, levels):
             matches.append(heading)
     if len(matches) == 1:
         return matches[0]
@@ -129,8 +133,8 @@ def _times_as_headings(labels_by_column: list[tuple[str, ...]], time_level: int)
             quantities.append(quantity)
     if len(quantities) > 1:
         raise ValueError(
-            f"The DataFrame has times across the top for each of {listing(quantities)}. Select the "
-            "columns of one of them first."
+            f"The DataFrame has times across the top for each of {quoted_list(quantities)}. "
+            "Select the columns of one of them first."
         )
     return headings
 

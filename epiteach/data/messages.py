@@ -37,7 +37,7 @@ def clean(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip()
 
 
-def key(text: object) -> str:
+def comparison_key(text: object) -> str:
     """The form in which names and labels are compared: letter case and padding do not count."""
     lower_case = clean(str(text)).casefold()
     return " ".join(lower_case.split())
@@ -57,7 +57,7 @@ def unaccented(text: str) -> str:
     return unicodedata.normalize("NFC", letters)
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def quoted_list(items: Iterable[object], most: int = 12) -> str:
     """Quote the first few items, and say if there are more."""
     texts = [str(item) for item in islice(items, most + 1)]
     quoted = ", ".join(repr(text[:_MAX_CHARACTERS_QUOTED]) for text in texts[:most])
@@ -68,11 +68,11 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 def suggestion(wanted: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choices, after a space. It is empty if none is near."""
-    target = unaccented(key(wanted))
+    target = unaccented(comparison_key(wanted))
     choice_by_key = {}
     for choice in islice(choices, _MAX_CHOICES_COMPARED):
         if choice:
-            choice_by_key[unaccented(key(choice))] = choice
+            choice_by_key[unaccented(comparison_key(choice))] = choice
 
     similar = difflib.get_close_matches(target, choice_by_key, n=_MAX_SUGGESTIONS, cutoff=0.7)
     abbreviated = [known for known in choice_by_key if _is_short_for(target, known)]

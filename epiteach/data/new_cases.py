@@ -38,7 +38,7 @@ def from_running_totals(totals: pd.Series, times: Times) -> pd.Series:
     amount_risen = cases[cases > 0].sum()
     if amount_fallen > 0.4 * amount_risen:
         warn(f"Column {totals.name!r} falls too much for a running total. Drop cumulative=True?")
-    return periods.mark(cases)
+    return periods.attach_note(cases)
 
 
 def _warn_if_uneven(periods: Periods) -> None:
@@ -64,7 +64,7 @@ def with_gaps(cases: pd.Series, times: Times, absent: float = np.nan) -> pd.Seri
     if step is None:
         # With no step, nothing counts as skipped: each count runs from the report before it.
         periods = Periods.regular(cases.index, usual_step(cases.index))
-        return periods.running_from(periods.opening).mark(cases)
+        return periods.running_from(periods.first_start).attach_note(cases)
 
     days = day_numbers(cases.index)
     step_count = _steps_spanned(days, step)
@@ -77,7 +77,7 @@ def with_gaps(cases: pd.Series, times: Times, absent: float = np.nan) -> pd.Seri
 
     first_day = times.first_day if step.length > 1 else False
     filled = cases.reindex(index, fill_value=absent)
-    return Periods.regular(index, step, first_day).mark(filled)
+    return Periods.regular(index, step, first_day).attach_note(filled)
 
 
 def _steps_spanned(days: np.ndarray, step: Step) -> int:

@@ -9,25 +9,25 @@ from epiteach.data import units, vocabulary
 from epiteach.data.messages import warn, words
 from epiteach.data.numerals import distinct, is_number, number
 from epiteach.data.stamps import UNIT_OF_NUMBER, loose_stamp
-from epiteach.data.time_column import Spelling
+from epiteach.data.time_column import ReadOptions
 
 
 def join_parts(
-    columns: list[np.ndarray], names: list[str], spelling: Spelling
-) -> tuple[np.ndarray, Spelling]:
+    columns: list[np.ndarray], names: list[str], options: ReadOptions
+) -> tuple[np.ndarray, ReadOptions]:
     """Make one column of times from a year and a week, or from two or three parts of a date.
 
-    Returns cells such as "2020-W14" or "2020-3-31", and the spelling with which to read them.
+    Returns cells such as "2020-W14" or "2020-3-31", and the options with which to read them.
     """
     if len(names) != 2:
-        return _join_year_month_and_day(columns, names), spelling
+        return _join_year_month_and_day(columns, names), options
 
     month = _month_beside_day(names)
     if month is None:
-        return _join_year_and_period(columns, names, spelling)
+        return _join_year_and_period(columns, names, options)
     day = 1 - month  # the other of the two columns
     joined = _join("{}/{}", [columns[month], columns[day]])
-    return joined, spelling._replace(dayfirst=False)
+    return joined, options._replace(dayfirst=False)
 
 
 def _join_year_month_and_day(columns: list[np.ndarray], names: list[str]) -> np.ndarray:
@@ -40,12 +40,12 @@ def _join_year_month_and_day(columns: list[np.ndarray], names: list[str]) -> np.
 
 
 def _join_year_and_period(
-    columns: list[np.ndarray], names: list[str], spelling: Spelling
-) -> tuple[np.ndarray, Spelling]:
+    columns: list[np.ndarray], names: list[str], options: ReadOptions
+) -> tuple[np.ndarray, ReadOptions]:
     """Join a year to a week or to a month."""
     year = _position_named(names, vocabulary.YEAR, default=0)
     period = 1 - year  # the other of the two columns
-    unit = spelling.unit or _unit_beside_year(columns[period], names[period], spelling.weeks)
+    unit = options.unit or _unit_beside_year(columns[period], names[period], options.weeks)
     if unit not in ("week", "month"):
         raise ValueError(
             f"Beside a year, column {names[period]!r} must count weeks or months. For days, "
@@ -55,9 +55,9 @@ def _join_year_and_period(
 
     parts = [columns[year], columns[period]]
     if unit == "month":
-        return _join("{}-{}", parts), spelling._replace(unit=unit)
-    weeks = spelling.weeks or units.calendar_of_week_numbers(" ".join(names))
-    return _join("{}-W{}", parts), spelling._replace(unit=unit, weeks=weeks)
+        return _join("{}-{}", parts), options._replace(unit=unit)
+    weeks = options.weeks or units.calendar_of_week_numbers(" ".join(names))
+    return _join("{}-W{}", parts), options._replace(unit=unit, weeks=weeks)
 
 
 def _position_named(names: list[str], unit_words: frozenset[str], default: int) -> int:

@@ -22,9 +22,9 @@ from numpy.typing import ArrayLike
 NOTE = "periods"  # the key in `attrs`
 DAY = pd.Timedelta(days=1)
 YEAR = 365.25  # days, where years or months are numbered and not dated
-CLOSE = 1e-7  # days: times nearer than this are the same
+TIME_TOLERANCE = 1e-7  # days: times nearer than this are the same
 
-NOT_DAYS = (
+NOT_DAYS_WARNING = (
     "These rows seem to be weeks or months, but their numbers are taken as days, and so every rate "
     "will be wrong. Index them by date, or by day: for weeks, cases.set_axis(7 * cases.index)."
 )
@@ -160,7 +160,7 @@ def _on_grid(days: np.ndarray, origin: float, spacing: float) -> bool:
     """Whether all these days lie a whole number of spacings from `origin`."""
     steps = (days - origin) / spacing
     days_off_grid = np.abs(steps - steps.round()).max() * spacing
-    return bool(days_off_grid < CLOSE)
+    return bool(days_off_grid < TIME_TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,10 +211,10 @@ class Periods:
     def unusual(self) -> np.ndarray:
         """Which rows cover something other than one step."""
         regular = Periods.regular(self.index, self.step, self.first_day)
-        return np.abs(self.start - regular.start) > CLOSE
+        return np.abs(self.start - regular.start) > TIME_TOLERANCE
 
     @property
-    def opening(self) -> float:
+    def first_start(self) -> float:
         """When the first period begins. If it has no beginning, it is taken as one step long."""
         if np.isfinite(self.start[0]):
             return float(self.start[0])
@@ -230,11 +230,11 @@ class Periods:
         days = self.step.after(last_day, steps=np.arange(1, n + spare + 1))
         later = Periods.regular(index_like(days, self.index), self.step, self.first_day)
 
-        not_ended = later.end > after + CLOSE
+        not_ended = later.end > after + TIME_TOLERANCE
         index = later.index[not_ended][:n]
         return Periods.regular(index, self.step, self.first_day)
 
-    def then(self, later: "Periods", keep: np.ndarray | slice = slice(None)) -> "Periods":
+    def followed_by(self, later: "Periods", keep: np.ndarray | slice = slice(None)) -> "Periods":
         """These periods, followed by the rows `keep` of some `later` ones."""
         return replace(
             self,
@@ -281,7 +281,7 @@ class Periods:
             "unusual": start_by_end,
         }
 
-    def mark(self, data: _DataT) -> _DataT:
+    def attach_note(self, data: _DataT) -> _DataT:
         """Leave the note on a series or table of these rows, and return that series or table."""
         data.attrs = data.attrs | {NOTE: self.note()}
         return data
@@ -301,7 +301,7 @@ def without_period_index(data: _DataT) -> _DataT:
     else:
         step = Step(days=float(length))
     dated = cast(_DataT, data.set_axis(last_days))
-    return Periods.regular(last_days, step).mark(dated)
+    return Periods.regular(last_days, step).attach_note(dated)
 
 
 def periods_of(data: Data, counts: bool = True) -> Periods:
@@ -312,7 +312,7 @@ def periods_of(data: Data, counts: bool = True) -> Periods:
     regrouped = False
     noted = noted_periods(data.index, data.attrs, counts)
     if noted is not None and not _overlapping(noted, data):
-        follows_previous = np.abs(noted.start[1:] - noted.end[:-1]) < CLOSE
+        follows_previous = np.abs(noted.start[1:] - noted.end[:-1]) < TIME_TOLERANCE
         if len(data.index) < 2 or follows_previous.any():
             return noted
         # No period begins where another ends, so the rows were either thinned out or summed.
@@ -372,7 +372,7 @@ def _overlapping(periods: Periods, data: Data) -> bool:
     has_value = data.notna().to_numpy().reshape(len(data), -1).any(axis=1)
     start = periods.start[has_value]
     end = periods.end[has_value]
-    if (start[1:] < end[:-1] - CLOSE).any():
+    if (start[1:] < end[:-1] - TIME_TOLERANCE).any():
         return True
 
     # The note also remembers unusual periods whose rows are gone. The first entry is an empty
@@ -382,8 +382,8 @@ def _overlapping(periods: Periods, data: Data) -> bool:
         if unusual_start > -np.inf:
             unusual.append((unusual_start, unusual_end))
     unusual_starts, unusual_ends = np.array(sorted(unusual)).T
-    last_begun = np.searchsorted(unusual_starts, end - CLOSE) - 1
-    return bool((end < unusual_ends[last_begun] - CLOSE).any())
+    last_begun = np.searchsorted(unusual_starts, end - TIME_TOLERANCE) - 1
+    return bool((end < unusual_ends[last_begun] - TIME_TOLERANCE).any())
 
 
 def _periods_from_spacing(index: pd.Index, *, counts: bool) -> Periods:

@@ -18,16 +18,16 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import frames, new_cases, repeats, units
-from epiteach.data.columns import Where, as_list
 from epiteach.data.decoding import decode
 from epiteach.data.file_tables import table_from_text, table_from_workbook
 from epiteach.data.files import Source, read_bytes
 from epiteach.data.linelist import check_cases
 from epiteach.data.messages import warn
 from epiteach.data.periods import Step, index_like, label, periods_of
+from epiteach.data.selection import Where, as_list
 from epiteach.data.table import Table
 from epiteach.data.table_layouts import Reports, read_reports
-from epiteach.data.time_column import Spelling
+from epiteach.data.time_column import ReadOptions
 from epiteach.data.workbooks import workbook_format
 
 
@@ -107,10 +107,10 @@ def read_cases(
     """
     if where is None:
         where = {}
-    spelling = Spelling(
+    options = ReadOptions(
         dayfirst=dayfirst, decimal=decimal, weeks=weeks, unit=unit, linelist=linelist, year=year
     )
-    _check_options(where, count, spelling, cumulative=cumulative)
+    _check_options(where, count, options, cumulative=cumulative)
 
     if isinstance(path, pd.DataFrame | pd.Series):
         _warn_if_unused("a DataFrame is not a file", sheet=sheet, encoding=encoding)
@@ -118,12 +118,12 @@ def read_cases(
             count = frames.heading_of(path, count)
         where = {name: frames.as_cells(wanted) for name, wanted in where.items()}
         expected = _names_asked_for(time, count, where)
-        table = frames.table_from_frame(path, expected, spelling, time_is_named=time is not None)
+        table = frames.table_from_frame(path, expected, options, time_is_named=time is not None)
     else:
         expected = _names_asked_for(time, count, where)
         table = _table_from_file(path, expected, where, sheet, encoding, linelist=linelist)
 
-    reports = read_reports(table, time, count, where, spelling, cumulative=cumulative)
+    reports = read_reports(table, time, count, where, options, cumulative=cumulative)
     if linelist:
         cases = _cases_from_line_list(reports)
     else:
@@ -136,18 +136,18 @@ def read_cases(
     return cases
 
 
-def _check_options(where: object, count: object, spelling: Spelling, *, cumulative: bool) -> None:
+def _check_options(where: object, count: object, options: ReadOptions, *, cumulative: bool) -> None:
     """Refuse arguments that are wrong whatever the file holds."""
-    year = spelling.year
-    unit = spelling.unit
-    weeks = spelling.weeks
+    year = options.year
+    unit = options.unit
+    weeks = options.weeks
     if year is not None and not _is_year(year):
         raise ValueError(f"year must be a number of four digits, such as 2020, not {year!r}.")
     if unit not in (None, *units.DAYS):
         raise ValueError(f"unit must be 'day', 'week', 'month' or 'year', not {unit!r}.")
     if weeks and unit not in (None, "week"):
         raise ValueError(f"weeks={weeks!r} and unit={unit!r} disagree. Leave one of them out.")
-    if spelling.linelist and (count is not None or cumulative):
+    if options.linelist and (count is not None or cumulative):
         raise ValueError(
             "In a line list each row is one case, so leave out `count` and `cumulative`."
         )
@@ -155,8 +155,8 @@ def _check_options(where: object, count: object, spelling: Spelling, *, cumulati
         raise TypeError("`where` must be a dict, as in where={'country': 'Italy'}.")
     if any(not as_list(wanted) for wanted in where.values()):
         raise ValueError("`where` has an empty list, which selects no rows.")
-    if spelling.decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {spelling.decimal!r}.")
+    if options.decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {options.decimal!r}.")
     if weeks not in (None, "iso", "cdc"):
         raise ValueError(f"weeks must be 'iso' or 'cdc', not {weeks!r}.")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import places, running_totals, vocabulary
-from epiteach.data.messages import LINE_LIST, listing, warn, words
+from epiteach.data.messages import LINE_LIST, quoted_list, warn, words
 from epiteach.data.numerals import distinct, is_number
 from epiteach.data.periods import label, labels
 from epiteach.data.table_layouts import Reports
@@ -118,10 +118,10 @@ def _repeat_error(reports: Reports, advice: str, edition: int | None = None) -> 
         example = values_by_column[column][0]
 
     name = table.names[column]
-    told_apart = f"told apart by column {name!r} ({listing(values_by_column[column], most=6)})"
+    told_apart = f"told apart by column {name!r} ({quoted_list(values_by_column[column], most=6)})"
     other_names = [table.names[j] for j in ranked if j != column]
     if other_names:
-        told_apart += f" and by {listing(other_names, most=4)}"
+        told_apart += f" and by {quoted_list(other_names, most=4)}"
     return ValueError(
         f"{_describe_repeat(repeat)}, {told_apart}. "
         f"Choose one with where={{{name!r}: {example!r}}}. {advice}"

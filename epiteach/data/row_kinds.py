@@ -1,7 +1,7 @@
 """Tell what one row of cleaned cells is: data, a header, a comment or a total."""
 
 from epiteach.data import vocabulary
-from epiteach.data.messages import key, words
+from epiteach.data.messages import comparison_key, words
 from epiteach.data.numerals import is_missing, is_number
 from epiteach.data.stamps import stamp
 
@@ -48,7 +48,7 @@ def starts_like_header(row: list[str], expected: list[str]) -> bool:
         return True
     if not expected or is_number(first_text):
         return False
-    return key(first_text) == key(expected[0])
+    return comparison_key(first_text) == comparison_key(expected[0])
 
 
 def resembles(row: list[str], data_row: list[str]) -> bool:

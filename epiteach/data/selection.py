@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epiteach.data.messages import clean, key, listing, suggestion, warn, words
+from epiteach.data.messages import clean, comparison_key, quoted_list, suggestion, warn, words
 from epiteach.data.numerals import distinct, is_number, number
 from epiteach.data.table import Table
 
@@ -18,7 +18,7 @@ _MAX_COLUMNS_SEARCHED = 100
 _MAX_ROWS_SEARCHED = 200_000
 
 
-def matching(table: Table, where: Where, required: bool = True) -> Table:
+def select_rows(table: Table, where: Where, required: bool = True) -> Table:
     """The rows that match every entry of `where`.
 
     If rows are `required`, a value that matches no row is an error.
@@ -46,7 +46,7 @@ def _rows_with_values(
     `remaining` marks the rows that the earlier entries of `where` selected.
     """
     codes, texts = distinct(table.cells[:, table.position(name)])
-    keys = np.array([key(text) for text in texts], dtype=object)
+    keys = np.array([comparison_key(text) for text in texts], dtype=object)
     selected = np.zeros(len(table.rows), dtype=bool)
     for value in as_list(wanted):
         text_matches = _texts_equal_to(value, texts, keys)
@@ -67,7 +67,7 @@ def _texts_equal_to(value: object, texts: list[str], keys: np.ndarray) -> np.nda
         return np.array([number(text) == value for text in texts], dtype=bool)
     if value is None:
         return keys == ""
-    return keys == key(value)
+    return keys == comparison_key(value)
 
 
 def _warn_of_other_spellings(name: str, value: str, other_texts: np.ndarray) -> None:
@@ -78,7 +78,7 @@ def _warn_of_other_spellings(name: str, value: str, other_texts: np.ndarray) -> 
     longest = len(value) + 2  # which leaves room for a footnote's mark
     alike = [text for text in other_texts if words(text) == wanted_words and len(text) <= longest]
     if alike:
-        warn(f"Rows with {listing(alike)} in column {name!r} were not taken for {value!r}.")
+        warn(f"Rows with {quoted_list(alike)} in column {name!r} were not taken for {value!r}.")
 
 
 def _no_match_error(
@@ -93,7 +93,7 @@ def _no_match_error(
         advice = f" It is in column {other_column!r}."
     return ValueError(
         f"No row{scope} has {value!r} in column {name!r}.{advice} "
-        f"The column's values are {listing(present)}."
+        f"The column's values are {quoted_list(present)}."
     )
 
 
@@ -102,7 +102,7 @@ def _other_column_with(table: Table, label: str, name: str) -> str | None:
     if is_number(label):  # a number may be in any column of counts by chance
         return None
     for j, other_name in enumerate(table.names[:_MAX_COLUMNS_SEARCHED]):
-        if key(other_name) == key(name):
+        if comparison_key(other_name) == comparison_key(name):
             continue
         cells = set(table.cells[:_MAX_ROWS_SEARCHED, j])
         if label in map(clean, cells):

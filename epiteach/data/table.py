@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from epiteach.data.messages import clean, key, listing, suggestion
+from epiteach.data.messages import clean, comparison_key, quoted_list, suggestion
 from epiteach.data.numerals import is_missing
 
 HEAD_ROWS = 300  # The table must start within this many rows, which are called the file's head.
@@ -32,7 +32,9 @@ class Table:
 
     def position(self, name: object) -> int:
         """The index of the column called `name`, whatever its letter case or padding."""
-        matches = [j for j, known in enumerate(self.names) if key(known) == key(name)]
+        matches = [
+            j for j, known in enumerate(self.names) if comparison_key(known) == comparison_key(name)
+        ]
         if len(matches) == 1:
             return matches[0]
         exact_matches = [j for j in matches if self.names[j] == name]
@@ -42,7 +44,7 @@ class Table:
             raise ValueError(f"{len(matches)} columns are called {name!r}. Rename all but one.")
         raise ValueError(
             f"There is no column {name!r}.{suggestion(name, self.names)} "
-            f"The columns are {listing(self.names, most=30)}."
+            f"The columns are {quoted_list(self.names, most=30)}."
         )
 
     def sample(self, column: int) -> list[str]:

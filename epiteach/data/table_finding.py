@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiteach.data import vocabulary
-from epiteach.data.messages import LINE_LIST, clean, key, listing, words
+from epiteach.data.messages import LINE_LIST, clean, comparison_key, quoted_list, words
 from epiteach.data.numerals import distinct, is_missing, is_number
 from epiteach.data.row_kinds import (
     COLUMNS_EXAMINED,
@@ -225,10 +225,10 @@ def _header_above(
 def _rank_as_header(head: _Head, i: int, expected: list[str]) -> _HeaderRank:
     """Rank the header above a row of units, or of group names, that is next to it."""
     row = head.rows[i]
-    names = {key(text.lstrip("# ")) for text in row if text}
+    names = {comparison_key(text.lstrip("# ")) for text in row if text}
     familiar_words = vocabulary.CALENDAR | vocabulary.CASES
     return _HeaderRank(
-        expected_names=sum(key(name) in names for name in expected),
+        expected_names=sum(comparison_key(name) in names for name in expected),
         different_names=len(names),
         minus_annotations=-sum(text.startswith(("#", "(", "[", "-", ":")) for text in row),
         familiar_names=sum(1 for text in row if words(text) & familiar_words),
@@ -292,7 +292,7 @@ def _refuse_extra_fields(table: Table, width: int) -> None:
             row = [clean(text) for text in table.cells[i]]
             first_row = [clean(text) for text in table.cells[0]]
             if holds_data(row) and resembles(row, first_row):
-                values = listing(text for text in row if text)
+                values = quoted_list(text for text in row if text)
                 raise ValueError(
                     f"Row {table.rows[i]} has more fields than the header's {width}: {values}. "
                     "Put quotation marks around a value that contains the separator, as in "
@@ -304,7 +304,7 @@ def _why_no_table(head: _Head) -> str:
     if not head.filled:
         return "The file is empty. Download or save it again."
     first_row = head.rows[head.filled[0]]
-    beginning = listing((text for text in first_row if text), most=6)
+    beginning = quoted_list((text for text in first_row if text), most=6)
     if len(head.filled) == 1:
         return f"The file has no rows of data below its header ({beginning})."
     return (

@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data import linelist, places, units, vocabulary
-from epiteach.data.columns import Where, is_calendar, matching, time_columns
+from epiteach.data.column_clues import is_calendar
+from epiteach.data.columns import time_columns
 from epiteach.data.count_choice import count_column
 from epiteach.data.headings import number_in, with_times_across
-from epiteach.data.messages import LINE_LIST, clean, listing, warn, words
+from epiteach.data.messages import LINE_LIST, clean, quoted_list, warn, words
 from epiteach.data.numerals import decimal_mark, is_number, parse_counts
 from epiteach.data.parts import join_parts
+from epiteach.data.selection import Where, select_rows
 from epiteach.data.stamps import day_and_month, loose_stamp
 from epiteach.data.table import Table
 from epiteach.data.table_notes import report_undated_rows, split_off_notes, without_total
-from epiteach.data.time_column import Spelling
+from epiteach.data.time_column import ReadOptions
 from epiteach.data.times import Times, has_time, numbered_times, parse_times
 
 
@@ -45,24 +47,25 @@ def read_reports(
     time: str | Sequence[str] | None,
     count: str | None,
     where: Where,
-    spelling: Spelling,
+    options: ReadOptions,
     *,
     cumulative: bool,
 ) -> Reports:
     """Find out how the table is laid out, and read it. The arguments are those of `read_cases`."""
     if table.bare:
-        return _read_bare_column(table, time, count, where, spelling)
+        return _read_bare_column(table, time, count, where, options)
     if table.across:
-        return _read_wide(table, time, count, where, spelling)
-    time_parts = time_columns(table, time, spelling)
+        return _read_wide(table, time, count, where, options)
+    time_parts = time_columns(table, time, options)
     if time_parts:
-        return _read_long(table, time_parts, count, where, spelling, cumulative=cumulative)
-    if not spelling.linelist:
+        return _read_long(table, time_parts, count, where, options, cumulative=cumulative)
+    if not options.linelist:
         wide_table = with_times_across(table)
         if wide_table:
-            return _read_wide(wide_table, time, count, where, spelling)
+            return _read_wide(wide_table, time, count, where, options)
     raise ValueError(
-        f"No column of dates or day numbers was recognised among {listing(table.names, most=30)}. "
+        "No column of dates or day numbers was recognised among "
+        f"{quoted_list(table.names, most=30)}. "
         "Name it with time=..., and write dates as in 2020-03-31."
     )
 
@@ -72,7 +75,7 @@ def _read_long(
     time_parts: list[int],
     count: str | None,
     where: Where,
-    spelling: Spelling,
+    options: ReadOptions,
     *,
     cumulative: bool,
 ) -> Reports:
@@ -82,22 +85,22 @@ def _read_long(
     """
     quoted_time_names = " and ".join(repr(table.names[j]) for j in time_parts)
     if len(time_parts) > 1:
-        spelling = _add_joined_times(table, time_parts, spelling)
+        options = _add_joined_times(table, time_parts, options)
         time_parts = [len(table.names) - 1, *time_parts]
     time_column = time_parts[0]
 
     dated, undated = _split_by_time(table, time_column)
-    selected = matching(dated, where)
+    selected = select_rows(dated, where)
     _refuse_merged_labels(dated, selected, where)
-    undated = matching(undated, where, required=False)
+    undated = select_rows(undated, where, required=False)
 
     # How dates and numbers are written is decided from all the rows, not only the selected ones.
-    times = _times_of_rows(dated, time_parts, spelling)
+    times = _times_of_rows(dated, time_parts, options)
     index = times.index[np.searchsorted(dated.rows, selected.rows)]
 
     not_counts = time_parts + [dated.position(name) for name in where]
     column = None
-    if not spelling.linelist:
+    if not options.linelist:
         column = count_column(dated, count, not_counts, selected, index)
     report_undated_rows(undated, time_column, column, dated_rows=len(selected.rows))
     labels = [j for j in range(len(dated.names)) if j not in time_parts and j != column]
@@ -107,7 +110,7 @@ def _read_long(
         description = f"a case in each row, by {quoted_time_names}"
     else:
         name = dated.names[column]
-        decimal = spelling.decimal or decimal_mark(dated.cells[:, column], name, dated.separator)
+        decimal = options.decimal or decimal_mark(dated.cells[:, column], name, dated.separator)
         values = parse_counts(selected.cells[:, column], selected.rows, name, decimal)
         counts = pd.Series(values, index, name=name)
         description = f"{name!r} by {quoted_time_names}"
@@ -125,21 +128,21 @@ def _read_long(
     )
 
 
-def _add_joined_times(table: Table, time_parts: list[int], spelling: Spelling) -> Spelling:
+def _add_joined_times(table: Table, time_parts: list[int], options: ReadOptions) -> ReadOptions:
     """Add a last column that joins the parts of each date, and return how it is written."""
     columns = [table.cells[:, j] for j in time_parts]
     names = [table.names[j] for j in time_parts]
-    joined, spelling = join_parts(columns, names, spelling)
+    joined, options = join_parts(columns, names, options)
     table.cells = np.column_stack([table.cells, joined])
     table.names.append(" and ".join(names))
-    return spelling
+    return options
 
 
 def _split_by_time(table: Table, time_column: int) -> tuple[Table, Table]:
     """The rows that have a time, and the other rows that may hold counts."""
     is_dated = has_time(table.cells[:, time_column])
     if not is_dated.any():
-        first_values = listing(table.sample(time_column), most=3)
+        first_values = quoted_list(table.sample(time_column), most=3)
         raise ValueError(
             f"Column {table.names[time_column]!r} holds no dates or day numbers that can be read: "
             f"it starts with {first_values}. Write dates as in 2020-03-31."
@@ -164,49 +167,49 @@ def _refuse_merged_labels(table: Table, selected: Table, where: Where) -> None:
             )
 
 
-def _times_of_rows(table: Table, time_parts: list[int], spelling: Spelling) -> Times:
+def _times_of_rows(table: Table, time_parts: list[int], options: ReadOptions) -> Times:
     time_column = time_parts[0]
     texts = table.cells[:, time_column]
 
     # If dates have no year, the order of each place's own rows shows where a new year begins.
     series_numbers = None
-    if spelling.year is not None and not spelling.linelist:
+    if options.year is not None and not options.linelist:
         other_columns = [j for j in range(len(table.names)) if j not in time_parts]
         all_rows = np.arange(len(table.rows))
         place_columns = places.place_columns(table, other_columns, all_rows, texts)
         series_numbers = places.series_numbers(table, place_columns)
 
-    return parse_times(texts, table.rows, table.names[time_column], spelling, series_numbers)
+    return parse_times(texts, table.rows, table.names[time_column], options, series_numbers)
 
 
 def _read_wide(
-    table: Table, time: object, count: str | None, where: Where, spelling: Spelling
+    table: Table, time: object, count: str | None, where: Where, options: ReadOptions
 ) -> Reports:
     """Read the layout that has a column for each time."""
     labels = sorted(set(range(len(table.names))) - set(table.across))
     if time is not None or count is not None:
         raise ValueError(
             "The times in this file run across the top, so leave out `time` and `count`. Choose "
-            f"rows with `where`, by {listing(table.names[j] for j in labels)}."
+            f"rows with `where`, by {quoted_list(table.names[j] for j in labels)}."
         )
     for j in labels:
         is_among_times = table.across[0] < j < table.across[-1]
         if is_among_times and table.names[j][:1].isdigit():
             raise ValueError(f"The heading {table.names[j]!r} is not a date. Correct it.")
     headings = np.array([table.names[j] for j in table.across], dtype=object)
-    times = _times_of_headings(table, headings, spelling)
+    times = _times_of_headings(table, headings, options)
 
     has_counts = [_has_number(row) for row in table.cells[:, table.across]]
     table = table.take(np.array(has_counts, dtype=bool))
     if not where:  # With `where`, the user may be asking for the row of totals.
         table = without_total(table)
-    selected = matching(table, where)
+    selected = select_rows(table, where)
 
     # The counts go into one line: all those of the first row, then those of the second, and so on.
     cells = selected.cells[:, table.across].ravel()
     row_of_count = np.repeat(np.arange(len(selected.rows)), len(headings))
     heading_of_count = np.tile(np.arange(len(headings)), len(selected.rows))
-    decimal = spelling.decimal or decimal_mark(cells, "cases", table.separator)
+    decimal = options.decimal or decimal_mark(cells, "cases", table.separator)
     values = parse_counts(cells, selected.rows[row_of_count], "cases", decimal)
     return Reports(
         counts=pd.Series(values, times.index[heading_of_count], name="cases"),
@@ -223,7 +226,7 @@ def _has_number(row: np.ndarray) -> bool:
     return any(is_number(clean(text)) for text in row)
 
 
-def _times_of_headings(table: Table, headings: np.ndarray, spelling: Spelling) -> Times:
+def _times_of_headings(table: Table, headings: np.ndarray, options: ReadOptions) -> Times:
     """Read the headings as if they were a column of times.
 
     The name that this column is given appears in messages, and can say how it is to be read.
@@ -231,16 +234,16 @@ def _times_of_headings(table: Table, headings: np.ndarray, spelling: Spelling) -
     first = headings[0]
     rows = np.full(len(headings), table.header_row)
     if loose_stamp(first):
-        return parse_times(headings, rows, "headings", spelling)
+        return parse_times(headings, rows, "headings", options)
     if day_and_month(first, "."):
         # 14.03 is read as a date, and not as a decimal number, only in a column named for dates.
-        return parse_times(headings, rows, "dates", spelling)
+        return parse_times(headings, rows, "dates", options)
 
     numbers = np.array([number_in(text) for text in headings], dtype=object)
     are_dates = len(numbers[0]) >= 5  # a spreadsheet's serial numbers, or 20200331
     names_on_left = table.names[: table.across[0]]
     unit_is_on_left = first.isdigit() and any(map(is_calendar, names_on_left))  # "day, 1, 2, 3"
-    unit_is_given = spelling.unit or spelling.weeks
+    unit_is_given = options.unit or options.weeks
     if not (are_dates or unit_is_on_left or unit_is_given):
         raise ValueError(
             f"There is no column of times, but the headings {first!r} to {headings[-1]!r} are "
@@ -248,26 +251,26 @@ def _times_of_headings(table: Table, headings: np.ndarray, spelling: Spelling) -
             "with time=..."
         )
     name = table.names[0] if first.isdigit() else "headings"
-    return parse_times(numbers, rows, name, spelling)
+    return parse_times(numbers, rows, name, options)
 
 
 def _read_bare_column(
-    table: Table, time: object, count: str | None, where: Where, spelling: Spelling
+    table: Table, time: object, count: str | None, where: Where, options: ReadOptions
 ) -> Reports:
     """Read one column of counts, as those of the days, weeks or months 1, 2, ..."""
     name = table.names[0]
     _refuse_column_of_times(name, time, count)
-    unit = _unit_of_bare_column(spelling)
+    unit = _unit_of_bare_column(options)
     for asked_for in [count, *where]:
         if asked_for is not None:
             table.position(asked_for)  # This raises an error if the column has another name.
     if where:
         raise ValueError("The table has no labels to choose rows by. Leave out `where`.")
-    if spelling.year is not None:
-        warn(f"year={spelling.year} was not used, because the table has no dates. Leave it out.")
+    if options.year is not None:
+        warn(f"year={options.year} was not used, because the table has no dates. Leave it out.")
 
     texts = table.cells[:, 0]
-    decimal = spelling.decimal or decimal_mark(texts, name, table.separator)
+    decimal = options.decimal or decimal_mark(texts, name, table.separator)
     values = parse_counts(texts, table.rows, name, decimal)
     if len(values) > 4 and np.isnan(values[1::2]).all():
         warn(f"Every second row is blank, and was read as a {unit} with no report. Delete them?")
@@ -301,10 +304,10 @@ def _refuse_column_of_times(name: str, time: object, count: str | None) -> None:
         )
 
 
-def _unit_of_bare_column(spelling: Spelling) -> str:
-    if spelling.unit:
-        return spelling.unit
-    if spelling.weeks:
+def _unit_of_bare_column(options: ReadOptions) -> str:
+    if options.unit:
+        return options.unit
+    if options.weeks:
         return "week"
     raise ValueError(
         "The table is one column of numbers, with no column of dates or day numbers. If it "

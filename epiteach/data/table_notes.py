@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from epiteach.data import vocabulary
-from epiteach.data.messages import clean, key, warn, words
+from epiteach.data.messages import clean, comparison_key, warn, words
 from epiteach.data.numerals import is_missing, is_number
 from epiteach.data.row_kinds import is_comment, is_total
 from epiteach.data.stamps import stamp
@@ -24,7 +24,7 @@ def split_off_notes(table: Table, has_time: np.ndarray) -> tuple[Table, Table]:
     is_dated = has_time & ~is_commented_out
     is_blank = np.zeros(len(is_dated), dtype=bool)
     is_blank[~is_dated] = (table.cells[~is_dated] == "").all(axis=1)
-    header = {key(name) for name in table.names}
+    header = {comparison_key(name) for name in table.names}
 
     undated = []
     after_blank = False  # whether there is a blank row between the last dated row and this one
@@ -35,10 +35,12 @@ def split_off_notes(table: Table, has_time: np.ndarray) -> tuple[Table, Table]:
             after_blank = False
 
         row = [text for text in map(clean, table.cells[i]) if text]
-        repeats_header = {key(text) for text in row} <= header
+        repeats_header = {comparison_key(text) for text in row} <= header
         if is_comment(row) or is_total(row) or repeats_header:
             continue
-        starts_another_table = _could_be_header(row) and (after_blank or key(row[0]) in header)
+        starts_another_table = _could_be_header(row) and (
+            after_blank or comparison_key(row[0]) in header
+        )
         if starts_another_table:
             if is_dated[i:].any():
                 warn(f"Another table seems to start at row {table.rows[i]}. It was not read.")

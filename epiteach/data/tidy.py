@@ -69,7 +69,7 @@ def weekly_totals(
     starts_with_total = periods.noted and periods.start[0] == -np.inf
     if starts_with_total and periods.end[0] > weekly.start[0]:
         weekly = weekly.running_from(-np.inf)
-    return weekly.mark(pd.Series(totals, index, name=cases.name))
+    return weekly.attach_note(pd.Series(totals, index, name=cases.name))
 
 
 def _starts_and_ends(periods: Periods, *, interpolate: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -85,7 +85,7 @@ def _starts_and_ends(periods: Periods, *, interpolate: bool) -> tuple[np.ndarray
         start = np.minimum(start, from_row_before.start)
 
     # A period with no beginning is given one step if there is a note, and otherwise one day.
-    assumed_start = periods.opening if periods.noted else periods.end - 1
+    assumed_start = periods.first_start if periods.noted else periods.end - 1
     return np.where(np.isfinite(start), start, assumed_start), periods.end
 
 

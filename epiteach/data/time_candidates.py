@@ -9,7 +9,7 @@ from epiteach.data.messages import words
 from epiteach.data.numerals import is_number
 from epiteach.data.stamps import YEARLESS, Kind, Stamp, loose_stamp, stamp
 from epiteach.data.table import Table
-from epiteach.data.time_column import Spelling
+from epiteach.data.time_column import ReadOptions
 
 # One way to read the times: the position of one column, or those of a date's parts.
 Choice = list[int]
@@ -21,9 +21,9 @@ class TimeCandidates:
     Each public method is one kind of time, and returns the table's choices of that kind.
     """
 
-    def __init__(self, table: Table, spelling: Spelling) -> None:
+    def __init__(self, table: Table, options: ReadOptions) -> None:
         self.names = table.names
-        self.spelling = spelling
+        self.options = options
         self.samples = [table.sample(j) for j in range(len(table.names))]
         self.headings = _heading_words(table.names)
 
@@ -42,7 +42,7 @@ class TimeCandidates:
 
     def times_for_given_year(self) -> list[Choice]:
         """Times with no year. By passing `year`, the user shows that these are the ones meant."""
-        if self.spelling.year is None:
+        if self.options.year is None:
             return []
         if self.yearless_columns:
             return _each(self.yearless_columns)
@@ -162,7 +162,7 @@ class TimeCandidates:
             if column_clues.repeats_dates(sample, self.samples[j]):
                 return False
             # In a table of counts, a few values such as 1/10 and 2/10 are more likely ratios.
-            if not self.spelling.linelist and len(sample) < len(self.samples[j]):
+            if not self.options.linelist and len(sample) < len(self.samples[j]):
                 return False
         return True
 

@@ -11,7 +11,7 @@ from epiteach.data.periods import Step
 from epiteach.data.stamps import Stamp
 
 
-class Spelling(NamedTuple):
+class ReadOptions(NamedTuple):
     """What the user has said about how the file is written: some arguments of `read_cases`."""
 
     dayfirst: bool | None
@@ -33,7 +33,7 @@ class TimeColumn:
     texts: list[str]
     codes: np.ndarray  # for each row, the code of its text
     rows: np.ndarray  # for each row, its number in the file
-    spelling: Spelling
+    options: ReadOptions
 
     def first_row_with(self, code: int) -> int:
         """The number in the file of the first row with this time."""
@@ -75,8 +75,8 @@ def day_comes_first(column: TimeColumn, stamps: list[Stamp]) -> bool:
     _refuse_year_first(column, unordered)
     if len(day_first) + len(month_first) == len(unordered):
         _refuse_swapped_dates(column, stamps, first_unordered=min(unordered))
-    if column.spelling.dayfirst is not None:
-        return column.spelling.dayfirst
+    if column.options.dayfirst is not None:
+        return column.options.dayfirst
 
     if day_first and month_first:
         minority, majority = sorted((day_first, month_first), key=len)

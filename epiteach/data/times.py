@@ -14,7 +14,7 @@ from epiteach.data.messages import warn
 from epiteach.data.numerals import distinct, is_number, number
 from epiteach.data.periods import ONE_WEEK, Step
 from epiteach.data.stamps import Stamp, loose_stamp, stamp, unit_counted
-from epiteach.data.time_column import Spelling, TimeColumn, Times
+from epiteach.data.time_column import ReadOptions, TimeColumn, Times
 
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 _UNIX_EPOCH = dt.date(1970, 1, 1)
@@ -41,7 +41,7 @@ def parse_times(
     cells: np.ndarray,
     rows: np.ndarray,
     name: str,
-    spelling: Spelling,
+    options: ReadOptions,
     series: np.ndarray | None = None,
 ) -> Times:
     """Read cells that `has_time` accepted.
@@ -56,18 +56,18 @@ def parse_times(
         A number for the place or group of each row. Only times with no year need it.
     """
     codes, texts = distinct(cells)
-    column = TimeColumn(name, texts, codes, rows, spelling)
+    column = TimeColumn(name, texts, codes, rows, options)
     stamps = _stamps_of(column)
     completed = yearless.with_years(column, stamps, series)
     if completed is not None:
         column, stamps = completed
 
     times = _read_distinct_times(column, stamps)
-    if spelling.year is not None and completed is None:
+    if options.year is not None and completed is None:
         _warn_of_unused_year(column, times)
-    if spelling.weeks and times.step != ONE_WEEK:
+    if options.weeks and times.step != ONE_WEEK:
         warn(
-            f"weeks={spelling.weeks!r} was not used, because the times in column {name!r} are "
+            f"weeks={options.weeks!r} was not used, because the times in column {name!r} are "
             "not such weeks. If they are week numbers, pass unit='week'. Otherwise leave it out."
         )
     time_of_each_row = times.index[column.codes]
@@ -91,7 +91,7 @@ def _read_distinct_times(column: TimeColumn, stamps: list[Stamp] | None) -> Time
         return times_from_stamps(column, stamps)
 
     # The cells name their own unit, as "Week 3" does.
-    given_unit = column.spelling.unit
+    given_unit = column.options.unit
     if given_unit not in (None, unit):
         raise column.error(code=0, reason=f"which is no {given_unit}. Leave out `unit`.")
     numbers = np.array([found.first for found in stamps], dtype=float)
@@ -105,7 +105,7 @@ def _warn_of_unused_year(column: TimeColumn, times: Times) -> None:
     else:
         reason = "are not dates, weeks or months of the calendar. Leave it out."
     warn(
-        f"year={column.spelling.year} was not used, because the times in column {column.name!r} "
+        f"year={column.options.year} was not used, because the times in column {column.name!r} "
         f"{reason}"
     )
 
@@ -124,7 +124,7 @@ def _from_numbers(column: TimeColumn) -> Times:
     sizes = np.abs(values)
     if sizes.max() > _LARGEST_DAY_NUMBER:
         raise column.error(int(sizes.argmax()), "which is too large for a day number.")
-    unit = column.spelling.unit or units.unit_of(column.name, values, column.spelling.weeks)
+    unit = column.options.unit or units.unit_of(column.name, values, column.options.weeks)
     if unit == "year" and units.are_years(values):
         return _from_years(column, values)
     _refuse_restart(column, values, unit)
@@ -190,7 +190,7 @@ def _date_of_decimal_year(year: float) -> dt.date:
 
 def _refuse_restart(column: TimeColumn, values: np.ndarray, unit: str) -> None:
     """Refuse numbers such as weeks 51, 52, 1, 2, which sorting would put in the wrong order."""
-    code = units.find_restart(values, unit, shuffled=column.spelling.linelist)
+    code = units.find_restart(values, unit, shuffled=column.options.linelist)
     if code is None:
         return
     if unit == "day":

@@ -34,9 +34,9 @@ def dates_like_decimals(column: TimeColumn) -> list[Stamp] | None:
 
 def _may_hold_dates_like_decimals(column: TimeColumn) -> bool:
     """True if the user gave a year, or if both the heading and the digits suggest dates."""
-    if column.spelling.year is not None:
+    if column.options.year is not None:
         return True
-    if column.spelling.unit:
+    if column.options.unit:
         return False
     has_two_decimals = re.fullmatch(r"\d\d?\.\d\d", column.texts[0]) is not None
     return has_two_decimals and column.is_named(vocabulary.DATE)
@@ -49,7 +49,7 @@ def with_years(
 
     `stamps` is None for plain numbers. `series` numbers the place or group of each row.
     """
-    first_year = column.spelling.year
+    first_year = column.options.year
     if first_year is None:
         if stamps is not None:
             _refuse_yearless_dates(column, stamps)
@@ -58,14 +58,14 @@ def with_years(
     in_year = _times_within_year(column, stamps)
     if in_year is None:
         return None
-    if in_year[0].kind == "week" and not column.spelling.weeks:
+    if in_year[0].kind == "week" and not column.options.weeks:
         # The heading or the cells, as in "KW 51", may show which weeks these are.
         weeks = units.calendar_of_week_numbers(f"{column.name} {column.texts[0]}")
-        column = replace(column, spelling=column.spelling._replace(weeks=weeks))
+        column = replace(column, options=column.options._replace(weeks=weeks))
 
     positions = np.array([_position(column, code, found) for code, found in enumerate(in_year)])
     row_positions = positions[column.codes]
-    rollover = roll_over(row_positions, series, linelist=column.spelling.linelist)
+    rollover = roll_over(row_positions, series, linelist=column.options.linelist)
     row_years = first_year + rollover.years
     if not rollover.certain:
         _warn_of_uncertain_years(column, row_years, row_positions)
@@ -77,7 +77,7 @@ def _first_yearless_date(column: TimeColumn, stamps: list[Stamp]) -> int | None:
     # Mar-20 is March 2020 if anything shows that the times are months. Otherwise it is 20 March.
     numbers = [found.year for found in stamps if found.kind == "month and number"]
     too_large_for_days = max(numbers, default=0) > 31
-    said_to_be_months = column.spelling.unit == "month" or column.is_named(vocabulary.MONTH)
+    said_to_be_months = column.options.unit == "month" or column.is_named(vocabulary.MONTH)
     numbers_are_years = too_large_for_days or said_to_be_months
 
     for code, found in enumerate(stamps):
@@ -115,8 +115,8 @@ def _times_within_year(column: TimeColumn, stamps: list[Stamp] | None) -> list[S
 
 
 def _unit_of_plain_numbers(column: TimeColumn) -> str | None:
-    unit = column.spelling.unit or units.stated_unit(column.name)
-    if unit is None and column.spelling.weeks:
+    unit = column.options.unit or units.stated_unit(column.name)
+    if unit is None and column.options.weeks:
         return "week"
     return unit
 
@@ -164,7 +164,7 @@ def _is_day_first(column: TimeColumn, dates: list[Stamp]) -> bool:
     # Chinese, Japanese and Korean always put the month first.
     east_asian = _EAST_ASIAN_LETTER.search(column.name) is not None
     month_can_be_first = all(found.first <= 12 for found in dates)
-    if column.spelling.dayfirst is None and east_asian and month_can_be_first:
+    if column.options.dayfirst is None and east_asian and month_can_be_first:
         return False
     return day_comes_first(column, [found._replace(year=_LEAP_YEAR) for found in dates])
 
@@ -226,6 +226,6 @@ def _refuse_impossible_year(column: TimeColumn, code: int, found: Stamp, year: i
         return
     raise column.error(
         code,
-        f"but with year={column.spelling.year} it falls in {year}{detail}. Check that `year` is "
+        f"but with year={column.options.year} it falls in {year}{detail}. Check that `year` is "
         "the year of the earliest date.",
     )

@@ -3,8 +3,14 @@
 It takes arrays and the plain descriptions in `description.py`, and knows neither `Model` nor
 `Problem`.
 
-Writing and compiling source
-    compiling.py         How the package uses Numba, with `numba_repairs.py` and `ready_made.py`
+Using Numba
+    compiling.py         The decorators that compile a function
+    intrinsics.py        Calling a model's functions by their address
+    numba_shortcuts.py   Compiling sooner
+    numba_repairs.py     Surviving a damaged cache, and stopping a leak of memory
+    ready_made.py        Sharing compiled code among the users of one installation
+
+Writing a model's source
     model_source.py      A model's formulas as small functions, by way of `source_writer.py`
     source_lines.py      Tools for lines of source
     codegen.py           From source to machine code

@@ -63,7 +63,8 @@ def kernel(
     # The name is part of the cache's key, so a change to the source leaves the old code unused.
     function.__qualname__ += f"_{_fingerprint()}"
 
-    options = ARITHMETIC | {"cache": True, "nogil": True}  # nogil lets chains run on threads
+    # Without the global interpreter lock, chains can run on threads.
+    options: dict[str, Any] = ARITHMETIC | {"cache": True, "nogil": True}
     options |= known_options(_nrt=makes_arrays, no_cfunc_wrapper=True, forceinline=False)
     options |= pipeline_options(make_machine_code=True)
     options |= numba_options
@@ -105,11 +106,15 @@ def pasted(function: Callable[P, R]) -> Compiled[P, R]:
     return numba.njit(function, inline="always")
 
 
-@cache
 def for_python(part: Compiled[P, R]) -> Compiled[P, R]:
     """A `piece` as a kernel of its own, which Python can call."""
+    return _kernel_from(part.py_func)
+
+
+@cache
+def _kernel_from(function: FunctionType) -> Any:
     # `kernel` renames the function that it is given, so it gets a copy.
-    copy = FunctionType(part.py_func.__code__, part.py_func.__globals__)
+    copy = FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ += "_for_python"
     return kernel(copy)
 

@@ -68,9 +68,6 @@ class SolverHints(NamedTuple):
     switches: bool  # does a rate have a condition on t?
 
 
-Care = SolverHints
-
-
 class ModelDescription(NamedTuple):
     """A model. Every array of states has the order of `states`."""
 
@@ -79,7 +76,7 @@ class ModelDescription(NamedTuple):
     flows: tuple[FlowDescription, ...]
     states: tuple[str, ...]  # compartments, latent processes, a count of each flow, tallies
     inputs: tuple[str, ...]  # the first names in every array of values: those that the rates use
-    care: SolverHints
+    hints: SolverHints
     sizes: dict[str, tuple[str, ...]]  # each group's size, and the compartments that it sums
     switches: tuple[Formula, ...]  # the conditions that depend on t, and not on the state
     population: tuple[str, ...]  # the compartments that N adds up, unless it is given

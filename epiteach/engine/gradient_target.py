@@ -23,7 +23,7 @@ from epiteach.engine.posterior_target import (
 )
 from epiteach.engine.quick_gradient import quick_loglik
 from epiteach.engine.rk4_grid import Grid, grid_of, no_grid
-from epiteach.sampling.nuts_loop import NutsTrace, Point, leapfrog, transition, wander
+from epiteach.sampling.nuts_loop import NutsTrace, Point, leapfrog, run_nuts, transition
 
 MOST_TAPED_NUMBERS = 20_000_000  # besides those of the steps that the timeline itself demands
 
@@ -75,13 +75,13 @@ class GradientTarget(OdeTarget, SmoothTarget):
         tape = blank_tape(states, demanded_steps + further_steps, len(line.edges))
         return Differentiable(self.space, grid, adjoint, solver._replace(tape=tape), line, data)
 
-    def twin(self) -> Self:
-        twin = super().twin()
+    def copy_for_chain(self) -> Self:
+        copied = super().copy_for_chain()
         # Copying these two is quicker than making them again.
         grid = self.differentiable.grid.with_own_space()
         adjoint = copy.deepcopy(self.differentiable.adjoint)
-        twin.differentiable = twin._assemble(grid, adjoint)
-        return twin
+        copied.differentiable = copied._assemble(grid, adjoint)
+        return copied
 
     def logp_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         gradient = np.zeros(len(x))
@@ -94,8 +94,8 @@ class GradientTarget(OdeTarget, SmoothTarget):
         log_prior = set_point(space, x)
         return log_prior + quick_loglik(grid, adjoint, solver, line, data, space.values)
 
-    def wander(self, root: np.ndarray, *arguments: Any) -> None:
-        _ode_wander(_WithMetric(self.differentiable, root), *arguments)
+    def run_nuts(self, root: np.ndarray, *arguments: Any) -> None:
+        _ode_nuts(_WithMetric(self.differentiable, root), *arguments)
 
 
 @kernel
@@ -123,7 +123,7 @@ def _logp_and_gradient(target: Differentiable, x: np.ndarray, gradient: np.ndarr
 # The very same functions, for compiled code to call.
 _leapfrog = pasted(leapfrog)
 _transition = pasted(transition)
-_wander = pasted(wander)
+_run_nuts = pasted(run_nuts)
 
 
 @pasted
@@ -139,7 +139,7 @@ def _leap(target: _WithMetric, point: Point, step: float) -> Point:
 
 
 @partial(kernel, makes_arrays=True)
-def _ode_wander(
+def _ode_nuts(
     target: _WithMetric,
     here: Point,
     tuning: np.ndarray,
@@ -147,4 +147,4 @@ def _ode_wander(
     rng: np.random.Generator,
     trace: NutsTrace,
 ) -> None:
-    _wander(_transition, _leap, target, here, tuning, max_depth, rng, trace)
+    _run_nuts(_transition, _leap, target, here, tuning, max_depth, rng, trace)

@@ -6,7 +6,7 @@ arguments. It returns its signature, and a function that writes its LLVM instruc
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -64,6 +64,7 @@ def _write_vector_request(context: Any, builder: Any, signature: Any, arguments:
         set.update(builder.function.attributes, {"noinline", '"prefer-vector-width"="512"'})
 
 
-call: Callable[[int, float, float, np.ndarray, np.ndarray, np.ndarray, int], None]
-call = intrinsic(_call)
-widest_vectors: Callable[[], None] = intrinsic(_widest_vectors)
+# Compiled code calls them with these arguments, which differ from those of their definitions.
+_Call = Callable[[int, float, float, np.ndarray, np.ndarray, np.ndarray, int], None]
+call = cast(_Call, intrinsic(_call))
+widest_vectors = cast(Callable[[], None], intrinsic(_widest_vectors))

@@ -61,7 +61,7 @@ class OdeLikelihood(NamedTuple):
             rtol=rtol,
             atol=atol,
             budget=budget,
-            hints=model.care,
+            hints=model.hints,
             x=np.zeros(states),
             path=np.zeros((reports, states)),
             work=np.zeros((WORK_ROWS, states)),

@@ -1,7 +1,7 @@
 """Mend two faults of Numba that users would meet: a damaged cache, and a leak of memory.
 
-Like `numba_shortcuts.py`, this uses Numba's non-public parts. If those have changed, nothing is mended,
-and all else works as before.
+Like `numba_shortcuts.py`, this uses non-public parts of Numba. If those have changed, nothing is
+mended, and all else works as before.
 """
 
 import zlib

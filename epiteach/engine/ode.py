@@ -81,7 +81,7 @@ class AdaptiveSolver:
             self.rtol,
             self.atol,
             PRECISE.budget,
-            self.model.care,
+            self.model.hints,
             self.tape,
         )
 
@@ -109,7 +109,7 @@ def solve(
         work=np.zeros((WORK_ROWS, len(x))),
         scheme=SCHEMES[method],
         dt=dt,
-        has_switches=model.care.switches,
+        has_switches=model.hints.switches,
     )
     return out
 

@@ -27,7 +27,7 @@ LOWEST_INTEGER = -(2**63)
 class System(NamedTuple):
     """A problem's dynamics and data, with a block's working space, for kernels to read."""
 
-    plan: Dynamics
+    dynamics: Dynamics
     line: Timeline
     data: Reports
     start: int  # the address of `model_source.formulas` for the start
@@ -46,7 +46,7 @@ def system_of(
     formula_rows = FORMULAS_PER_SERIES * len(problem.expected)
     simulator = Simulator(problem.model, method, dt, extra_rows=formula_rows)
     return System(
-        plan=simulator.dynamics,
+        dynamics=simulator.dynamics,
         line=problem.line,
         data=reports_of(problem),
         start=start_function(problem),
@@ -62,7 +62,7 @@ def system_of(
 @pasted
 def start(system: System, states: np.ndarray) -> bool:
     """Put every particle of `states` (state, particle) at the start, if that is possible."""
-    compartments = system.plan.compartments
+    compartments = system.dynamics.compartments
     if not set_start(system.start, compartments, system.line, system.values, system.x):
         return False
     for row in range(len(system.x)):
@@ -87,7 +87,7 @@ def move(
     line = system.line
     block = system.block
     values = system.values
-    first_flow = system.plan.first_flow
+    first_flow = system.dynamics.first_flow
     first_edge = line.reports[report]
     last_edge = line.reports[report + 1]
 
@@ -103,7 +103,9 @@ def move(
                 for i in range(n):
                     block[row, i] = before[row, np.uint64(parents[i])]
 
-        propagate(system.plan, line, report, values, block, n, system.scratch, system.generators)
+        propagate(
+            system.dynamics, line, report, values, block, n, system.scratch, system.generators
+        )
 
         # Copy them out. A state that is not finite makes the weight NaN, even if it is unobserved.
         for row in range(len(after)):
@@ -119,7 +121,7 @@ def move(
 
 
 @piece
-def highest(logs: np.ndarray) -> float:
+def maximum(logs: np.ndarray) -> float:
     """``np.max(logs)``, several at a time.
 
     The compiler vectorises a maximum of integers, but not one of floats. A float's bits sort as the

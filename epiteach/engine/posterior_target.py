@@ -13,10 +13,11 @@ from epiteach.engine.compiling import inlined, kernel, pasted
 from epiteach.engine.description import ProblemDescription, Unknowns
 from epiteach.sampling import priors
 from epiteach.sampling.metropolis_loop import Target
-from epiteach.sampling.nuts_loop import Smooth
-from epiteach.sampling.scales import natural, slopes, unbounded
+from epiteach.sampling.nuts_loop import NutsTarget
+from epiteach.sampling.scales import to_natural, to_unbounded, transform_derivatives
 
-ERROR = 0.02  # the sd, over the posterior, that a quick solver's error in the log density may have
+# The sd, over the posterior, that a quick solver's error in the log density may have.
+SOLVER_ERROR_SD = 0.02
 
 # The columns of `priors.as_table`. For a walk's step, PRIOR_B is the sd, unless that is a name.
 LOW, HIGH, PRIOR_FAMILY, PRIOR_A, PRIOR_B, LOG_CONSTANT = range(6)
@@ -53,13 +54,15 @@ def set_point(space: Space, u: np.ndarray) -> float:
     """Write the chain's point `u` among the values. Return its log prior plus its log Jacobian."""
     log_prior = 0.0
     for j, slot in enumerate(space.slots):
-        x, log_jacobian = natural(space.bounds[j, LOW], space.bounds[j, HIGH], u[j])
+        x, log_jacobian = to_natural(space.bounds[j, LOW], space.bounds[j, HIGH], u[j])
         prior = space.priors[j]
         if not prior[LOW] < x < prior[HIGH]:
             return -math.inf
         space.values[slot] = x
-        log_shape = priors.log_shape(prior[PRIOR_FAMILY], prior[PRIOR_A], prior[PRIOR_B], x)
-        log_prior += log_shape + prior[LOG_CONSTANT] + log_jacobian
+        unnormalised_logpdf = priors.unnormalised_logpdf(
+            prior[PRIOR_FAMILY], prior[PRIOR_A], prior[PRIOR_B], x
+        )
+        log_prior += unnormalised_logpdf + prior[LOG_CONSTANT] + log_jacobian
 
     # A walk's step is log-normal around the step before. It has to wait until its sd has a value.
     for j, slot in enumerate(space.slots):
@@ -90,9 +93,13 @@ def fill_gradient(space: Space, by_value: np.ndarray, gradient: np.ndarray) -> N
     for j, slot in enumerate(space.slots):
         x = space.values[slot]
         prior = space.priors[j]
-        x_by_u, log_jacobian_by_u = slopes(space.bounds[j, LOW], space.bounds[j, HIGH], x)
+        x_by_u, log_jacobian_by_u = transform_derivatives(
+            space.bounds[j, LOW], space.bounds[j, HIGH], x
+        )
         likelihood_by_x = by_value[slot]
-        prior_by_x = priors.log_slope(prior[PRIOR_FAMILY], prior[PRIOR_A], prior[PRIOR_B], x)
+        prior_by_x = priors.logpdf_derivative(
+            prior[PRIOR_FAMILY], prior[PRIOR_A], prior[PRIOR_B], x
+        )
         gradient[j] = (likelihood_by_x + prior_by_x) * x_by_u + log_jacobian_by_u
 
 
@@ -142,13 +149,13 @@ class PosteriorTarget(Target):
         """How many densities could not be computed."""
         return int(self.space.failures[0])
 
-    def twin(self) -> Self:
+    def copy_for_chain(self) -> Self:
         """The same target with working space of its own, for another chain."""
-        twin = copy.copy(self)  # which uses `__getstate__`, and so leaves out what is compiled
-        twin.space = self.space._replace(
+        copied = copy.copy(self)  # which uses `__getstate__`, and so leaves out what is compiled
+        copied.space = self.space._replace(
             values=self.space.values.copy(), failures=np.zeros_like(self.space.failures)
         )
-        return twin
+        return copied
 
     def loglik(self) -> float:
         """The log-likelihood at the values in `space`, or NaN."""
@@ -169,7 +176,8 @@ class PosteriorTarget(Target):
     def from_natural(self, points: np.ndarray) -> np.ndarray:
         """Put points on the chain's scale. The parameters are on their last axis."""
         columns = [
-            unbounded(low, high, points[..., j]) for j, (low, high) in enumerate(self.space.bounds)
+            to_unbounded(low, high, points[..., j])
+            for j, (low, high) in enumerate(self.space.bounds)
         ]
         return np.stack(columns, axis=-1)
 
@@ -179,7 +187,7 @@ class PosteriorTarget(Target):
         log_jacobians = []
         with np.errstate(over="ignore"):
             for j, (low, high) in enumerate(self.space.bounds):
-                column, log_jacobian = natural(low, high, points[..., j])
+                column, log_jacobian = to_natural(low, high, points[..., j])
                 columns.append(column)
                 log_jacobians.append(log_jacobian)
         return np.stack(columns, axis=-1), sum(log_jacobians)
@@ -191,5 +199,5 @@ class PosteriorTarget(Target):
         }
 
 
-class SmoothTarget(PosteriorTarget, Smooth):
+class SmoothTarget(PosteriorTarget, NutsTarget):
     """A posterior that has a gradient too."""

@@ -35,7 +35,7 @@ def _dynamics_of(model: ModelDescription, method: str, dt: float) -> stochastic.
         first_noise=len(model.states),
         first_rate=len(model.states) + len(model.latent),
         uses_time=any(flow.rate.uses("t") for flow in model.flows),
-        has_switches=model.care.switches,
+        has_switches=model.hints.switches,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from epiteach.engine.description import ProblemDescription, Unknowns
 from epiteach.engine.gradient_target import GradientTarget
 from epiteach.engine.ode_target import BUDGET, RTOL, OdeTarget
-from epiteach.engine.posterior_target import ERROR
+from epiteach.engine.posterior_target import SOLVER_ERROR_SD
 
 LOOSE_TOLERANCES = (1e-3, 1e-4, 1e-5)
 MOST_CHANGE = 0.01  # in the log density, for a loose tolerance
@@ -62,7 +62,10 @@ def _fixed_step_targets(
         target = GradientTarget(problem, unknowns, rtol, step)
         errors = np.array([target.fixed_step_logp(point) for point in points]) - careful
         # An error that is the same everywhere does not change the posterior, so only its sd counts.
-        if np.isfinite(errors).mean() > LEAST_STABLE_SHARE and np.nanstd(errors) < 2 * ERROR:
+        if (
+            np.isfinite(errors).mean() > LEAST_STABLE_SHARE
+            and np.nanstd(errors) < 2 * SOLVER_ERROR_SD
+        ):
             yield target
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiteach.data.periods import (
-    CLOSE,
-    NOT_DAYS,
+    NOT_DAYS_WARNING,
+    TIME_TOLERANCE,
     Periods,
     Step,
     label,
@@ -126,7 +126,7 @@ def _find_periods(series: pd.Series, given_index: pd.Index) -> Periods:
     """The period of each count, with a warning or an error if the rows are irregular."""
     periods = periods_of(series)
     if periods.not_days:
-        warnings.warn(NOT_DAYS, DataWarning, stacklevel=4)
+        warnings.warn(NOT_DAYS_WARNING, DataWarning, stacklevel=4)
     gaps = np.diff(periods.end)
 
     if periods.noted or periods.first_day:
@@ -171,7 +171,7 @@ def _guess_spacing(index: pd.Index, usual_step: Step, gaps: np.ndarray) -> _Spac
 
 def _skips_time(periods: Periods) -> np.ndarray:
     """For each gap between two rows, whether it has some time that neither row covers."""
-    return periods.start[1:] > periods.end[:-1] + CLOSE
+    return periods.start[1:] > periods.end[:-1] + TIME_TOLERANCE
 
 
 def _how_to_fill(given_index: pd.Index, periods: Periods) -> str:

@@ -12,7 +12,7 @@ from epiteach.growth.count_regression import CountRegression
 from epiteach.growth.incidence import FEWEST_REPORTS, check_counts
 from epiteach.growth.intervals import Interval, as_interval
 from epiteach.growth.reproduction import r0_from_growth
-from epiteach.sampling.checking import Seed, how_many
+from epiteach.sampling.checking import Seed, count_that_fits
 from epiteach.sampling.posterior import Posterior
 
 MOST_ROUNDS = 50  # of fitting the line, when the periods differ in length
@@ -84,7 +84,7 @@ class Growth:
         """
         if not 0 <= mean_se < np.inf:
             raise ValueError(f"mean_se must be zero or a positive number of days, not {mean_se}.")
-        draws = how_many(draws, "draws", bytes_each=64)
+        draws = count_that_fits(draws, "draws", bytes_each=64)
         interval = as_interval(interval)
         rng = np.random.default_rng(rng)
         interval.mgf(-self.rate)  # raises an error if the estimate itself falls impossibly fast

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from epiteach.growth.intervals import Empirical, Interval, as_interval, with_lag_0_moved_to_1
 from epiteach.growth.reproduction import check_r0
-from epiteach.sampling.checking import Seed, how_many, whole
+from epiteach.sampling.checking import Seed, count_that_fits, whole
 
 HOURS_IN_DAY = 24
 MOST_WEIGHT_AT_LAG_0 = 0.01  # with more than this, an interval is too short for daily steps
@@ -45,7 +45,7 @@ def simulate_renewal(
     """
     weights, steps_per_day = _weights_by_step(as_interval(interval))
     rng = np.random.default_rng(rng)
-    days = how_many(days, "days", bytes_each=BYTES_FOR_STEP * steps_per_day)
+    days = count_that_fits(days, "days", bytes_each=BYTES_FOR_STEP * steps_per_day)
     initial = whole(initial, "initial")
     r0_by_day = _r0_by_day(r0, days)
     if population is not None:

@@ -16,10 +16,17 @@ To follow `particle_filter`, read:
     filter_loop.py   the loop itself: `sweep`
     resampling.py    how parents are chosen
 
-`fit` is in `fitting.py` and `pmcmc` in `particle_mcmc.py`. Each makes a log density from a
-`Problem`, and hands it to the chains of `epiteach.sampling`. `nuts_fitting.py` has the part of
-`fit` that is only for NUTS. `predicting.py` lists the files behind `predict` and `forecast`.
-`comparing.py` and `scoring.py` judge a fit by what it predicts.
+To follow `fit` or `pmcmc`, read:
+
+    fitting.py         `fit`, with the part that only NUTS needs in `nuts_fitting.py`
+    particle_mcmc.py   `pmcmc`, with the density that it samples in `filter_target.py`
+    chain_starts.py    where the chains start, around the peaks that `peak_search.py` finds
+    problem_chains.py  the steps that both share
+
+Both make a log density from a `Problem`, and hand it to the chains of `epiteach.sampling`.
+
+`predicting.py` lists the files behind `predict` and `forecast`. `comparing.py` and `scoring.py`
+judge a fit by what it predicts.
 
 Nothing here knows what kind of model it has. It asks the parts in `models/protocol.py`.
 """

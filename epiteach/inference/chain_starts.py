@@ -23,7 +23,7 @@ from epiteach.inference.peak_search import (
 )
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.smoothness import why_no_gradient
-from epiteach.models.parameters import as_dict, numbers, respelt
+from epiteach.models.parameters import as_dict, values_in_order, with_formula_spelling
 from epiteach.models.sources import offers_of_values
 from epiteach.sampling.checking import warn_user
 from epiteach.sampling.curvature import widths
@@ -42,7 +42,7 @@ class ChainStart(NamedTuple):
     rng: np.random.Generator
 
 
-def guide(problem: Prepared, gradients: bool = False) -> PosteriorTarget:
+def search_target(problem: Prepared, gradients: bool = False) -> PosteriorTarget:
     """The deterministic model's posterior, in which to look for the peaks."""
     has_many_parameters = len(problem.priors) >= MANY_PARAMETERS
     if gradients or (has_many_parameters and why_no_gradient(problem) is None):
@@ -80,14 +80,17 @@ def site_at_start(problem: Prepared, target: PosteriorTarget, start: Mapping[str
 def checked_start(problem: Prepared, start: Mapping[str, float], method: str) -> np.ndarray:
     """The user's own start as a natural point, if the priors and the `method` allow it."""
     as_dict(start, "start", '{"beta": 1.9, "gamma": 0.5}')  # only to refuse what is not a dict
-    estimated = respelt(problem.priors)
-    wanted = replace(problem.wanted(argument="start"), needed=[*problem.used, *problem.walks.sds])
+    estimated = with_formula_spelling(problem.priors)
+    wanted = replace(
+        problem.wanted_names(argument="start"),
+        needed=[*problem.used_names, *problem.walks.sd_names],
+    )
     known = problem.resolve(offers_of_values(start), wanted, "Add it to start.").values
     for name, value in problem.fixed.items():
         if np.any(known[name] != value):
             warn_user(f"start has a value for {name}, which is not used: it is fixed at {value:g}.")
 
-    natural = numbers(estimated, known)
+    natural = values_in_order(estimated, known)
     for (name, prior), value in zip(problem.priors.items(), natural, strict=True):
         low, high = prior.support
         if not low < value < high:
@@ -128,7 +131,7 @@ def scatter(target: PosteriorTarget, site: Site, rng: np.random.Generator) -> np
     return site.point
 
 
-def around(
+def points_around(
     target: PosteriorTarget, sites: list[Site], rng: np.random.Generator
 ) -> list[np.ndarray]:
     """Points near each of these peaks, at which a quicker solver can be tried."""

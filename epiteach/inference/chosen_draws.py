@@ -7,9 +7,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from epiteach.inference.chain_starts import prior_draws
 from epiteach.inference.filtering import ParticleFilter
 from epiteach.inference.fit_checks import NOT_FITTED, Use, check_fit, check_posterior, method_of
+from epiteach.inference.peak_search import prior_draws
 from epiteach.inference.preparation import Prepared
 from epiteach.models.sources import Offers, Source, offers_of_posterior, offers_of_values
 from epiteach.sampling.checking import Default, warn_user, whole
@@ -103,7 +103,9 @@ def _from_priors(problem: Prepared, runs: int, rng: np.random.Generator) -> Chos
 
 def _from_table(problem: Prepared, table: pd.DataFrame, use: Use) -> ChosenDraws:
     # After reset_index(), a posterior's table has these two columns, which are not parameters.
-    labels = [name for name in ("chain", "draw") if name in table and name not in problem.used]
+    labels = [
+        name for name in ("chain", "draw") if name in table and name not in problem.used_names
+    ]
     offers = offers_of_values(table.drop(columns=labels), as_draws=True)
     advice = "Add a column for it to the table of draws."
     if FIT not in table.attrs:
@@ -120,7 +122,7 @@ def _from_table(problem: Prepared, table: pd.DataFrame, use: Use) -> ChosenDraws
 def _warn_of_edits(problem: Prepared, edited_columns: Mapping[str, np.ndarray]) -> None:
     """A row of a table is the parameters of a whole outbreak, so an edit changes the past too."""
     for name, column in edited_columns.items():
-        if name in problem.used and np.any(column != problem.fixed.get(name)):
+        if name in problem.used_names and np.any(column != problem.fixed.get(name)):
             warn_user(
                 f"The column {name} is not the posterior's own, and a table's values hold from "
                 "the start of the outbreak. So this forecast does not go on from the outbreak "
@@ -179,7 +181,7 @@ def _from_filter(
 def _check_ends_at_last_report(problem: Prepared, times: pd.Index, states: pd.DataFrame) -> None:
     """Insist that these are the model's states, and that the `times` reach its last report."""
     reaches_last_report = len(times) > 0 and times[-1] == problem.times[-1]
-    if not reaches_last_report or tuple(states.columns) != problem.model.states:
+    if not reaches_last_report or tuple(states.columns) != problem.definition.states:
         raise ValueError(
             "The hidden states do not end at this problem's last report. Forecast with the problem "
             "that was fitted or filtered, all the way through."

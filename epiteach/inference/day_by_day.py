@@ -11,13 +11,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from epiteach.data.periods import CLOSE
+from epiteach.data.periods import TIME_TOLERANCE
 from epiteach.engine.hoisting import factors_of, product_of
 from epiteach.inference.schedule import Spans, minimum_from_here_on, position_of
 from epiteach.models.covariates import Covariate
 from epiteach.models.definition import Definition
 from epiteach.models.expression import Expression
-from epiteach.sampling.checking import plain
+from epiteach.sampling.checking import normalised_name
 
 # The factors of a product, each with whether it is in the numerator, as `factors_of` gives them.
 _Factors: TypeAlias = list[tuple[ast.expr, bool]]
@@ -45,8 +45,8 @@ def read_by_day(covariate: Covariate, spans: Spans, last_time: float) -> DailyRe
     period = np.minimum(position_of(times, spans.ends), len(spans.ends) - 1)
     opening = spans.opens[period]
     end = spans.ends[period]
-    in_period = (times > opening + CLOSE) & (times < end + CLOSE)
-    on_last_day = in_period & (times > end - CLOSE)
+    in_period = (times > opening + TIME_TOLERANCE) & (times < end + TIME_TOLERANCE)
+    on_last_day = in_period & (times > end - TIME_TOLERANCE)
     is_change = in_period & np.isin(times, covariate.changes(-np.inf, last_time))
 
     # A row on a last day is for the whole period if it is the period's only row, or if the
@@ -57,7 +57,7 @@ def read_by_day(covariate: Covariate, spans: Spans, last_time: float) -> DailyRe
     for_whole_period = on_last_day & (is_only_row | changes_only_on_last_days)
 
     # A time is the end of its day, so the row for day 5 holds from time 4.
-    start_of_day = np.maximum(np.ceil(times - CLOSE) - 1, opening)
+    start_of_day = np.maximum(np.ceil(times - TIME_TOLERANCE) - 1, opening)
     holds_from = np.where(in_period, start_of_day, times)
     holds_from = np.where(for_whole_period, opening, holds_from)
 
@@ -68,8 +68,8 @@ def read_by_day(covariate: Covariate, spans: Spans, last_time: float) -> DailyRe
     # If the row before is at the end of the period before, the table has a row for each count,
     # and there is no doubt of what it means.
     previous_times = np.append(-np.inf, times[:-1])
-    follows_previous_count = np.abs(previous_times - opening) < CLOSE
-    changes_after_first_day = is_change & (start_of_day > opening + CLOSE)
+    follows_previous_count = np.abs(previous_times - opening) < TIME_TOLERANCE
+    changes_after_first_day = is_change & (start_of_day > opening + TIME_TOLERANCE)
     is_doubtful = changes_after_first_day & for_whole_period & ~follows_previous_count
 
     return DailyReading(
@@ -129,8 +129,8 @@ class Rewriter:
         self._series = series
         self._daily_names = daily_names
         self._state_names = model.states
-        self._time_varying = {plain(name) for name in time_varying}
-        self._flow_positions = {plain(flow.name): k for k, flow in enumerate(model.flows)}
+        self._time_varying = {normalised_name(name) for name in time_varying}
+        self._flow_positions = {normalised_name(flow.name): k for k, flow in enumerate(model.flows)}
 
         self.tallies: list[Tally] = []
         self.result = self._as_formula(self._rewrite(formula.source))
@@ -168,7 +168,7 @@ class Rewriter:
 
     def _uses(self, node: ast.expr, names: Collection[str]) -> bool:
         """Whether the node, or a named part in it, uses any of these names."""
-        return any(plain(name) in names for name in self._as_formula(node).names)
+        return any(normalised_name(name) in names for name in self._as_formula(node).names)
 
     def _is_daily_weight(self, node: ast.expr) -> bool:
         return self._uses(node, self._daily_names) and not self._uses(node, self._time_varying)

@@ -8,9 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from epiteach.data.periods import CLOSE, NOT_DAYS, Periods, has_backlog, label, labels
+from epiteach.data.periods import (
+    NOT_DAYS_WARNING,
+    TIME_TOLERANCE,
+    Periods,
+    has_backlog,
+    label,
+    labels,
+)
 from epiteach.inference.preparation import Prepared
-from epiteach.inference.schedule import Counted, Schedule
+from epiteach.inference.schedule import CountSeries, Schedule
 from epiteach.models.clock import day_number
 from epiteach.sampling.checking import DataWarning, warn_user
 
@@ -29,8 +36,8 @@ def warn_of_doubts(problem: Prepared) -> None:
 
     doubts = list(_changes_within_counts(problem))
     doubts.extend(problem.reporting.formulas.doubts.values())
-    if schedule.lead.not_days:
-        doubts.append(NOT_DAYS)
+    if schedule.forecast_periods.not_days:
+        doubts.append(NOT_DAYS_WARNING)
     for series in _counted_series(schedule):
         doubts.extend(_uneven_rows(series))
         doubts.extend(_mostly_missing_rows(series))
@@ -46,7 +53,7 @@ def warn_of_doubts(problem: Prepared) -> None:
         warn_user(doubt, DataWarning)
 
 
-def _counted_series(schedule: Schedule) -> list[Counted]:
+def _counted_series(schedule: Schedule) -> list[CountSeries]:
     """The series that count flows over periods. The others observe a state at an instant."""
     return [series for series in schedule.series if series is not None]
 
@@ -59,7 +66,7 @@ def _dates_matter(problem: Prepared) -> bool:
     """
     t0 = problem.arguments.t0
     starts_with_reports = t0 is None or (isinstance(t0, str) and t0 == "first")
-    covariates_change = bool(np.diff(problem.line.covariates, axis=0).any())
+    covariates_change = bool(np.diff(problem.timeline.covariates, axis=0).any())
     return covariates_change or not starts_with_reports
 
 
@@ -74,9 +81,9 @@ def _changes_within_counts(problem: Prepared) -> Iterator[str]:
         ends = end_times - schedule.first_t
         is_reported = ~np.isnan(series.counts)
 
-        for name, every in problem.walks.every.items():
-            step_at_opening = (opens + CLOSE) // every
-            step_at_end = (ends - CLOSE) // every
+        for name, every in problem.walks.days_per_step.items():
+            step_at_opening = (opens + TIME_TOLERANCE) // every
+            step_at_end = (ends - TIME_TOLERANCE) // every
             is_split = is_reported & (step_at_end > step_at_opening)
             if name in observation.names and is_split.any():
                 split_counts = labels(series.periods.index[is_split])
@@ -86,7 +93,7 @@ def _changes_within_counts(problem: Prepared) -> Iterator[str]:
                     "the steps fall between counts."
                 )
 
-        covers_several_days = is_reported & (ends - opens > 1 + CLOSE)
+        covers_several_days = is_reported & (ends - opens > 1 + TIME_TOLERANCE)
         if "t" in observation.expected.names and covers_several_days.any():
             yield (
                 f"{observation.expected.error('uses t')}, and the last day's t is used for the "
@@ -95,18 +102,18 @@ def _changes_within_counts(problem: Prepared) -> Iterator[str]:
             )
 
 
-def _has_unusual_count(series: Counted) -> np.ndarray:
+def _has_unusual_count(series: CountSeries) -> np.ndarray:
     """For each row after the first, whether it has a count that does not cover the usual time."""
     is_reported = ~np.isnan(series.counts)
     return (series.periods.unusual & is_reported)[1:]
 
 
-def _uneven_rows(series: Counted) -> Iterator[str]:
+def _uneven_rows(series: CountSeries) -> Iterator[str]:
     """The cases of a skipped day may be lost, or they may be in the next count."""
     periods = series.periods
     later_rows = periods.index[1:]
     is_reported = ~np.isnan(series.counts[1:])
-    follows_gap = is_reported & (periods.start[1:] > periods.end[:-1] + CLOSE)
+    follows_gap = is_reported & (periods.start[1:] > periods.end[:-1] + TIME_TOLERANCE)
     is_unusual = _has_unusual_count(series)
     has_times_of_day = np.any(periods.end % 1)
 
@@ -131,7 +138,7 @@ def _uneven_rows(series: Counted) -> Iterator[str]:
         )
 
 
-def _mostly_missing_rows(series: Counted) -> Iterator[str]:
+def _mostly_missing_rows(series: CountSeries) -> Iterator[str]:
     """Counts at regular gaps with NaN between may be weekly totals in a daily table."""
     reported_rows = np.flatnonzero(~np.isnan(series.counts))
     gaps = np.diff(reported_rows)
@@ -146,14 +153,14 @@ def _mostly_missing_rows(series: Counted) -> Iterator[str]:
         )
 
 
-def _first_count(series: Counted, origin: float) -> Iterator[str]:
+def _first_count(series: CountSeries, origin: float) -> Iterator[str]:
     """The first count may reach further back than we take it to. The model starts at `origin`."""
     if np.isnan(series.counts[0]):
         return
     periods = series.periods
     first = label(periods.index[0])
 
-    starts_a_day_late = abs(origin - periods.start[0] - 1) < CLOSE
+    starts_a_day_late = abs(origin - periods.start[0] - 1) < TIME_TOLERANCE
     if periods.first_day and starts_a_day_late:
         yield (
             f"The model starts at the end of {first}, so it misses the first day of the first "
@@ -162,7 +169,7 @@ def _first_count(series: Counted, origin: float) -> Iterator[str]:
         return
 
     holds_everything_so_far = periods.start[0] == -np.inf
-    model_starts_earlier = origin < periods.opening - CLOSE
+    model_starts_earlier = origin < periods.first_start - TIME_TOLERANCE
     if holds_everything_so_far and periods.noted:  # it is the first of some running totals
         if not model_starts_earlier and has_backlog(series.counts, periods):
             yield (
@@ -225,10 +232,10 @@ def _dates_of_months(periods: Periods) -> Iterator[str]:
 
 def _late_first_report(schedule: Schedule) -> Iterator[str]:
     """Week 40 may be 39 weeks into the outbreak, or it may only be the first week of October."""
-    lead = schedule.lead
+    lead = schedule.forecast_periods
     counted_periods = [series.periods for series in _counted_series(schedule)]
-    opening = min(periods.opening for periods in counted_periods or [lead])
-    opens_late = CLOSE < opening < schedule.ends[0]
+    opening = min(periods.first_start for periods in counted_periods or [lead])
+    opens_late = TIME_TOLERANCE < opening < schedule.ends[0]
     opening_is_known = any(np.isfinite(periods.start[0]) for periods in counted_periods)
     is_by_week_or_longer = lead.noted and lead.step.length >= 7
     if opens_late and (opening_is_known or is_by_week_or_longer):

@@ -16,7 +16,7 @@ from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem, prepare_to_fit
 from epiteach.sampling.checking import Seed
 from epiteach.sampling.posterior import Posterior
-from epiteach.sampling.priors import Step
+from epiteach.sampling.priors import WalkStep
 
 if TYPE_CHECKING:  # xarray is slow to import, so the functions import it when they are called
     import xarray as xr
@@ -113,7 +113,7 @@ def _group(
         array = array.reshape(draws.sizes["chain"], draws.sizes["draw"], *problem.y.shape)
 
     for k, series in enumerate(problem.series_names or ["reported"]):
-        name = netcdf.stored(str(series))
+        name = netcdf.name_in_file(str(series))
         time_dimension = f"{name}_time" if problem.series_names else "time"
         is_reported = ~np.isnan(problem.y[:, k])
         numbers = array[..., is_reported, k]
@@ -133,7 +133,7 @@ def _log_priors(problem: Prepared, values: np.ndarray) -> dict[str, np.ndarray]:
     terms = {}
     for k, (name, prior) in enumerate(unknowns.priors.items()):
         draws = values[:, unknowns.slots[k]]
-        if isinstance(prior, Step):
+        if isinstance(prior, WalkStep):
             previous_slot, sd_slot = unknowns.links[k]
             terms[name] = prior.logpdf_after(draws, values[:, previous_slot], values[:, sd_slot])
         else:

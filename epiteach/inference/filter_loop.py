@@ -18,7 +18,7 @@ import numpy as np
 
 from epiteach.engine.compiling import kernel
 from epiteach.engine.draws import uniform
-from epiteach.engine.particles import exponentials, highest
+from epiteach.engine.particles import exponentials, maximum
 from epiteach.inference.resampling import choose_ancestors
 
 # Equal weights have an effective sample size (ESS) of n, but rounding can make it a little less.
@@ -111,7 +111,7 @@ def _normalise(log_weights: np.ndarray, weights: np.ndarray) -> tuple[float, flo
 
     The log of the sum is minus infinity if every weight is zero, and NaN if any is NaN or infinite.
     """
-    largest = highest(log_weights)
+    largest = maximum(log_weights)
     if not math.isfinite(largest):
         for i in range(len(weights)):
             weights[i] = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from epiteach.inference.filter_loop import Cloud
 from epiteach.inference.resampling import SCHEMES
-from epiteach.sampling.checking import finite, fits_in_memory, most_unusual, one_of, whole
+from epiteach.sampling.checking import check_memory, finite, most_unusual, one_of, whole
 
 FEWEST_LAYERS = 2  # of a `Cloud`: the particles before a report, and those after it
 
@@ -43,7 +43,7 @@ class FilterOptions:
             (self.particles, 1000, "Use fewer particles."),
             (filters, 5, "Ask for fewer chains."),
         )
-        fits_in_memory(size, what, advice)
+        check_memory(size, what, advice)
 
     def empty_cloud(
         self, states: int, reports: int, generators: np.ndarray, *, keep_paths: bool

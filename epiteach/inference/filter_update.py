@@ -5,12 +5,12 @@ import pandas as pd
 
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem
-from epiteach.inference.reports import appended
+from epiteach.inference.reports import with_later_reports
 
 
-def with_later_reports(before: Prepared, data: object, covariates: pd.DataFrame | None) -> Problem:
+def extended_problem(before: Prepared, data: object, covariates: pd.DataFrame | None) -> Problem:
     """The problem with `data` after its last report, and the same start."""
-    arguments = before.arguments._replace(data=appended(before.arguments.data, data))
+    arguments = before.arguments._replace(data=with_later_reports(before.arguments.data, data))
     if covariates is not None:
         arguments = arguments._replace(covariates=covariates)
     longer = Problem(*arguments)
@@ -21,7 +21,7 @@ def with_later_reports(before: Prepared, data: object, covariates: pd.DataFrame 
         longer = longer.replace(t0=origin)
     after = longer.prepare()
 
-    for name in after.walks.names:
+    for name in after.walks.step_names:
         if name not in before.names:
             raise ValueError(
                 f"These reports need {name}, a step of a RandomWalk that this filter has no "
@@ -36,11 +36,11 @@ def with_later_reports(before: Prepared, data: object, covariates: pd.DataFrame 
 def has_same_past(before: Prepared, after: Prepared) -> bool:
     """Whether the particles so far are those that the longer problem would have given."""
     reports = len(before.times)
-    edges = len(before.line.edges)
+    edges = len(before.timeline.edges)
     return (
         before.description.model.states == after.description.model.states
         and before.names == after.names
         and np.array_equal(before.y, after.y[:reports], equal_nan=True)
-        and np.array_equal(before.line.edges, after.line.edges[:edges])
-        and np.array_equal(before.line.covariates, after.line.covariates[:edges])
+        and np.array_equal(before.timeline.edges, after.timeline.edges[:edges])
+        and np.array_equal(before.timeline.covariates, after.timeline.covariates[:edges])
     )

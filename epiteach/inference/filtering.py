@@ -19,16 +19,16 @@ from epiteach.data.periods import label
 from epiteach.engine.draws import generators
 from epiteach.inference.filter_loop import trace_path
 from epiteach.inference.filter_options import FEWEST_LAYERS, FilterOptions
-from epiteach.inference.filter_update import has_same_past, with_later_reports
-from epiteach.inference.fit_checks import record_of
+from epiteach.inference.filter_update import extended_problem, has_same_past
+from epiteach.inference.fit_checks import make_fit_record
 from epiteach.inference.movers import ProblemMover, StateSpaceMover
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem
-from epiteach.inference.reports import appended
+from epiteach.inference.reports import with_later_reports
 from epiteach.inference.state_space import StateSpace
-from epiteach.models.parameters import numbers
+from epiteach.models.parameters import values_in_order
 from epiteach.models.simulating import by_run
-from epiteach.sampling.checking import Seed, how_many, warn_user
+from epiteach.sampling.checking import Seed, count_that_fits, warn_user
 from epiteach.sampling.fit_record import FitRecord
 from epiteach.sampling.progress import progress_bar
 
@@ -147,7 +147,7 @@ class ParticleFilter:
         self._mover: ProblemMover | StateSpaceMover
         if isinstance(model, Prepared):
             self._mover = ProblemMover(model.engine, self._values.copy(), options, compiled_rng)
-            self._state_names = model.model.states
+            self._state_names = model.definition.states
             self._times = model.times
             states = len(model.description.model.states)  # with any tallies, which are not shown
         else:
@@ -244,9 +244,9 @@ class ParticleFilter:
         """
         before = self._model
         if isinstance(before, Prepared):
-            self._switch_problem(before, with_later_reports(before, data, covariates))
+            self._switch_problem(before, extended_problem(before, data, covariates))
         else:
-            self._switch_state_space(before.replace(data=appended(before.data, data)))
+            self._switch_state_space(before.replace(data=with_later_reports(before.data, data)))
 
         cloud = self._cloud
         zeros = np.zeros(len(self._times) - len(cloud.logliks))  # one for each new report
@@ -261,7 +261,7 @@ class ParticleFilter:
         after = longer.prepare()
         self.problem = longer
         self._model = after
-        self._values = numbers(after.names, self.theta)
+        self._values = values_in_order(after.names, self.theta)
         if has_same_past(before, after):
             compiled_rng = self._cloud.generators
             self._mover = ProblemMover(
@@ -317,7 +317,7 @@ class ParticleFilter:
     def for_forecast(self) -> tuple[FitRecord, dict[str, np.ndarray]]:
         """What `forecast` needs besides `particles`: what was filtered, and the tallies."""
         assert isinstance(self._model, Prepared)
-        record = record_of(self._model, self.method, self.dt)
+        record = make_fit_record(self._model, self.method, self.dt)
         estimated = [name for name in self.theta if name not in record.fixed]
         tallies = self._model.reporting.tallies_in(self._latest_states)
         return replace(record, estimated=estimated), tallies
@@ -343,7 +343,7 @@ class ParticleFilter:
     @property
     def _table_attrs(self) -> dict[Any, Any]:
         if isinstance(self._model, Prepared):
-            return self._model.notes(self._values)
+            return self._model.result_attrs(self._values)
         return {}
 
     # The results that need another run
@@ -373,7 +373,7 @@ class ParticleFilter:
     def paths(self, n: int, rng: Seed = None) -> pd.DataFrame:
         """Pick `n` particles by weight and trace their ancestors back. Indexed by (run, time)."""
         states = self._latest_states.shape[1]
-        n = how_many(n, "n", bytes_each=24 * self.seen * states)
+        n = count_that_fits(n, "n", bytes_each=24 * self.seen * states)
         reports = self._successful_reports()
         replay = self._restarted_copy(keep_paths=True)
         replay._advance_with_progress(reports)

@@ -12,8 +12,8 @@ from epiteach.inference.observe import Observation
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.schedule import Schedule
 from epiteach.models.covariates import Covariate
-from epiteach.models.parameters import respelt
-from epiteach.sampling.checking import plain, warn_user
+from epiteach.models.parameters import with_formula_spelling
+from epiteach.sampling.checking import normalised_name, warn_user
 from epiteach.sampling.fit_record import FitRecord
 from epiteach.sampling.posterior import Posterior
 
@@ -56,7 +56,7 @@ class _Report(NamedTuple):
 # Making a record
 
 
-def record_of(problem: Prepared, method: str = "ode", dt: float | None = None) -> FitRecord:
+def make_fit_record(problem: Prepared, method: str = "ode", dt: float | None = None) -> FitRecord:
     """The record of a fit of this problem by this method."""
     observe = {}
     data = {}
@@ -67,12 +67,12 @@ def record_of(problem: Prepared, method: str = "ode", dt: float | None = None) -
         name: _covariate_rows(covariate, problem.schedule)
         for name, covariate in problem.covariates.items()
     }
-    stated_priors = respelt(problem.arguments.priors)
+    stated_priors = with_formula_spelling(problem.arguments.priors)
     return FitRecord(
         method=method,
         dt=dt,
         estimated=list(problem.priors),
-        model=problem.model.texts,
+        model=problem.definition.texts,
         start=problem.start.texts,
         start_time=label(problem.schedule.origin),
         observe=observe,
@@ -80,7 +80,7 @@ def record_of(problem: Prepared, method: str = "ode", dt: float | None = None) -
         fixed=problem.fixed,
         covariates=covariates,
         priors={name: repr(prior) for name, prior in stated_priors.items()},
-        walks=problem.walks.every,
+        walks=problem.walks.days_per_step,
     )
 
 
@@ -148,7 +148,7 @@ def check_fit(problem: Prepared, fitted: FitRecord, use: Use) -> None:
 
 def _check_walks(problem: Prepared, fitted_every: Mapping[str, float]) -> None:
     """Refuse a walk with steps of another length, since its beta[3] would be for another time."""
-    every_now = problem.walks.every
+    every_now = problem.walks.days_per_step
     for name, every in fitted_every.items():
         if name in every_now and every_now[name] != every:
             raise ValueError(
@@ -158,7 +158,7 @@ def _check_walks(problem: Prepared, fitted_every: Mapping[str, float]) -> None:
 
 
 def _differences(problem: Prepared, fitted: FitRecord) -> Iterator[_Difference]:
-    now = record_of(problem)
+    now = make_fit_record(problem)
     if now.start_time != fitted.start_time:
         change = _was_but_is(fitted.start_time, now.start_time)
         yield _Difference(Use.PREDICTION, f"the start time {change}")
@@ -241,7 +241,7 @@ def _differences_in_formulas(fitted: FitRecord, now: FitRecord) -> Iterator[_Dif
 
 
 def _differences_in_fixed_values(fitted: FitRecord, now: FitRecord) -> Iterator[_Difference]:
-    estimated = {plain(name) for name in fitted.estimated} | set(fitted.walks)
+    estimated = {normalised_name(name) for name in fitted.estimated} | set(fitted.walks)
     for name in _changed_names(fitted.fixed, now.fixed):
         if name in estimated and name in now.fixed:
             # To predict with an estimate replaced is a fair question. But it changes the past too.

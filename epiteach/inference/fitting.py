@@ -98,7 +98,7 @@ def fit(
 
     # A target's logp(x) is the log prior plus the log-likelihood, which takes one solution of the
     # ODE. This one serves to find where the chains should start.
-    guide = chain_starts.guide(prepared, gradients=use_nuts)
+    guide = chain_starts.search_target(prepared, gradients=use_nuts)
     if start is None:
         peaks = chain_starts.insist_on_peaks(prepared, guide, search_rng)
         sites = peaks
@@ -116,7 +116,7 @@ def fit(
         runs = nuts_fitting.run(prepared, guide, starts, settings, lengths, search_rng, executor)
     else:
         # The engine may choose a quicker solver, if that is accurate enough at these points.
-        test_points = chain_starts.around(guide, sites, search_rng) if start is None else []
+        test_points = chain_starts.points_around(guide, sites, search_rng) if start is None else []
         runs = _run_metropolis(prepared, guide, starts, step, lengths, test_points, executor)
 
     post = problem_chains.gather(runs)
@@ -131,7 +131,7 @@ def fit(
     advice = "If that does not help, the data may not pin every parameter down."
     if not use_nuts and step is None and why_no_gradient(prepared) is None:
         advice = f'On a thin ridge or with many parameters, try sampler="nuts". {advice}'
-    multichain.review(post, warn, advice)
+    multichain.warn_of_problems(post, warn, advice)
     return post
 
 
@@ -150,7 +150,7 @@ def _run_metropolis(
     draws, warmup, _ = lengths
     runs = []
     for point, site, rng in starts:
-        target = shared_target.twin()
+        target = shared_target.copy_for_chain()
         x = point if transform else chain_starts.natural_point(guide, point)
         proposal = problem_chains.proposal(problem, step, site.covariance, warmup, noisy=False)
         runs.append(Chain(target, x, target.logp(x), proposal, warmup, draws, rng))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data.periods import (
-    CLOSE,
+    TIME_TOLERANCE,
     Periods,
     label,
     labels,
@@ -128,7 +128,7 @@ def _check_same_periods(forecast: pd.DataFrame, reports: pd.Series) -> None:
         return
 
     reports_were_regrouped = forecast_periods.noted and report_periods.regrouped
-    steps_differ = abs(forecast_step - report_step) > CLOSE  # false if either is not known
+    steps_differ = abs(forecast_step - report_step) > TIME_TOLERANCE  # false if either is not known
     may_be_totals = bool(frequency) or max(forecast_step, report_step) >= _WEEK
     if reports_were_regrouped or (steps_differ and may_be_totals):
         warnings.warn(
@@ -151,7 +151,7 @@ def _check_noted_periods(forecast: Periods, reports: Periods, times: pd.Index) -
     for time in times:
         forecast_span = _span_at(forecast, time)
         report_span = _span_at(reports, time)
-        if np.abs(forecast_span - report_span).max() > CLOSE:
+        if np.abs(forecast_span - report_span).max() > TIME_TOLERANCE:
             forecast_days = forecast_span[1] - forecast_span[0]
             report_days = report_span[1] - report_span[0]
             raise ValueError(

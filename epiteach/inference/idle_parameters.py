@@ -6,7 +6,7 @@ import numpy as np
 
 from epiteach.inference.peak_search import prior_draws
 from epiteach.inference.preparation import Prepared
-from epiteach.models.parameters import respelt
+from epiteach.models.parameters import with_formula_spelling
 from epiteach.sampling.checking import warn_user
 
 NO_EFFECT = 1e-3  # a change in the log-likelihood that no posterior would show
@@ -43,13 +43,13 @@ def warn_of_idle_parameters(problem: Prepared, points: Sequence[np.ndarray], met
 def _parameters_to_try(problem: Prepared, method: str) -> dict[str, list[int]]:
     """The positions of each parameter among the priors. A walk is tried as a whole."""
     # These act through a walk's prior, or through noise, and the ODE would show neither.
-    indirect = set(problem.walks.sds)
+    indirect = set(problem.walks.sd_names)
     if method != "ode":
-        indirect.update(problem.model.noise_inputs)
+        indirect.update(problem.definition.noise_inputs)
 
-    position_of = {name: k for k, name in enumerate(respelt(problem.priors))}
+    position_of = {name: k for k, name in enumerate(with_formula_spelling(problem.priors))}
     positions = {}
-    for name in respelt(problem.arguments.priors):
+    for name in with_formula_spelling(problem.arguments.priors):
         if name not in indirect:
             parts = problem.walks.steps.get(name, [name])
             positions[name] = [position_of[part] for part in parts]
@@ -86,6 +86,6 @@ def _message(problem: Prepared, names: list[str], method: str) -> str:
         f"The likelihood does not depend on {', '.join(names)}, so the posterior will only repeat "
         "the prior for that. The data say nothing of it."
     )
-    if method == "ode" and problem.model.noise_inputs.intersection(names):
+    if method == "ode" and problem.definition.noise_inputs.intersection(names):
         return f"{message} The ODE leaves out a latent process's noise: to fit it, use et.pmcmc."
     return f"{message} Fix it, or observe something that it affects."

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from epiteach.engine.posterior_target import ERROR, PosteriorTarget, SmoothTarget
+from epiteach.engine.posterior_target import SOLVER_ERROR_SD, PosteriorTarget, SmoothTarget
 from epiteach.inference import chain_starts
 from epiteach.inference.chain_starts import ChainStart
 from epiteach.inference.preparation import Prepared
@@ -56,9 +56,9 @@ def run(
     show that one is too far from the `guide`, the chains are run again on the next.
     """
     distinct_sites = list(dict.fromkeys(start.site for start in starts))
-    test_points = chain_starts.around(guide, distinct_sites, rng)
+    test_points = chain_starts.points_around(guide, distinct_sites, rng)
     for target in problem.engine.smooth_targets(problem.unknowns, test_points):
-        runs = [_new_chain(target.twin(), start, settings, lengths) for start in starts]
+        runs = [_new_chain(target.copy_for_chain(), start, settings, lengths) for start in starts]
         multichain.run(runs, executor, "Fitting")
         interrupted = not all(chain.finished for chain in runs)
         if interrupted or _is_accurate(guide, runs):
@@ -86,7 +86,7 @@ def _new_chain(
 
 
 def _is_accurate(guide: PosteriorTarget, runs: list[NutsChain]) -> bool:
-    """Whether the careful solver gives the same density, to `ERROR`, all along the chains."""
+    """Whether the careful solver gives nearly the same density all along the chains."""
     errors = []
     for chain in runs:
         iterations = np.linspace(chain.warmup, chain.length - 1, DRAWS_TO_CHECK, dtype=int)
@@ -94,4 +94,4 @@ def _is_accurate(guide: PosteriorTarget, runs: list[NutsChain]) -> bool:
             careful_logp = guide.logp(chain.trace.point[i])
             errors.append(careful_logp - chain.trace.logp[i])
     # A constant error in the log density does not change the posterior, so only the sd matters.
-    return bool(np.std(errors) < ERROR)
+    return bool(np.std(errors) < SOLVER_ERROR_SD)

@@ -12,7 +12,7 @@ from epiteach.engine import densities
 from epiteach.engine.description import SETTINGS_PER_SERIES
 from epiteach.models.expression import Expression
 from epiteach.models.scope import Scope, mixes
-from epiteach.sampling.checking import Seed, plain, suggest
+from epiteach.sampling.checking import Seed, normalised_name, suggest
 
 Setting = float | str  # a number, or a formula
 Values = Mapping[str, Any]  # a number, an array or a table's column for each name
@@ -175,8 +175,8 @@ def _evaluate(formula: Expression, known: Values) -> float | np.ndarray:
     if mixes(formula):
         raise formula.error("uses mix, which belongs in a model's rates or in its define=.")
     # A name may be spelt in more than one way. Use the spelling that the formula has.
-    spelling = {plain(name): name for name in formula.names}
-    known = {spelling.get(plain(name), name): value for name, value in known.items()}
+    spelling = {normalised_name(name): name for name in formula.names}
+    known = {spelling.get(normalised_name(name), name): value for name, value in known.items()}
     for name in formula.names:
         if name not in known:
             raise ValueError(

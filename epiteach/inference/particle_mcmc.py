@@ -25,7 +25,7 @@ from epiteach.inference.problem_chains import StepSize
 from epiteach.inference.state_space import StateSpace
 from epiteach.sampling import multichain
 from epiteach.sampling.chain import Chain
-from epiteach.sampling.checking import Seed, fits_in_memory, most_unusual, positive, whole
+from epiteach.sampling.checking import Seed, check_memory, most_unusual, positive, whole
 from epiteach.sampling.posterior import Posterior
 from epiteach.sampling.progress import progress_bar
 
@@ -110,7 +110,9 @@ def pmcmc(
     if warn:
         peaks = [site for site in sites if site.is_peak]
         chain_starts.warn_of_unvisited_peaks(guide, peaks, post)
-    multichain.review(post, warn, "If the chains stick for long spells, use more particles.")
+    multichain.warn_of_problems(
+        post, warn, "If the chains stick for long spells, use more particles."
+    )
     return post
 
 
@@ -124,7 +126,7 @@ def _check_memory(problem: Prepared, options: FilterOptions, chains: int, paths:
         (chains, 4, "Ask for fewer chains."),
     )
     size = 24.0 * chains * paths * reports * states
-    fits_in_memory(size, f"{paths:,} paths from each of {chains:,} chains", advice)
+    check_memory(size, f"{paths:,} paths from each of {chains:,} chains", advice)
 
 
 def _start_sites(
@@ -146,7 +148,7 @@ def _start_sites(
 
     # The ODE's peaks are quick to find. Its posterior is usually narrower than that of the
     # stochastic model, so its covariance gives cautious first steps.
-    ode_peaks = peak_search.peaks(chain_starts.guide(prepared), rng)
+    ode_peaks = peak_search.peaks(chain_starts.search_target(prepared), rng)
     possible_peaks = [peak for peak in ode_peaks if _is_possible(guide, peak.point)]
     if possible_peaks:
         return possible_peaks
@@ -169,7 +171,7 @@ def _refuse_fractional_start(
     for point in peak_search.prior_draws(guide.unknowns, 5, rng):
         values = problem.at_start(guide.unknowns.with_point(point))
         state = {name: formula.evaluate(values) for name, formula in problem.start.formulas.items()}
-        problem.start.insist_on_counts(state, guide.options.method)
+        problem.start.check_whole_people(state, guide.options.method)
 
 
 def _is_possible(guide: FilterTarget, point: np.ndarray) -> bool:
@@ -223,11 +225,11 @@ def _add_paths(post: Posterior, runs: list[Chain], problem: Prepared) -> None:
     index = pd.MultiIndex.from_product(
         [range(chains), draws_with_paths, problem.times], names=["chain", "draw", "time"]
     )
-    columns = problem.model.states
+    columns = problem.definition.states
     without_tallies = paths[..., : len(columns)]
     post.paths = pd.DataFrame(without_tallies.reshape(len(index), -1), index, columns)
     points = np.stack([values.ravel() for values in post.draws.values()], axis=1)
-    attrs: dict[Any, Any] = problem.notes(problem.unknowns.with_point(points))
+    attrs: dict[Any, Any] = problem.result_attrs(problem.unknowns.with_point(points))
     post.paths.attrs = attrs
 
     # A forecast goes on from the end of a path, so it needs the tallies there.

@@ -14,7 +14,7 @@ from epiteach.engine.description import Unknowns
 from epiteach.engine.posterior_target import PosteriorTarget, SmoothTarget
 from epiteach.sampling import curvature
 from epiteach.sampling.curvature import LogDensityAndGradient
-from epiteach.sampling.priors import Step
+from epiteach.sampling.priors import WalkStep
 
 DRAWS_PER_PARAMETER = 100  # from the priors, among which the climbs' starts are chosen
 DRAWS_AT_SECOND_TRY = 2000  # if all of those are impossible
@@ -106,12 +106,12 @@ def prior_draws(unknowns: Unknowns, n: int, rng: np.random.Generator) -> np.ndar
     values = np.tile(unknowns.values, (n, 1))
     priors = list(unknowns.priors.values())
     for prior, slot in zip(priors, unknowns.slots, strict=True):
-        if not isinstance(prior, Step):
+        if not isinstance(prior, WalkStep):
             values[:, slot] = prior.sample(n, rng)
 
     # A walk's steps come last, because each needs the value before it and the walk's sd.
     for prior, slot, link in zip(priors, unknowns.slots, unknowns.links, strict=True):
-        if isinstance(prior, Step):
+        if isinstance(prior, WalkStep):
             previous_slot, sd_slot = link
             values[:, slot] = prior.sample_after(values[:, previous_slot], values[:, sd_slot], rng)
     return np.ascontiguousarray(values[:, unknowns.slots])

@@ -8,7 +8,7 @@ from epiteach.inference.fit_checks import NOT_FITTED
 from epiteach.inference.preparation import Prepared
 from epiteach.models.protocol import Known
 from epiteach.models.sources import offers_of_posterior
-from epiteach.sampling.checking import fits_in_memory
+from epiteach.sampling.checking import check_memory
 from epiteach.sampling.posterior import Posterior
 
 DRAWS_PER_CHUNK = 1000  # the whole solutions of so many draws are held at once
@@ -32,7 +32,7 @@ def every_draw(problem: Prepared, post: Posterior) -> np.ndarray:
     chains, draws_per_chain = chains_and_draws(post)
     draws = chains * draws_per_chain
     size = BYTES_PER_NUMBER * draws * problem.y.size
-    fits_in_memory(size, "A number for each draw and report", "Fit with fewer draws.")
+    check_memory(size, "A number for each draw and report", "Fit with fewer draws.")
 
     offers = offers_of_posterior(post, np.arange(draws))
     known = problem.resolve(offers, way_out=NOT_FITTED).values

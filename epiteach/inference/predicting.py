@@ -21,7 +21,7 @@ from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem, prepare
 from epiteach.inference.projection import project
 from epiteach.models.clock import BYTES_FOR_ROW
-from epiteach.sampling.checking import Default, Seed, fits_in_memory, most_unusual, whole
+from epiteach.sampling.checking import Default, Seed, check_memory, most_unusual, whole
 from epiteach.sampling.posterior import Posterior
 
 RUNS = Default(500)
@@ -138,9 +138,9 @@ def _check_size(problem: Prepared, runs: int, ahead: int, extra_column_count: in
     advice = most_unusual(
         (runs, RUNS, "Ask for fewer runs."), (ahead, _USUAL_AHEAD, "Give a smaller ahead=.")
     )
-    fits_in_memory(
+    check_memory(
         runs * bytes_per_run + rows * BYTES_FOR_ROW, f"{runs:,} runs of {rows:,} reports", advice
     )
 
-    days_ahead = ahead * problem.schedule.lead.step.length
+    days_ahead = ahead * problem.schedule.forecast_periods.step.length
     problem.walks.check_ahead(days_ahead)

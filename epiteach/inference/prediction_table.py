@@ -13,7 +13,7 @@ from epiteach.models.definition import Definition
 from epiteach.models.expression import Expression
 from epiteach.models.protocol import Density, Known, Reporting
 from epiteach.models.simulating import by_run
-from epiteach.sampling.checking import plain, suggest, warn_user
+from epiteach.sampling.checking import normalised_name, suggest, warn_user
 
 # A function that works out one column of the table, by (run, row).
 ColumnFunction: TypeAlias = Callable[[Known], ArrayLike]
@@ -34,25 +34,25 @@ def extra_columns(
         include = [include] if include else []
     names = list(problem.walks.steps)
     for name in include:
-        names += _column_names(problem.model, name)
+        names += _column_names(problem.definition, name)
     return {name: _column_function(problem, name) for name in names}
 
 
 def _column_names(model: Definition, name: str) -> list[str]:
     """A named part or a parameter that differs by group has a column for each group."""
-    is_part_or_parameter = plain(name) in (*model.define, *model.by_group) and name != "N"
-    if is_part_or_parameter and plain(name) in model.scope.grouped:
+    is_part_or_parameter = normalised_name(name) in (*model.define, *model.by_group) and name != "N"
+    if is_part_or_parameter and normalised_name(name) in model.scope.grouped:
         return [name + suffix for suffix in model.suffixes]
     return [name]
 
 
 def _column_function(problem: Prepared, name: str) -> ColumnFunction:
-    model = problem.model
-    inputs = {*problem.used, *problem.walks.sds}
+    model = problem.definition
+    inputs = {*problem.used_names, *problem.walks.sd_names}
     available = [*inputs, *model.scope.part_names, *model.states, *model.members, "N", "t"]
 
-    is_available = any(plain(name) == plain(other) for other in available)
-    if is_available or plain(name) in model.scope.grouped:
+    is_available = any(normalised_name(name) == normalised_name(other) for other in available)
+    if is_available or normalised_name(name) in model.scope.grouped:
         formula = model.scope.resolve(Expression(name, "The column"))
         for needed in formula.names:
             if needed not in available:
@@ -79,7 +79,7 @@ def tabulate(
     """The table that `predict` and `forecast` give, from the `states` by (run, row, state)."""
     problem = projection.problem
     rows = projection.rows
-    state_names = problem.model.states
+    state_names = problem.definition.states
     known = problem.reporting.known(projection.values, states, rows)
     report_columns = _report_columns(problem, known, rows, rng)
 
@@ -92,7 +92,7 @@ def tabulate(
     }
 
     without_tallies = states[..., : len(state_names)]
-    notes = problem.notes(projection.values)
+    notes = problem.result_attrs(projection.values)
     table = by_run(without_tallies, problem.times[rows], state_names, notes)
     for name, values in extra_values.items():
         table[name] = np.broadcast_to(values, states.shape[:2]).ravel()

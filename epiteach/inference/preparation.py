@@ -20,13 +20,13 @@ from epiteach.inference.stated_priors import (
 )
 from epiteach.inference.walks import Walks
 from epiteach.models import timeline
-from epiteach.models.covariates import Covariate, among, check_cover, read_covariates
+from epiteach.models.covariates import Covariate, check_cover, read_covariates, used_covariates
 from epiteach.models.model import Model
-from epiteach.models.parameters import numbers, numbers_by_run, respelt
+from epiteach.models.parameters import numbers_by_run, values_in_order, with_formula_spelling
 from epiteach.models.protocol import Known
 from epiteach.models.sources import Offers, Resolved, Source, Wanted, offers_of_values, resolve
 from epiteach.models.start import Start
-from epiteach.sampling.priors import Step
+from epiteach.sampling.priors import WalkStep
 
 # The engine takes two settings for every observation model. This formula fills any spare place.
 _SETTINGS_PER_SERIES = 2
@@ -42,7 +42,7 @@ class Prepared:
     ----------
     arguments : CheckedArguments
         What the problem was made from.
-    model : Definition
+    definition : Definition
     start : Start
     schedule : Schedule
         The reports in one table, and the period that each covers.
@@ -52,17 +52,17 @@ class Prepared:
         The reports by (row, series), with NaN for a missing one.
     series_names : list
         The keys of `observe`. The list is empty if `observe` is not a dict.
-    used : tuple of str
+    used_names : tuple of str
         The parameters and covariates that the formulas use.
     names : tuple of str
-        The order of every array of `values`: the `used` names, then the walks' sds and steps, and
+        The order of every array of `values`: `used_names`, then the walks' sds and steps, and
         then the covariates that are applied day by day.
     fixed, covariates : dict
         Those that are used.
     walks : Walks
     priors : dict
         A prior for each parameter to estimate. Each step of a walk is one such parameter.
-    line : Timeline
+    timeline : Timeline
         The times at which anything jumps: a report, a covariate or a walk.
     description : ProblemDescription
         All that the engine is told of the problem.
@@ -73,15 +73,15 @@ class Prepared:
     def __init__(self, arguments: Arguments) -> None:
         if not isinstance(arguments.model, Model):
             raise TypeError("model must be an et.Model, such as et.models.sir(), with its ().")
-        self.model = arguments.model.definition
-        self.start = Start(self.model, arguments.start)
+        self.definition = arguments.model.definition
+        self.start = Start(self.definition, arguments.start)
 
         # Give each observed column its observation model.
         data = reports.read_data(arguments.data)
         by_column = reports.match_columns(reports.joined(data), arguments.observe).observations
         self.series_names = list(by_column) if isinstance(arguments.observe, Mapping) else []
-        self.observations = [each.within(self.model.scope) for each in by_column.values()]
-        self.used = self._names_in_formulas()
+        self.observations = [each.within(self.definition.scope) for each in by_column.values()]
+        self.used_names = self._names_in_formulas()
 
         # Set the reports in time. That may move a series' dates, so `y` is read afterwards.
         self.schedule = Schedule.of(data, self._counted_flows(by_column), arguments.t0)
@@ -89,10 +89,10 @@ class Prepared:
 
         given_covariates = self._read_covariates(arguments.covariates)
         self._given_covariate_names = list(given_covariates)
-        self.covariates = among(given_covariates, self.used)
+        self.covariates = used_covariates(given_covariates, self.used_names)
         check_cover(self.covariates, self.schedule.origin, self.schedule.times[-1])
 
-        fixed, priors = read_fixed_and_priors(arguments, self.model, self.covariates)
+        fixed, priors = read_fixed_and_priors(arguments, self.definition, self.covariates)
         checked = arguments._replace(data=data, fixed=fixed, priors=priors)
         self.arguments = CheckedArguments(**checked._asdict())
 
@@ -106,10 +106,10 @@ class Prepared:
 
     def _names_in_formulas(self) -> tuple[str, ...]:
         """The parameters and covariates in the model, the start and the observation models."""
-        names = [*self.model.inputs, *self.start.parameters]
+        names = [*self.definition.inputs, *self.start.parameters]
         for observation in self.observations:
             names += observation.names
-        not_inputs = {*self.model.moving, "t"}
+        not_inputs = {*self.definition.state_names, "t"}
         return tuple(name for name in dict.fromkeys(names) if name not in not_inputs)
 
     def _counted_flows(self, columns: Collection[Hashable]) -> dict[Hashable, list[int]]:
@@ -117,7 +117,9 @@ class Prepared:
         counted = {}
         for column, observation in zip(columns, self.observations, strict=True):
             names = observation.names
-            counted[column] = [k for k, flow in enumerate(self.model.flows) if flow.name in names]
+            counted[column] = [
+                k for k, flow in enumerate(self.definition.flows) if flow.name in names
+            ]
         return counted
 
     def _read_covariates(self, table: pd.DataFrame | None) -> dict[str, Covariate]:
@@ -141,7 +143,7 @@ class Prepared:
         table_is_dated = isinstance(covariates.index, pd.DatetimeIndex)
         if table_is_dated != isinstance(origin, pd.Timestamp):
             return False
-        names = set(covariates.columns).intersection(self.used)
+        names = set(covariates.columns).intersection(self.used_names)
         if not all(self.only_reports_use(name) for name in names):
             return False
         report_times = self.schedule.data.index[self.rows_that_use(names)]
@@ -160,12 +162,19 @@ class Prepared:
         days = schedule.times[-1] - schedule.first_t
         self.walks = Walks(self.arguments.priors, days)
         for name in self.walks.priors:
-            if name not in self.used:
-                raise unused_prior_error(name, self.used)
+            if name not in self.used_names:
+                raise unused_prior_error(name, self.used_names)
         self.priors = self.walks.priors_by_step(self.arguments.priors)
 
-        formulas = ReportFormulas(self.model, self.observations, schedule, for_reports, self.walks)
-        names = [*self.used, *self.walks.sds, *self.walks.names, *formulas.daily_covariates]
+        formulas = ReportFormulas(
+            self.definition, self.observations, schedule, for_reports, self.walks
+        )
+        names = [
+            *self.used_names,
+            *self.walks.sd_names,
+            *self.walks.step_names,
+            *formulas.daily_covariates,
+        ]
         self.names = tuple(dict.fromkeys(names))
 
         line = timeline.build(
@@ -178,7 +187,7 @@ class Prepared:
         )
         line = self.walks.added_to(line, self.names)
         self.reporting = Reporter(formulas, self.names, line)
-        self.line = self.reporting.line
+        self.timeline = self.reporting.line
 
         self.description = self._describe()
         self.engine = self.arguments.model.engine(self.start, self.description, self.times)
@@ -193,7 +202,7 @@ class Prepared:
             model=self.reporting.description,
             names=self.names,
             start=[formula.description for formula in self.start.formulas.values()],
-            line=self.line,
+            line=self.timeline,
             y=self.y,
             families=[observation.family for observation in self.observations],
             expected=[formula.description for formula in self.reporting.formulas.expected],
@@ -202,18 +211,18 @@ class Prepared:
         )
 
     def _settings_use_state(self, observation: Observation) -> bool:
-        state_names = self.model.moving | {"N"}
+        state_names = self.definition.state_names | {"N"}
         settings = observation.settings.values()
         return any(state_names.intersection(formula.names) for formula in settings)
 
     def _check_observations(self) -> None:
         """Refuse an observation model that observes nothing, or that counts a flow too soon."""
-        first_row_is_at_start = self.line.reports[1] == 0
+        first_row_is_at_start = self.timeline.reports[1] == 0
         for observation, first_y in zip(self.observations, self.y[0], strict=True):
-            reports.check_observes_model(self.model, observation)
+            reports.check_observes_model(self.definition, observation)
             if first_row_is_at_start:
                 origin = self.schedule.origin
-                reports.check_report_at_start(self.model, observation, first_y, origin)
+                reports.check_report_at_start(self.definition, observation, first_y, origin)
 
     def _fixed_values_in_use(self, given_covariates: Mapping[str, Covariate]) -> dict[str, float]:
         """The fixed values that no covariate overrules. `resolve` warns of any that go unused."""
@@ -222,8 +231,8 @@ class Prepared:
             Source.FIXED: self.arguments.fixed,
             Source.DRAWS: self.priors,
         }
-        sources = resolve(self.wanted(), offers, way_out=None).sources
-        fixed = respelt(self.arguments.fixed)
+        sources = resolve(self.wanted_names(), offers, way_out=None).sources
+        fixed = with_formula_spelling(self.arguments.fixed)
         return {name: value for name, value in fixed.items() if sources.get(name) is Source.FIXED}
 
     # Changed copies, for predictions and forecasts
@@ -251,13 +260,13 @@ class Prepared:
     # Where names are used
 
     def only_reports_use(self, name: str) -> bool:
-        """Whether this one of the `used` names has no effect on the outbreak itself."""
-        return name not in self.model.inputs and name not in self.start.parameters
+        """Whether this one of `used_names` has no effect on the outbreak itself."""
+        return name not in self.definition.inputs and name not in self.start.parameters
 
     def only_start_uses(self, name: str) -> bool:
-        """Whether this one of the `used` names has no effect once the model has started."""
+        """Whether this one of `used_names` has no effect once the model has started."""
         is_observed = any(name in observation.names for observation in self.observations)
-        return name not in self.model.inputs and not is_observed
+        return name not in self.definition.inputs and not is_observed
 
     def rows_that_use(self, names: set[str]) -> np.ndarray:
         """For each row, whether it has a report whose observation model uses one of the names."""
@@ -276,7 +285,7 @@ class Prepared:
     def check_priors(self) -> None:
         """Insist that every parameter has either a prior or a value, and that some have priors."""
         check_every_parameter(
-            self.arguments, self.start, self.used, self.walks, self._given_covariate_names
+            self.arguments, self.start, self.used_names, self.walks, self._given_covariate_names
         )
         if not self.priors:
             raise ValueError("There is nothing to estimate. Give the problem some priors.")
@@ -284,27 +293,34 @@ class Prepared:
     @property
     def unknowns(self) -> Unknowns:
         """What the engine needs as well as the `description`, to make a posterior."""
-        slots = np.array([self.names.index(name) for name in respelt(self.priors)], dtype=np.intp)
+        slots = np.array(
+            [self.names.index(name) for name in with_formula_spelling(self.priors)], dtype=np.intp
+        )
 
         # The prior of a walk's step depends on the step before, and perhaps on a named sd.
         links = np.full((len(slots), 2), _NO_SLOT, dtype=np.intp)
         for k, prior in enumerate(self.priors.values()):
-            if isinstance(prior, Step):
+            if isinstance(prior, WalkStep):
                 links[k, 0] = self.names.index(prior.last)
                 if isinstance(prior.sd, str):
                     links[k, 1] = self.names.index(prior.sd)
-        return Unknowns(self.priors, slots, numbers(self.names, self.fixed), links)
+        return Unknowns(self.priors, slots, values_in_order(self.names, self.fixed), links)
 
     # From values by name to an array of values
 
-    def wanted(
+    def wanted_names(
         self, optional: Collection[str] = (), *, by_draw: bool = False, argument: str = "theta"
     ) -> Wanted:
         """The names that this problem can use. Those that are `optional` need no value."""
-        needed = [name for name in self.used if name not in optional]
-        not_needed = {*optional, *self.walks.sds}.difference(needed)
+        needed = [name for name in self.used_names if name not in optional]
+        not_needed = {*optional, *self.walks.sd_names}.difference(needed)
         return Wanted(
-            self.model, needed, not_needed, self.walks.steps, by_draw=by_draw, argument=argument
+            self.definition,
+            needed,
+            not_needed,
+            self.walks.steps,
+            by_draw=by_draw,
+            argument=argument,
         )
 
     def resolve(
@@ -312,18 +328,18 @@ class Prepared:
     ) -> Resolved:
         """Where each value comes from, among these offers and the problem's own."""
         if wanted is None:
-            wanted = self.wanted()
+            wanted = self.wanted_names()
         own_offers: Offers = {Source.COVARIATE: self.covariates, Source.FIXED: self.fixed}
         resolved = resolve(wanted, {**own_offers, **offers}, way_out)
         # `resolve` never asks for N, because by default that is the sum of the compartments.
-        if "N" in respelt(self.priors) and "N" not in resolved.sources:
+        if "N" in with_formula_spelling(self.priors) and "N" not in resolved.sources:
             raise ValueError(f"The parameter 'N' has a prior, but no value. {way_out}")
         return resolved
 
     def unchecked_values(self, theta: Mapping[str, float] | None) -> np.ndarray:
         """Every parameter's value in order, from `theta` and the fixed values."""
         offers = offers_of_values({} if theta is None else theta)
-        return numbers(self.names, self.resolve(offers).values)
+        return values_in_order(self.names, self.resolve(offers).values)
 
     def values(self, theta: Mapping[str, float] | None, method: str = "ode") -> np.ndarray:
         """The same, once the start and the observation models' settings have been checked."""
@@ -362,13 +378,13 @@ class Prepared:
 
     def at_start(self, values: np.ndarray) -> dict[str, Any]:
         """The parameters, the covariates and t when the model starts, by name."""
-        return timeline.inputs_at_start(self.names, values, self.line)
+        return timeline.inputs_at_start(self.names, values, self.timeline)
 
     def at_reports(self, values: np.ndarray) -> Known:
         """The same at each report. `values` may have a row for each run."""
-        report_edges = self.line.reports[1:]
-        return timeline.inputs_at(self.names, values, self.line, report_edges)
+        report_edges = self.timeline.reports[1:]
+        return timeline.inputs_at(self.names, values, self.timeline, report_edges)
 
-    def notes(self, values: np.ndarray) -> dict[str, Any]:
+    def result_attrs(self, values: np.ndarray) -> dict[str, Any]:
         """The attrs of a table of results at these values."""
-        return self.schedule.notes | timeline.given(self.names, values, self.line)
+        return self.schedule.notes | timeline.notes_of_inputs(self.names, values, self.timeline)

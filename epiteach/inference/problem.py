@@ -13,7 +13,7 @@ from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem_arguments import Arguments, Observe, StartTime
 from epiteach.inference.reports import DataLike, check_trials
 from epiteach.models.model import Model
-from epiteach.models.parameters import numbers
+from epiteach.models.parameters import values_in_order
 from epiteach.models.sources import Source, Wanted, offers_of_posterior, resolve
 from epiteach.sampling.checking import suggest, warn_user
 from epiteach.sampling.posterior import Posterior
@@ -50,11 +50,11 @@ class Problem:
     def __init__(
         self,
         model: Model,
-        start: Mapping[str, float | str],
+        start: Mapping[str, object],
         data: DataLike,
         observe: Observe,
         priors: Mapping[str, object] | None = None,
-        fixed: Mapping[str, float] | None = None,
+        fixed: Mapping[str, object] | None = None,
         covariates: pd.DataFrame | None = None,
         t0: StartTime | None = None,
     ) -> None:
@@ -140,7 +140,7 @@ class Problem:
         """The ODE's solution at the end of each row's period, with the flows during it."""
         prepared = self.prepare()
         values = prepared.unchecked_values(theta)
-        solution = prepared.engine.solve(values, prepared.notes(values))
+        solution = prepared.engine.solve(values, prepared.result_attrs(values))
         at_reports = prepared.at_reports(values)
         walk_columns = {name: at_reports[name] for name in prepared.walks.steps}
         return solution.assign(**walk_columns)
@@ -171,7 +171,7 @@ def _copy_each(arguments: Arguments) -> Arguments:
 def _prepare_and_check(arguments: Arguments) -> Prepared:
     """Prepare copies of these arguments, and warn of whatever is in doubt."""
     prepared = Prepared(_copy_each(arguments))
-    fixed_values = numbers(prepared.names, prepared.fixed)
+    fixed_values = values_in_order(prepared.names, prepared.fixed)
     known = prepared.at_reports(fixed_values)
     for observation, y in zip(prepared.observations, prepared.y.T, strict=True):
         check_trials(observation, y, prepared.times, known)
@@ -187,11 +187,11 @@ def _covariates_and_t_at_start(problem: Prepared) -> dict[str, float]:
 
 def _wanted_for_r0(problem: Prepared) -> Wanted:
     """R0 needs only what the start and the rates use, and of a walk only its first step."""
-    needed = (*problem.start.parameters, *problem.model.rate_inputs)
+    needed = (*problem.start.parameters, *problem.definition.rate_inputs)
     walks = problem.walks.steps
     first_steps = [steps[0] for name, steps in walks.items() if name in needed]
     optional = {*problem.names, "t"}.difference(needed, first_steps)
-    return Wanted(problem.model, needed, optional, walks, by_draw=True)
+    return Wanted(problem.definition, needed, optional, walks, by_draw=True)
 
 
 def prepare(problem: object) -> Prepared:

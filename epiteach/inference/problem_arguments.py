@@ -23,11 +23,11 @@ class Arguments(NamedTuple):
     """What a `Problem` is made from. Its docstring describes each of them."""
 
     model: Model
-    start: Mapping[str, float | str]
+    start: Mapping[str, object]
     data: DataLike
     observe: Observe
     priors: Mapping[str, object] | None
-    fixed: Mapping[str, float] | None
+    fixed: Mapping[str, object] | None
     covariates: pd.DataFrame | None
     t0: StartTime | None
 
@@ -36,7 +36,7 @@ class CheckedArguments(NamedTuple):
     """The same fields in the same order, but with the data, priors and fixed values in one form."""
 
     model: Model
-    start: Mapping[str, float | str]
+    start: Mapping[str, object]
     data: ProblemData  # series that were given in a dict keep their own times
     observe: Observe
     priors: dict[str, Prior | RandomWalk]  # with an entry for each group

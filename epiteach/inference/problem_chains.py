@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epiteach.engine.posterior_target import PosteriorTarget
-from epiteach.inference.fit_checks import record_of
+from epiteach.inference.fit_checks import make_fit_record
 from epiteach.inference.preparation import Prepared
-from epiteach.models.parameters import respelt
+from epiteach.models.parameters import with_formula_spelling
 from epiteach.sampling import multichain
 from epiteach.sampling.adaptation import AdaptiveProposal
 from epiteach.sampling.chain import MarkovChain
@@ -46,7 +46,7 @@ def proposal(
     if step is None:
         return AdaptiveProposal(covariance, warmup, leaps=True, noisy=noisy)
     if isinstance(step, Mapping):
-        by_name = respelt(step, problem.priors)
+        by_name = with_formula_spelling(step, problem.priors)
         if set(by_name) != set(problem.priors):
             raise ValueError(f"step names {list(by_name)}, but the priors {list(problem.priors)}.")
         step = [by_name[name] for name in problem.priors]
@@ -74,7 +74,7 @@ def _to_natural(
     """The draws on the parameters' own scale, and the log Jacobian of each."""
     points, log_jacobian = target.to_natural(np.stack(list(draws.values()), axis=-1))
     natural = {name: points[..., j].copy() for j, name in enumerate(draws)}
-    return natural, log_jacobian
+    return natural, np.asarray(log_jacobian)
 
 
 def warn_of_failures(post: Posterior, runs: Sequence[MarkovChain], why: str) -> None:
@@ -94,6 +94,6 @@ def record_fit(
     post: Posterior, problem: Prepared, method: str = "ode", dt: float | None = None
 ) -> None:
     """Leave on a posterior the record of how it was made."""
-    post.fit_record = record_of(problem, method, dt)
-    if problem.walks.every:
-        post.info["walks"] = problem.walks.every
+    post.fit_record = make_fit_record(problem, method, dt)
+    if problem.walks.days_per_step:
+        post.info["walks"] = problem.walks.days_per_step

@@ -17,7 +17,7 @@ from epiteach.inference.chosen_draws import ChosenDraws
 from epiteach.inference.preparation import Prepared
 from epiteach.models.covariates import Covariate
 from epiteach.models.parameters import as_dict
-from epiteach.models.sources import TABLE, Resolved, Source
+from epiteach.models.sources import TABLE_OF_DRAWS, Resolved, Source
 from epiteach.sampling.checking import finite, warn_user
 
 # Outcomes that differ by less than this differ only by the solver's error.
@@ -66,7 +66,7 @@ class Projection:
         states = self.states(np.random.default_rng(0), runs)
         known = reporting.known(self.values[runs], states, self.rows)
 
-        without_tallies = states[..., : len(self.problem.model.states)]
+        without_tallies = states[..., : len(self.problem.definition.states)]
         outcome = [without_tallies]
         for k, observation in enumerate(self.problem.observations):
             settings = [formula.evaluate(known) for formula in observation.settings.values()]
@@ -145,10 +145,10 @@ def _resolve(
 ) -> Resolved:
     """Take each value from the changes in `fixed`, the problem or the chosen draws."""
     # A walk's steps after the last report may be given. If they are not, they will be drawn.
-    optional = [step for step in baseline.walks.names if step not in problem.names]
+    optional = [step for step in baseline.walks.step_names if step not in problem.names]
     optional += [name for name in given_by_scenario if name not in problem.walks.steps]
-    argument = TABLE if chosen.is_table else "theta"
-    wanted = problem.wanted(optional, by_draw=chosen.is_table, argument=argument)
+    argument = TABLE_OF_DRAWS if chosen.is_table else "theta"
+    wanted = problem.wanted_names(optional, by_draw=chosen.is_table, argument=argument)
 
     changes = as_dict({} if fixed is None else fixed, "fixed", '{"effect": 0}')
     offers = {**chosen.offers, Source.CHANGE: changes}
@@ -164,7 +164,7 @@ def _changed_values(resolved: Resolved) -> dict[str, float]:
 def _names_only_in_changes(problem: Prepared, resolved: Resolved) -> list[str]:
     """The names that have a value only because of the changes."""
     has_value = {*resolved.unchanged, *problem.covariates, *problem.walks.steps, "N"}
-    needed = (*problem.used, *problem.walks.names)
+    needed = (*problem.used_names, *problem.walks.step_names)
     return [name for name in needed if name not in has_value]
 
 

@@ -11,7 +11,7 @@ from epiteach.engine.description import ModelDescription, TallyDescription, Time
 from epiteach.inference.day_by_day import DailyReading, Rewriter, Tally, TallyTerm, read_by_day
 from epiteach.inference.observe import Observation
 from epiteach.inference.resets import Resets
-from epiteach.inference.schedule import Counted, Schedule
+from epiteach.inference.schedule import CountSeries, Schedule
 from epiteach.inference.walks import Walks
 from epiteach.models import timeline
 from epiteach.models.covariates import Covariate
@@ -55,7 +55,7 @@ class ReportFormulas:
         self.daily_covariates: dict[str, Covariate] = {}
         self.original_names: dict[str, str] = {}
         self.doubts: dict[tuple[str, str], str] = {}
-        self._time_varying = {*model.moving, *walks.steps, "N", "t"}
+        self._time_varying = {*model.state_names, *walks.steps, "N", "t"}
 
         for position, series in schedule.counts_to_last_row.items():
             observation = observations[position]
@@ -64,7 +64,7 @@ class ReportFormulas:
             self._note_doubts(position, observation, readings)
 
     def _read_covariates(
-        self, series: Counted, observation: Observation, covariates: Mapping[str, Covariate]
+        self, series: CountSeries, observation: Observation, covariates: Mapping[str, Covariate]
     ) -> dict[str, DailyReading]:
         """How this series reads each covariate that its observation model uses."""
         used = [name for name in covariates if name in observation.names]
@@ -175,11 +175,11 @@ class Reporter:
         inputs = self.names if self.formulas.tallies else model.inputs
 
         tallies_regrow = np.zeros(len(self.tallies), dtype=bool)
-        regrows = np.concatenate([model.care.regrows, tallies_regrow])
+        regrows = np.concatenate([model.hints.regrows, tallies_regrow])
         return model._replace(
             states=(*states, *tally_names),
             inputs=inputs,
-            care=model.care._replace(regrows=regrows),
+            hints=model.hints._replace(regrows=regrows),
             tallies=tuple(_describe_tally(tally) for tally in self.tallies),
         )
 

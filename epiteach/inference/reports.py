@@ -27,11 +27,11 @@ ProblemData: TypeAlias = Data | dict[Hashable, Data]
 def read_data(data: DataLike) -> ProblemData:
     """A copy of the data, as `as_data` gives it, except that a dict of series stays a dict."""
     if isinstance(data, Mapping) and _holds_series(data):
-        return {name: as_data(series) for name, series in data.items()}
-    return as_data(data)
+        return {name: read_table(series) for name, series in data.items()}
+    return read_table(data)
 
 
-def as_data(data: DataLike) -> Data:
+def read_table(data: DataLike) -> Data:
     """A copy of the data, indexed by increasing times. A plain sequence is taken as daily."""
     table = without_period_index(_as_pandas(data))
     times = clock.as_index(table.index, "The data's times")
@@ -77,7 +77,7 @@ def joined(data: ProblemData) -> Data:
 # Adding later reports
 
 
-def appended(old: ProblemData, new: Any) -> ProblemData:
+def with_later_reports(old: ProblemData, new: Any) -> ProblemData:
     """The data with later reports after them. Bare numbers are for the periods that come next.
 
     `new` is one number, or anything that `read_data` takes.
@@ -89,7 +89,7 @@ def appended(old: ProblemData, new: Any) -> ProblemData:
         new = pd.Series(new, index=next_periods.index)
     if isinstance(old, dict):
         return _appended_by_name(old, read_data(new))
-    return _appended_rows(old, as_data(new))
+    return _appended_rows(old, read_table(new))
 
 
 def _appended_by_name(old: dict[Hashable, Data], new: ProblemData) -> dict[Hashable, Data]:
@@ -99,7 +99,7 @@ def _appended_by_name(old: dict[Hashable, Data], new: ProblemData) -> dict[Hasha
     longer = dict(old)
     for name, series in old.items():
         if name in new:
-            longer[name] = _appended_rows(series, as_data(new[name]))
+            longer[name] = _appended_rows(series, read_table(new[name]))
     return longer
 
 
@@ -186,7 +186,7 @@ def _as_numbers(column: pd.Series, observation: Observation) -> np.ndarray:
 
 def check_observes_model(model: Definition, observation: Observation) -> None:
     """Refuse an observation model that uses nothing of the model's state."""
-    state_names = {*model.moving, "N"}
+    state_names = {*model.state_names, "N"}
     if state_names.intersection(observation.names):
         return
     names = observation.expected.names

@@ -10,7 +10,7 @@ import numpy as np
 
 from epiteach.data.periods import label
 from epiteach.engine.description import Timeline
-from epiteach.inference.schedule import Counted, Schedule, position_of
+from epiteach.inference.schedule import CountSeries, Schedule, position_of
 
 
 class _PeriodEdges(NamedTuple):
@@ -52,7 +52,7 @@ class Resets:
             if series is not None:
                 self.ends_period[:, column] = self._rows_that_end_periods(series, flow_names)
 
-    def _period_edges(self, series: Counted) -> _PeriodEdges:
+    def _period_edges(self, series: CountSeries) -> _PeriodEdges:
         opens, ends = self._schedule.spans(series)
         return _PeriodEdges(position_of(opens, self._edges), position_of(ends, self._edges))
 
@@ -65,7 +65,7 @@ class Resets:
         open_periods = np.cumsum(entered[:edge_count] - left[:edge_count])
         return open_periods > 0
 
-    def _resets_for_series(self, sharing: Sequence[Counted]) -> np.ndarray:
+    def _resets_for_series(self, sharing: Sequence[CountSeries]) -> np.ndarray:
         """The resets of a count that these series share. Each rule overrules those before it."""
         all_edges = [self._period_edges(series) for series in sharing]
 
@@ -84,7 +84,7 @@ class Resets:
             resets[self._is_inside(first[is_reported], last[is_reported])] = False
         return resets
 
-    def _resets_for_rows(self, all_counts: Sequence[Counted]) -> np.ndarray:
+    def _resets_for_rows(self, all_counts: Sequence[CountSeries]) -> np.ndarray:
         """The resets of the flows' own columns in a result.
 
         If all the rows are those of one series of counts, each row has that count's period.
@@ -106,7 +106,7 @@ class Resets:
             resets &= ~self._is_inside(first, last)
         return resets | self._is_row
 
-    def _rows_that_end_periods(self, series: Counted, flow_names: Sequence[str]) -> np.ndarray:
+    def _rows_that_end_periods(self, series: CountSeries, flow_names: Sequence[str]) -> np.ndarray:
         """The rows at which the counts of this series' flows cover one of its periods exactly."""
         first, last = self._period_edges(series)
         edge_before_last = np.maximum(last - 1, 0)

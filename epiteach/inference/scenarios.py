@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from epiteach.data.periods import CLOSE, DAY
+from epiteach.data.periods import DAY, TIME_TOLERANCE
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.schedule import Schedule
 from epiteach.models.covariates import MOMENT, Covariate, check_cover, gap_in, read_covariates
@@ -39,7 +39,7 @@ def read_scenario(problem: Prepared, table: pd.DataFrame | None) -> dict[str, Co
 
     scenario = {}
     for name, column in columns.items():
-        if name not in problem.used:
+        if name not in problem.used_names:
             continue
         _check_numbers(name, table[name], column)
         if table[name].notna().any():
@@ -60,12 +60,16 @@ def _check_indexed_as_covariates(problem: Prepared, table: pd.DataFrame) -> None
 def _check_column_names(problem: Prepared, columns: Mapping[str, Covariate]) -> None:
     """Refuse a table with no name that the model knows, and warn of each column that is unused."""
     known_names = [
-        name for name in columns if name in problem.used or problem.model.why_not_an_input(name)
+        name
+        for name in columns
+        if name in problem.used_names or problem.definition.why_not_an_input(name)
     ]
     if columns and not known_names:
         first = next(iter(columns))
-        raise ValueError(f"No formula uses the covariate {first!r}. {suggest(first, problem.used)}")
-    report_unused_columns(problem.wanted(), columns)
+        raise ValueError(
+            f"No formula uses the covariate {first!r}. {suggest(first, problem.used_names)}"
+        )
+    report_unused_columns(problem.wanted_names(), columns)
 
 
 def _check_numbers(name: str, given: pd.Series, as_read: Covariate) -> None:
@@ -91,7 +95,7 @@ def with_scenario(
     schedule = baseline.schedule
     end = schedule.times[-1]
     is_forecast = first_row > 0
-    since = baseline.line.edges[baseline.line.reports[first_row]]
+    since = baseline.timeline.edges[baseline.timeline.reports[first_row]]
 
     # The scenario's columns come second, so that they overrule a fixed value once they begin.
     changes = _constant_changes(baseline, fixed, since, is_forecast=is_forecast)
@@ -126,7 +130,7 @@ def _constant_changes(
     """
     changes = []
     for name, value in fixed.items():
-        if name in baseline.covariates or (is_forecast and name in baseline.used):
+        if name in baseline.covariates or (is_forecast and name in baseline.used_names):
             changes.append(_Change(name, Covariate(np.array([since]), np.array([value]))))
     return changes
 
@@ -171,7 +175,7 @@ def _warn_of_gaps(schedule: Schedule, covariates: Mapping[str, Covariate]) -> No
     for name, covariate in covariates.items():
         is_needed = (covariate.times > schedule.first_t) & (covariate.times <= end)
         blank_times = covariate.times[is_needed & np.isnan(covariate.values)]
-        if covariate.runs_out < end - CLOSE or len(blank_times) > 0:
+        if covariate.runs_out < end - TIME_TOLERANCE or len(blank_times) > 0:
             first_gap = min([covariate.runs_out, *blank_times])
             warn_user(
                 f"{name} has no value for {schedule.label_of(first_gap)}, so the last value before "
@@ -185,7 +189,7 @@ def _warn_of_past_changes(
 ) -> None:
     for name, change in scenario.items():
         begins = max(change.times[0], baseline.schedule.first_t)
-        if begins >= since - CLOSE:
+        if begins >= since - TIME_TOLERANCE:
             continue
         # A table that only repeats the past, before it goes on into the future, is fine.
         own = baseline.covariates.get(name)
@@ -201,7 +205,7 @@ def _warn_of_past_changes(
 def _agree_between(first: Covariate, second: Covariate, start: float, end: float) -> bool:
     """Whether two covariates are equal from `start` until just before `end`."""
     times = np.concatenate([[start], first.changes(start, end), second.changes(start, end)])
-    times = times[times < end - CLOSE]
+    times = times[times < end - TIME_TOLERANCE]
     return bool((first.at(times) == second.at(times)).all())
 
 
@@ -217,7 +221,7 @@ def warn_of_new_doubts(fitted: Prepared, changed: Prepared) -> None:
     last_report = fitted.schedule.times[-1]
     for name, covariate in fitted.covariates.items():
         is_unchanged = changed.covariates[name] is covariate
-        has_later_rows = covariate.filled().times[-1] > last_report + CLOSE
+        has_later_rows = covariate.filled().times[-1] > last_report + TIME_TOLERANCE
         if is_unchanged and not has_later_rows and fitted.only_reports_use(name):
             _warn_if_last_value_is_unusual(fitted, name)
 

@@ -13,12 +13,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epiteach.data.periods import CLOSE, Data, Periods, index_like, label, periods_of, usual_step
+from epiteach.data.periods import (
+    TIME_TOLERANCE,
+    Data,
+    Periods,
+    index_like,
+    label,
+    periods_of,
+    usual_step,
+)
 from epiteach.inference.problem_arguments import StartTime
 from epiteach.inference.reports import ProblemData, joined
 from epiteach.models import clock
 from epiteach.models.covariates import as_covariates
-from epiteach.sampling.checking import fits_in_memory
+from epiteach.sampling.checking import check_memory
 
 
 class Spans(NamedTuple):
@@ -29,37 +37,37 @@ class Spans(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Counted:
+class CountSeries:
     """A series that counts flows over periods. Other series observe a state at an instant."""
 
     flows: list[int]  # their positions among the model's flows
     periods: Periods
     counts: np.ndarray  # NaN where a report is missing
 
-    def extended_to(self, day: float, ending_on: np.ndarray | None = None) -> "Counted":
+    def extended_to(self, day: float, ending_on: np.ndarray | None = None) -> "CountSeries":
         """The series with a missing report for each later period that opens before `day`.
 
         If `ending_on` is given, only the periods that end on one of those days are added.
         """
         last_end = self.periods.end[-1]
-        if day <= last_end + CLOSE:
+        if day <= last_end + TIME_TOLERANCE:
             return self
 
         # Make more than enough periods, since months differ in length, and then drop the spare.
         enough = int((day - last_end) / self.periods.step.length) + 2
-        fits_in_memory(
+        check_memory(
             clock.BYTES_FOR_ROW * enough,
             f"The {enough:,} periods between two series' last reports",
             "Check that the times of every series are in days.",
         )
         later = self.periods.following(enough)
-        keep = later.start < day - CLOSE
+        keep = later.start < day - TIME_TOLERANCE
         if ending_on is not None:
             keep &= np.isin(later.end.round(6), ending_on.round(6))
 
         missing_reports = np.full(keep.sum(), np.nan)
         counts = np.concatenate([self.counts, missing_reports])
-        return Counted(self.flows, self.periods.then(later, keep), counts)
+        return CountSeries(self.flows, self.periods.followed_by(later, keep), counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +76,8 @@ class Schedule:
 
     data: Data
     ends: np.ndarray  # the day number on which each row's period ends
-    series: list[Counted | None]  # for each observation model; None if it counts no flow
-    lead: Periods  # the periods of the most frequent count, which a forecast continues
+    series: list[CountSeries | None]  # for each observation model; None if it counts no flow
+    forecast_periods: Periods  # the periods of the most frequent count, which a forecast continues
     origin: float | pd.Timestamp  # when the model starts
     separate_series: dict[Hashable, Data]  # if they were given in a dict; dated as in `data`
 
@@ -84,10 +92,10 @@ class Schedule:
             shared_periods = periods_of(data, counts=any(counted_flows.values()))
             periods = dict.fromkeys(counted_flows, shared_periods)
 
-        series: list[Counted | None] = []
+        series: list[CountSeries | None] = []
         for name, flows in counted_flows.items():
             if flows:
-                series.append(Counted(flows, periods[name], _counts_in(data, name)))
+                series.append(CountSeries(flows, periods[name], _counts_in(data, name)))
             else:
                 series.append(None)
 
@@ -98,7 +106,7 @@ class Schedule:
             data=joined(data),
             ends=np.unique(np.concatenate([each.end for each in all_periods])),
             series=series,
-            lead=lead,
+            forecast_periods=lead,
             origin=clock.origin(_candidates_for_first(all_periods, count_periods, lead), t0),
             separate_series=data if isinstance(data, dict) else {},
         )
@@ -107,7 +115,7 @@ class Schedule:
         """The schedule with `ahead` more of the lead's periods, in which nothing is reported."""
         if not ahead:
             return self
-        future = self.lead.following(ahead, after=self.ends[-1])
+        future = self.forecast_periods.following(ahead, after=self.ends[-1])
         series = [
             None if counted is None else counted.extended_to(future.end[-1], ending_on=future.end)
             for counted in self.series
@@ -117,7 +125,7 @@ class Schedule:
             data=self.data.reindex(self.data.index.append(future.index)),
             ends=np.concatenate([self.ends, future.end]),
             series=series,
-            lead=self.lead.then(future),
+            forecast_periods=self.forecast_periods.followed_by(future),
         )
 
     @cached_property
@@ -125,9 +133,11 @@ class Schedule:
         """The attrs of a table of results with these rows."""
         origin = clock.day_number(self.origin)
         if any(self.series):
-            periods = replace(self.lead, start=np.maximum(self.lead.start, origin))
+            periods = replace(
+                self.forecast_periods, start=np.maximum(self.forecast_periods.start, origin)
+            )
         else:
-            periods = self.lead.running_from(origin)
+            periods = self.forecast_periods.running_from(origin)
         return clock.notes(periods, self.origin)
 
     @property
@@ -145,7 +155,7 @@ class Schedule:
         return label(clock.time_at(t, self.origin))
 
     @cached_property
-    def counts_to_last_row(self) -> dict[int, Counted]:
+    def counts_to_last_row(self) -> dict[int, CountSeries]:
         """The series that count flows, by position, each with its periods up to the last row.
 
         A week may be under way at the last row. It is included, so that a forecast can finish it.
@@ -156,19 +166,19 @@ class Schedule:
             if counted is not None
         }
 
-    def spans(self, series: Counted) -> Spans:
+    def spans(self, series: CountSeries) -> Spans:
         """The model's t as each of a series' periods opens, and as it ends."""
         origin = clock.day_number(self.origin)
         opens = np.maximum(series.periods.start, origin)  # nothing happens before the model starts
         day_of_t_zero = origin - self.first_t
         return Spans(opens - day_of_t_zero, series.periods.end - day_of_t_zero)
 
-    def disjoint_spans(self, series: Counted) -> Spans:
+    def disjoint_spans(self, series: CountSeries) -> Spans:
         """The same, without the missing reports that lie within a later count's period."""
         opens, ends = self.spans(series)
         next_opening = np.append(opens[1:], np.inf)
         earliest_later_opening = minimum_from_here_on(next_opening)
-        is_disjoint = ends <= earliest_later_opening + CLOSE
+        is_disjoint = ends <= earliest_later_opening + TIME_TOLERANCE
         return Spans(opens[is_disjoint], ends[is_disjoint])
 
     def edge_times(self, days_after_start: np.ndarray) -> np.ndarray:
@@ -180,7 +190,7 @@ class Schedule:
         for times in to_add:
             # A time that differs from an edge only by rounding must not become another edge.
             next_edge = edges[position_of(times, edges)]
-            is_new = np.abs(next_edge - times) > CLOSE
+            is_new = np.abs(next_edge - times) > TIME_TOLERANCE
             edges = np.union1d(edges, times[is_new])
         return edges
 
@@ -197,13 +207,13 @@ class Schedule:
         table = as_covariates(covariates)
         examples = [table] if like is None else [table, as_covariates(like)]
         has_row_per_period = any(self._is_spaced_as_counts(example) for example in examples)
-        if self.lead.first_day and has_row_per_period:
-            return as_covariates(self.lead.mark(table))
+        if self.forecast_periods.first_day and has_row_per_period:
+            return as_covariates(self.forecast_periods.attach_note(table))
         return table
 
     def _is_spaced_as_counts(self, table: pd.DataFrame) -> bool:
         # Two rows may be one step apart by chance.
-        return len(table) > 2 and usual_step(table.index) == self.lead.step
+        return len(table) > 2 and usual_step(table.index) == self.forecast_periods.step
 
 
 def _dated_alike(
@@ -222,7 +232,7 @@ def _dated_alike(
     redated = {}
     for name, series in data.items():
         periods[name] = periods[name].by_last_day()
-        redated[name] = periods[name].mark(series.set_axis(periods[name].index))
+        redated[name] = periods[name].attach_note(series.set_axis(periods[name].index))
     return redated, periods
 
 
@@ -245,7 +255,7 @@ def _candidates_for_first(
     if not count_periods:
         return one_step_each
     first_end = min(each.end.min() for each in all_periods)
-    seen_earlier = [each for each in one_step_each if each.end[0] <= first_end < lead.opening]
+    seen_earlier = [each for each in one_step_each if each.end[0] <= first_end < lead.first_start]
     return seen_earlier + count_periods
 
 
@@ -256,7 +266,7 @@ def _most_frequent(periods: Iterable[Periods]) -> Periods:
 
 def position_of(wanted: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The position among `times` of each that is wanted, give or take rounding."""
-    return np.searchsorted(times, wanted - CLOSE)
+    return np.searchsorted(times, wanted - TIME_TOLERANCE)
 
 
 def minimum_from_here_on(values: np.ndarray) -> np.ndarray:

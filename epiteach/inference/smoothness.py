@@ -2,7 +2,7 @@
 
 from epiteach.inference.preparation import Prepared
 from epiteach.models.expression import Expression
-from epiteach.models.parameters import respelt
+from epiteach.models.parameters import with_formula_spelling
 
 OTHERWISE = 'or else use sampler="metropolis".'
 
@@ -16,8 +16,8 @@ def why_no_gradient(problem: Prepared) -> str | None:
                 f"{name}, has none. Choose one from et.priors, {OTHERWISE}"
             )
 
-    estimated = {*respelt(problem.priors), *problem.walks.steps}
-    states = set(problem.model.moving)
+    estimated = {*with_formula_spelling(problem.priors), *problem.walks.steps}
+    states = set(problem.definition.state_names)
     if "N" not in {*problem.fixed, *problem.covariates, *estimated}:
         states.add("N")  # it is then the sum of the compartments
 
@@ -29,7 +29,7 @@ def why_no_gradient(problem: Prepared) -> str | None:
 
 
 def _all_formulas(problem: Prepared) -> list[Expression]:
-    formulas = [*problem.model.formulas, *problem.start.formulas.values()]
+    formulas = [*problem.definition.formulas, *problem.start.formulas.values()]
     for observation in problem.observations:
         formulas.append(observation.expected)
         formulas.extend(observation.settings.values())

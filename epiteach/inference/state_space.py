@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epiteach.inference.reports import as_data
+from epiteach.inference.reports import read_table
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class StateSpace:
 
     def __post_init__(self) -> None:
         # A frozen dataclass does not allow ordinary assignment.
-        object.__setattr__(self, "data", as_data(self.data))
+        object.__setattr__(self, "data", read_table(self.data))
 
     def replace(self, **changes: Any) -> "StateSpace":
         """A copy with some arguments changed."""

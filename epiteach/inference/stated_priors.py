@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from epiteach.inference.problem_arguments import Arguments, CheckedArguments
 from epiteach.inference.walks import Walks
 from epiteach.models.definition import Definition
-from epiteach.models.parameters import as_dict, require, respelt
+from epiteach.models.parameters import as_dict, require, with_formula_spelling
 from epiteach.models.start import Start
-from epiteach.sampling.checking import finite, plain, suggest
+from epiteach.sampling.checking import finite, normalised_name, suggest
 from epiteach.sampling.priors import Prior, RandomWalk, as_prior
 
 
@@ -41,19 +41,19 @@ def check_every_parameter(
     covariate_names: Collection[str],
 ) -> None:
     """Insist that each `used` name has a prior or a value, and that no prior is spare."""
-    fixed = respelt(arguments.fixed)
-    given = [*respelt(arguments.priors), *fixed, *covariate_names]
-    needed = [*used, *walks.sds]
+    fixed = with_formula_spelling(arguments.fixed)
+    given = [*with_formula_spelling(arguments.priors), *fixed, *covariate_names]
+    needed = [*used, *walks.sd_names]
     unused = [name for name in given if name not in needed]
 
     advice = "Give it a prior in priors=, or a number in fixed=."
     require(needed, given, arguments.model.definition.states, advice, unused)
-    start.insist_on_population("N" in given)
+    start.check_population_given("N" in given)
 
     for name in arguments.priors:
-        if plain(name) not in needed:
+        if normalised_name(name) not in needed:
             raise unused_prior_error(name, used)
-        if given.count(plain(name)) > 1:
+        if given.count(normalised_name(name)) > 1:
             raise ValueError(f"{name!r} has both a prior and a value. Remove one of them.")
     _check_walks(walks, arguments.priors, fixed)
 
@@ -61,12 +61,12 @@ def check_every_parameter(
 def _check_walks(
     walks: Walks, priors: Mapping[str, Prior | RandomWalk], fixed: Mapping[str, float]
 ) -> None:
-    for name in walks.names:
+    for name in walks.step_names:
         if name in fixed:
             raise ValueError(f"{name!r} is a step of a RandomWalk, so it cannot be fixed.")
 
-    for name in walks.sds:
-        prior = respelt(priors).get(name)
+    for name in walks.sd_names:
+        prior = with_formula_spelling(priors).get(name)
         has_positive_prior = isinstance(prior, Prior) and prior.support[0] >= 0
         is_fixed_above_zero = fixed.get(name, 0) > 0
         if not (has_positive_prior or is_fixed_above_zero):

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from epiteach.data.periods import CLOSE
+from epiteach.data.periods import TIME_TOLERANCE
 from epiteach.engine.description import Timeline
 from epiteach.models.parameters import numbers_by_run, require
 from epiteach.models.protocol import Known
-from epiteach.sampling.checking import plain
-from epiteach.sampling.priors import Prior, RandomWalk, Step
+from epiteach.sampling.checking import normalised_name
+from epiteach.sampling.priors import Prior, RandomWalk, WalkStep
 
 MOST_STEPS = 1000
 
@@ -32,13 +32,15 @@ class Walks:
     def __init__(self, priors: Mapping[str, Prior | RandomWalk], days: float) -> None:
         self.days = days
         self.priors = {
-            plain(name): prior for name, prior in priors.items() if isinstance(prior, RandomWalk)
+            normalised_name(name): prior
+            for name, prior in priors.items()
+            if isinstance(prior, RandomWalk)
         }
-        self.sds = [walk.sd for walk in self.priors.values() if isinstance(walk.sd, str)]
+        self.sd_names = [walk.sd for walk in self.priors.values() if isinstance(walk.sd, str)]
         self.steps = {name: _step_names(name, walk, days) for name, walk in self.priors.items()}
 
     @property
-    def names(self) -> list[str]:
+    def step_names(self) -> list[str]:
         """The steps of all the walks."""
         return [step for steps in self.steps.values() for step in steps]
 
@@ -51,14 +53,14 @@ class Walks:
         return np.concatenate(days)
 
     @property
-    def every(self) -> dict[str, float]:
+    def days_per_step(self) -> dict[str, float]:
         """The days between each walk's steps."""
         return {name: walk.every for name, walk in self.priors.items()}
 
     def check_ahead(self, days: float) -> None:
         """Refuse to go on for so many more days that a walk would take too many steps."""
-        for name, every in self.every.items():
-            if (self.days + days - CLOSE) / every > MOST_STEPS:
+        for name, every in self.days_per_step.items():
+            if (self.days + days - TIME_TOLERANCE) / every > MOST_STEPS:
                 raise ValueError(
                     f"To go {days:,.0f} days ahead, {name} would take more than the limit of "
                     f"{MOST_STEPS:,} steps. Give a smaller ahead=."
@@ -67,7 +69,7 @@ class Walks:
     def added_to(self, line: Timeline, names: Sequence[str]) -> Timeline:
         """The timeline, with which of the `names` each walk takes its value from at each edge."""
         # CLOSE is added so that rounding cannot put an edge just before its own step.
-        days_since_start = line.edges - line.edges[0] + CLOSE
+        days_since_start = line.edges - line.edges[0] + TIME_TOLERANCE
         picks = np.empty((len(line.edges), len(self.priors)), dtype=np.intp)
         for k, (name, steps) in enumerate(self.steps.items()):
             steps_taken = days_since_start // self.priors[name].every
@@ -81,10 +83,10 @@ class Walks:
         by_step: dict[str, Prior] = {}
         for name, prior in priors.items():
             if isinstance(prior, RandomWalk):
-                steps = self.steps[plain(name)]
+                steps = self.steps[normalised_name(name)]
                 by_step[steps[0]] = prior.first
                 for previous, step in pairwise(steps):
-                    by_step[step] = Step(previous, prior.sd)
+                    by_step[step] = WalkStep(previous, prior.sd)
             else:
                 by_step[name] = prior
         return by_step
@@ -121,7 +123,7 @@ class Walks:
 
 def _step_names(name: str, walk: RandomWalk, days: float) -> list[str]:
     """The names of the values that a walk takes in so many days: beta[0], beta[1], ..."""
-    count = max(math.ceil((days - CLOSE) / walk.every), 1)
+    count = max(math.ceil((days - TIME_TOLERANCE) / walk.every), 1)
     if count > MOST_STEPS:
         raise ValueError(
             f"{name} would take {count:,} steps in {days:g} days, and the limit is "

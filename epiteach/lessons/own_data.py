@@ -50,7 +50,9 @@ class OwnData(Generic[Data]):
         self.file = file
         self.simulate = simulate
         self._read = read
-        self._asked_for: int | None = None  # the argument `practice` of the latest `load`
+        self._requested_practice_set: int | None = (
+            None  # the argument `practice` of the latest `load`
+        )
 
     @property
     def is_handed_out(self) -> bool:
@@ -69,7 +71,7 @@ class OwnData(Generic[Data]):
         is_whole = isinstance(practice, numbers.Integral) and not isinstance(practice, bool)
         if practice is not None and not is_whole:
             raise ValueError(f"`practice` is a whole number, as in practice=2, not {practice!r}.")
-        self._asked_for = practice
+        self._requested_practice_set = practice
         return self.current()
 
     def current(self, hidden: bool = False) -> Data:
@@ -86,8 +88,8 @@ class OwnData(Generic[Data]):
         """The number of the practice set in use, or None if the handed-out file is in use."""
         if hidden and self.is_handed_out:
             return None  # grading ignores a student's request for a practice set
-        if self._asked_for is not None:
-            return self._asked_for
+        if self._requested_practice_set is not None:
+            return self._requested_practice_set
         return None if self.is_handed_out else 1
 
     def withholds(self, hidden: bool) -> bool:

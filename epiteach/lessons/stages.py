@@ -121,7 +121,7 @@ def take(id: str) -> object:
     return _record_as_taken(id, result)
 
 
-def remembered(compute: Callable[[Data, *Arguments], T]) -> Callable[[Data, *Arguments], T]:
+def cached_by_data(compute: Callable[[Data, *Arguments], T]) -> Callable[[Data, *Arguments], T]:
     """Cache a function whose first argument is a data set, so that the checks share its results.
 
     `functools.cache` cannot do this, because a pandas table is not hashable. The function's other

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from epiteach.data.periods import NOTE, Periods, day_numbers, index_like, label, noted_periods
 from epiteach.models.templates import Numeric
-from epiteach.sampling.checking import finite, fits_in_memory
+from epiteach.sampling.checking import check_memory, finite
 
 Time = float | pd.Timestamp  # a day number or a date
 GivenTime = float | str | date | np.datetime64  # the same, in any form that a user may give
@@ -28,7 +28,7 @@ SECONDS_IN_DAY = 86_400
 def as_index(times: GivenTimes, what: str) -> pd.Index:
     """Read day numbers or dates, and insist that they increase. Errors begin with `what`."""
     if isinstance(times, range | pd.Index):  # a huge range takes no memory until it is read
-        fits_in_memory(BYTES_FOR_ROW * len(times), f"{len(times):,} times", "Give fewer times.")
+        check_memory(BYTES_FOR_ROW * len(times), f"{len(times):,} times", "Give fewer times.")
     index = times if isinstance(times, pd.Index) else pd.Index(np.atleast_1d(np.asanyarray(times)))
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
@@ -83,7 +83,7 @@ def origin(series: Sequence[Periods], t0: GivenTime | None) -> Time:
     asks_for_first = isinstance(t0, str) and t0 == "first"
 
     if asks_for_first or (is_dated and t0 is None):
-        first_opening = min(periods.opening for periods in series)
+        first_opening = min(periods.first_start for periods in series)
         start = index_like(first_opening, index)[0]
     elif t0 is None:
         start = 0.0

@@ -57,7 +57,7 @@ class CompartmentEngine:
         inputs = self.inputs_at_start(values)
         state = self.start.state(inputs)
         check_rates(self.model, inputs | state)
-        self.start.insist_on_counts(state, method)
+        self.start.check_whole_people(state, method)
 
     def first_states(self, values: np.ndarray) -> np.ndarray:
         """The starting state of each run."""

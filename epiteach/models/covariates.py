@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from epiteach.data.periods import (
-    CLOSE,
     DAY,
+    TIME_TOLERANCE,
     Periods,
     day_numbers,
     index_like,
@@ -18,7 +18,7 @@ from epiteach.data.periods import (
     without_period_index,
 )
 from epiteach.models.clock import Time, as_index, days, first_t, time_at
-from epiteach.models.parameters import as_dict, respelt
+from epiteach.models.parameters import as_dict, with_formula_spelling
 from epiteach.sampling.checking import suggest
 
 MOMENT = pd.Timedelta(milliseconds=100)  # see `as_covariates`
@@ -60,7 +60,7 @@ class Covariate(NamedTuple):
         kept = self.times < later.times[0]
         times = np.r_[self.times[kept], later.times]
         values = np.r_[self.values[kept], later.values]
-        leaves_gap = self.runs_out < later.times[0] - CLOSE
+        leaves_gap = self.runs_out < later.times[0] - TIME_TOLERANCE
         runs_out = self.runs_out if leaves_gap else later.runs_out
         return Covariate(times, values, runs_out)
 
@@ -92,7 +92,7 @@ def as_covariates(table: object) -> pd.DataFrame:
             beginnings = Periods.regular(index, periods.step, periods.first_day).start
             index = index_like(beginnings, index) + MOMENT
 
-    columns = respelt(as_dict(by_time, "The table of covariates", "a DataFrame"))
+    columns = with_formula_spelling(as_dict(by_time, "The table of covariates", "a DataFrame"))
     # Each Series loses its own index here, because pandas would align that with the new one.
     arrays = {name: column.array for name, column in columns.items()}
     return pd.DataFrame(arrays, index=index)
@@ -151,7 +151,9 @@ def _is_series(row_count: int, gap: float, report_times: np.ndarray) -> bool:
     return is_frequent and not is_one_change
 
 
-def among(covariates: Mapping[str, Covariate], used: Collection[str]) -> dict[str, Covariate]:
+def used_covariates(
+    covariates: Mapping[str, Covariate], used: Collection[str]
+) -> dict[str, Covariate]:
     """Those of the covariates that formulas use. A table with none of those is a mistake."""
     found = {name: covariates[name] for name in used if name in covariates}
     if covariates and not found:
@@ -167,7 +169,7 @@ def gap_in(name: str, covariate: Covariate, origin: Time, end: float) -> str | N
     """
     times = covariate.times
     start = first_t(origin)
-    if times[0] > start or covariate.runs_out < end - CLOSE:
+    if times[0] > start or covariate.runs_out < end - TIME_TOLERANCE:
         first_row = label(time_at(times[0], origin))
         last_row = label(time_at(times[-1], origin))
         last_needed = label(time_at(end, origin))

@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiteach.engine.description import Care, FlowDescription, LatentDescription, ModelDescription
+from epiteach.engine.description import (
+    FlowDescription,
+    LatentDescription,
+    ModelDescription,
+    SolverHints,
+)
 from epiteach.models import definition_checks as checks
 from epiteach.models import rate_analysis
 from epiteach.models.expression import Expression, names_in
 from epiteach.models.flows import Flow, OrnsteinUhlenbeck
 from epiteach.models.groups import Groups
-from epiteach.models.parameters import as_dict, population_size, respelt
+from epiteach.models.parameters import as_dict, population_size, with_formula_spelling
 from epiteach.models.scope import Scope, read_parts
 from epiteach.models.structure import Structure, links_of, reached, reversed_links, structure
 from epiteach.models.templates import Numeric
 from epiteach.models.travel import without_travel
-from epiteach.sampling.checking import plain
+from epiteach.sampling.checking import normalised_name
 
 
 class Definition:
@@ -66,25 +71,27 @@ class Definition:
         self.groups = None if contacts is None else Groups(contacts)
         self.by_group = checks.read_by_group(by_group)
         self.suffixes = self.groups.suffixes if self.groups else ("",)
-        self.kinds = _compartments_of(typed_flows)
+        self.bare_compartments = _compartments_of(typed_flows)
         if self.groups:
             self.groups.check_no_exchange(links_of(typed_flows))
         self.population: tuple[str, ...] | None = None
         if population is not None:
-            self.population = checks.read_population(population, self.kinds, self.by_group)
+            self.population = checks.read_population(
+                population, self.bare_compartments, self.by_group
+            )
 
         # Name the states of every group.
         flow_names = [flow.name for flow in typed_flows]
-        self.compartments = self._in_every_group(self.kinds)
+        self.compartments = self._in_every_group(self.bare_compartments)
         self.states = (*self.compartments, *self.latent, *self._in_every_group(flow_names))
-        self.counted = self._in_every_group(self.population or self.kinds)
+        self.counted = self._in_every_group(self.population or self.bare_compartments)
         self.members = self._members_of_groups()
-        self.moving = {*self.states, *self.members}
+        self.state_names = {*self.states, *self.members}
         self._check_names(flow_names, typed_parts)
         self._check_by_group(typed_flows)
 
         # Give each formula its meaning.
-        bare_states = (*self.kinds, *flow_names)
+        bare_states = (*self.bare_compartments, *flow_names)
         self.scope = Scope(
             self.define, self.groups, bare_states, self.by_group, spellings=self.states
         )
@@ -94,11 +101,11 @@ class Definition:
         for name, process in self.latent.items():
             self.settings[name] = [self.scope.resolve(setting) for setting in process.settings]
         checks.check_not_used(self._in_every_group(flow_names), self._rates)
-        checks.check_not_used(self.moving | {"N"}, self._latent_settings)
+        checks.check_not_used(self.state_names | {"N"}, self._latent_settings)
 
         # Whatever other names the formulas use are the parameters.
         names = names_in(self.formulas)
-        not_parameters = self.moving | {"N", "t"}
+        not_parameters = self.state_names | {"N", "t"}
         self.parameters = tuple(name for name in names if name not in not_parameters)
         self.inputs = (*self.parameters, "N") if "N" in names else self.parameters
         self.rates_use_group_sizes = any(name in self.members for name in names)
@@ -110,7 +117,7 @@ class Definition:
     def _members_of_groups(self) -> dict[str, tuple[str, ...]]:
         if not self.groups or "N" in self.by_group:  # with N in by_group, the user gives the sizes
             return {}
-        counted_kinds = self.population or self.kinds
+        counted_kinds = self.population or self.bare_compartments
         members = {}
         for suffix in self.suffixes:
             members[f"N{suffix}"] = tuple(kind + suffix for kind in counted_kinds)
@@ -119,14 +126,14 @@ class Definition:
     def _check_names(self, flow_names: Sequence[str], part_names: Collection[str]) -> None:
         names = [*self.states, *self.members, *part_names]
         if self.groups:  # a formula may then use each name both with and without a suffix
-            names += [*self.kinds, *flow_names, *self._in_every_group(part_names)]
+            names += [*self.bare_compartments, *flow_names, *self._in_every_group(part_names)]
         checks.check_distinct(names)
 
     def _check_by_group(self, typed_flows: Sequence[Flow]) -> None:
         if self.by_group and not self.groups:
             raise ValueError("by_group needs groups. Give the model a table of contacts= as well.")
         rates = [flow.rate for flow in typed_flows]
-        states = [plain(name) for name in (*self.kinds, *self.latent)]
+        states = [normalised_name(name) for name in (*self.bare_compartments, *self.latent)]
         checks.check_by_group(
             self.by_group,
             formulas=[*rates, *self.define.values()],
@@ -147,7 +154,7 @@ class Definition:
     ) -> tuple[Flow, ...]:
         if not self.groups:
             return self.flows
-        spellings = (*self.kinds, *self.latent)
+        spellings = (*self.bare_compartments, *self.latent)
         scope = Scope(self.define, self.groups, bare_states, self.by_group, spellings, outline=True)
         return tuple(flow._replace(rate=scope.resolve(flow.rate)) for flow in typed_flows)
 
@@ -208,7 +215,7 @@ class Definition:
         """
         if not self.groups:
             return dict(given)
-        return self.groups.spread(respelt(given), self.by_group, taken)
+        return self.groups.spread(with_formula_spelling(given), self.by_group, taken)
 
     def why_not_an_input(self, name: str) -> str | None:
         """Why a value for this name cannot be used, if the model gives it another meaning."""
@@ -233,9 +240,9 @@ class Definition:
         links = links_of(self.outline)
         both_ways = links + reversed_links(links)
         populations = []
-        for kind in self.kinds:
+        for kind in self.bare_compartments:
             connected = reached([kind], both_ways)
-            population = [name for name in self.kinds if name in connected]
+            population = [name for name in self.bare_compartments if name in connected]
             if population not in populations:
                 populations.append(population)
         return populations
@@ -263,7 +270,9 @@ class Definition:
     @cached_property
     def threshold_advice(self) -> str:
         """Advice for when the solver gives up. It is empty unless a rate jumps with the state."""
-        return rate_analysis.threshold_advice(self.outline, state_names=(*self.kinds, "N"))
+        return rate_analysis.threshold_advice(
+            self.outline, state_names=(*self.bare_compartments, "N")
+        )
 
     @cached_property
     def structure(self) -> Structure:
@@ -279,7 +288,7 @@ class Definition:
     @cached_property
     def outline_structure(self) -> Structure:
         """The same as `structure`, but with any groups taken as one."""
-        found = structure(self.outline, self.kinds)
+        found = structure(self.outline, self.bare_compartments)
         if self.groups:
             return without_travel(found, self.outline, self.define, self.suffixes)
         return found
@@ -302,10 +311,12 @@ class Definition:
         flows = tuple(
             FlowDescription(flow.source, flow.target, flow.rate.description) for flow in self.flows
         )
-        switches = rate_analysis.switches_in_time(self.formulas, self.moving | {"N"})
-        regrowing = rate_analysis.regrowing_compartments(self.outline, self.kinds)
-        solver_hints = Care(
-            longest=rate_analysis.longest_step(self.outline, self.kinds, self._latent_settings),
+        switches = rate_analysis.switches_in_time(self.formulas, self.state_names | {"N"})
+        regrowing = rate_analysis.regrowing_compartments(self.outline, self.bare_compartments)
+        solver_hints = SolverHints(
+            longest=rate_analysis.longest_step(
+                self.outline, self.bare_compartments, self._latent_settings
+            ),
             regrows=np.isin(self.states, self._in_every_group(regrowing)),
             switches=bool(switches),
         )
@@ -315,7 +326,7 @@ class Definition:
             flows=flows,
             states=self.states,
             inputs=self.inputs,
-            care=solver_hints,
+            hints=solver_hints,
             sizes=self.members,
             switches=switches,
             population=self.counted,

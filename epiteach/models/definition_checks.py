@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from epiteach.models.expression import Expression, names_in
 from epiteach.models.flows import Flow, OrnsteinUhlenbeck, check_name, read_flow
 from epiteach.models.parameters import as_dict
-from epiteach.sampling.checking import plain, suggest
+from epiteach.sampling.checking import normalised_name, suggest
 
 
 def read_flows(flows: Mapping[str, str | float]) -> list[Flow]:
@@ -30,7 +30,7 @@ def read_latent(latent: Mapping[str, OrnsteinUhlenbeck] | None) -> dict[str, Orn
 def read_by_group(by_group: Iterable[str]) -> tuple[str, ...]:
     """One name or several, as Python reads them in a formula."""
     names = [by_group] if isinstance(by_group, str) else by_group
-    return tuple(plain(name) for name in names)
+    return tuple(normalised_name(name) for name in names)
 
 
 def read_population(
@@ -48,22 +48,22 @@ def read_population(
             'With "N" in by_group you give each size yourself, so population= would not be '
             "used. Remove one or the other."
         )
-    choices = [plain(name) for name in compartments]
+    choices = [normalised_name(name) for name in compartments]
     for name in names:
-        if plain(name) not in choices:
+        if normalised_name(name) not in choices:
             raise ValueError(
                 f"population has {name!r}, which is not a compartment of the flows. "
                 f"{suggest(name, compartments)}"
             )
-    chosen = [plain(name) for name in names]
-    return tuple(name for name in compartments if plain(name) in chosen)
+    chosen = [normalised_name(name) for name in names]
+    return tuple(name for name in compartments if normalised_name(name) in chosen)
 
 
 def check_distinct(names: Sequence[str]) -> None:
     """Refuse two things that a formula could not tell apart."""
-    occurrences = Counter(plain(name) for name in names)
+    occurrences = Counter(normalised_name(name) for name in names)
     for name in names:
-        if occurrences[plain(name)] > 1:
+        if occurrences[normalised_name(name)] > 1:
             raise ValueError(
                 f"The model has {name} twice. Add two flows between the same compartments "
                 "into one, and give everything else a name of its own."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from epiteach.models.definition import Definition
 from epiteach.models.flows import OrnsteinUhlenbeck
 from epiteach.models.scope import is_mix
-from epiteach.sampling.checking import plain
+from epiteach.sampling.checking import normalised_name
 
 GREEK_LETTER = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
@@ -50,7 +50,7 @@ class _Piece(NamedTuple):
 
 def equations(model: Definition) -> Equations:
     """A line for each compartment, then for each latent process, then for each named part."""
-    lines = [_compartment_equation(model, name) for name in model.kinds]
+    lines = [_compartment_equation(model, name) for name in model.bare_compartments]
     for name, process in model.latent.items():
         lines.append(_latent_equation(name, process))
     for name, part in model.define.items():
@@ -101,7 +101,7 @@ class _GroupSubscripts(ast.NodeTransformer):
         self.index = index
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        if plain(node.id) not in self.grouped:
+        if normalised_name(node.id) not in self.grouped:
             return node
         return ast.Name(f"{_with_digits_as_subscript(node.id)}_{self.index}")
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from epiteach.engine.description import Formula
 from epiteach.models.templates import FUNCTIONS, Numeric, conditions, roundings, run, write
-from epiteach.sampling.checking import plain, suggest
+from epiteach.sampling.checking import normalised_name, suggest
 
 OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow)
 COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
@@ -103,7 +103,7 @@ class Expression:
             Names as the user typed them. Python reads some letters as others, such as ϵ as ε, and
             any such name in `source` is given back its typed spelling.
         """
-        typed_spelling = {plain(name): name for name in spellings}
+        typed_spelling = {normalised_name(name): name for name in spellings}
         template, names_in_source = write(source)
 
         template_names = []

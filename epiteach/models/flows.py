@@ -9,7 +9,7 @@ import numpy as np
 
 from epiteach.models.expression import Expression
 from epiteach.models.templates import FUNCTIONS
-from epiteach.sampling.checking import plain
+from epiteach.sampling.checking import normalised_name
 
 Link = tuple[str | None, str | None]  # (from, to), with None for the outside of the model
 
@@ -97,8 +97,8 @@ def check_name(name: object, kind: str) -> None:
     """Refuse a name that a formula could not use for a compartment or a latent process."""
     if not isinstance(name, str) or not name.isidentifier():
         raise ValueError(f"{name!r} cannot name a {kind}. Use letters, digits and underscores.")
-    if plain(name) in RESERVED or keyword.iskeyword(name):
-        meaning = RESERVED.get(plain(name), "a Python keyword")
+    if normalised_name(name) in RESERVED or keyword.iskeyword(name):
+        meaning = RESERVED.get(normalised_name(name), "a Python keyword")
         raise ValueError(f"{name!r} cannot name a {kind}, since it is {meaning}. Try {name}_.")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epiteach.models.flows import Link
-from epiteach.sampling.checking import plain, warn_user
+from epiteach.sampling.checking import normalised_name, warn_user
 
 MOST_GROUPS = 100
 MOST_LABELS_LISTED = 8  # in a message
@@ -192,7 +192,7 @@ def _suffix_for(label: str) -> str:
     """A label as the end of a name: "65+" gives "_65_plus", and "5-64" gives "_5_64"."""
     for sign, word in WORDS_FOR_SIGNS.items():
         label = label.replace(sign, f" {word} ")
-    words = re.findall(r"\w+", plain(label))
+    words = re.findall(r"\w+", normalised_name(label))
     return "_" + "_".join(words)
 
 

@@ -13,7 +13,7 @@ from epiteach.models.definition import Definition
 from epiteach.models.expression import Expression
 from epiteach.models.flows import Flow, net_change
 from epiteach.models.templates import Numeric
-from epiteach.sampling.checking import plain
+from epiteach.sampling.checking import normalised_name
 
 # Numbers of infected people. A rate is linear if it has the same slope at FEW as at FEWER.
 FEWER = 1e-60
@@ -152,8 +152,8 @@ class _ConstantTotals:
     def __init__(self, model: Definition, state: Mapping[str, Numeric]) -> None:
         self.values: dict[str, Numeric] = {}
         self._state = state
-        self._compartments = {plain(name): name for name in model.compartments}
-        self._infected = {plain(name) for name in model.structure.infected}
+        self._compartments = {normalised_name(name): name for name in model.compartments}
+        self._infected = {normalised_name(name) for name in model.structure.infected}
         self._results: dict[Expression, Expression] = {}  # many rates may share one named part
 
     def apply(self, formula: Expression) -> Expression:

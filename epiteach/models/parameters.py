@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiteach.models.templates import Numeric
-from epiteach.sampling.checking import finite, nearest, plain
+from epiteach.sampling.checking import finite, nearest, normalised_name
 
 # Values by name, as a user may give them.
 Values = Mapping[str, object] | pd.Series | pd.DataFrame
@@ -28,16 +28,18 @@ def as_dict(given: object, what: str, example: str) -> dict[str, Any]:
     return by_name
 
 
-def respelt(given: Mapping[str, Value], names: Iterable[str] = ()) -> dict[str, Value]:
+def with_formula_spelling(
+    given: Mapping[str, Value], names: Iterable[str] = ()
+) -> dict[str, Value]:
     """The same values, with each key spelt as formulas spell it.
 
     Python reads some letters as others, such as ϵ as ε. A key that Python reads as one of the
     `names` is spelt as it is there. Any other key is spelt as Python reads it.
     """
-    spellings = {plain(name): name for name in names}
+    spellings = {normalised_name(name): name for name in names}
     original_keys: dict[str, str] = {}
     for key in given:
-        name = spellings.get(plain(key), plain(key))
+        name = spellings.get(normalised_name(key), normalised_name(key))
         first_key = original_keys.setdefault(name, key)
         if first_key != key:
             raise ValueError(
@@ -48,7 +50,7 @@ def respelt(given: Mapping[str, Value], names: Iterable[str] = ()) -> dict[str, 
 
 def as_theta(theta: object) -> dict[str, Any]:
     """Accept parameter values by name."""
-    return respelt(as_dict(theta, "theta", '{"beta": 1.9, "gamma": 0.5}'))
+    return with_formula_spelling(as_dict(theta, "theta", '{"beta": 1.9, "gamma": 0.5}'))
 
 
 def population_size(compartments: Iterable[str], known: Mapping[str, Numeric]) -> Numeric:
@@ -96,7 +98,7 @@ def require(
     raise ValueError(f"The parameter {name!r} has no value. {advice}")
 
 
-def numbers(names: Iterable[str], theta: Mapping[str, object]) -> np.ndarray:
+def values_in_order(names: Iterable[str], theta: Mapping[str, object]) -> np.ndarray:
     """The parameters' values in order, with NaN for those that `theta` lacks.
 
     A covariate is filled in later. An N that stays NaN is the sum of the compartments.

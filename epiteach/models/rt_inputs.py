@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 
 from epiteach.models import clock, timeline
 from epiteach.models.definition import Definition
-from epiteach.models.parameters import Values, as_dict, respelt
+from epiteach.models.parameters import Values, as_dict, with_formula_spelling
 from epiteach.models.sources import Source, Wanted, offers_of_values, resolve
 from epiteach.models.templates import Numeric
-from epiteach.sampling.checking import nearest, plain, warn_user
+from epiteach.sampling.checking import nearest, normalised_name, warn_user
 
 
 def values_for_rt(
     model: Definition, theta: Values, states: Values, t0: clock.GivenTime | None
 ) -> dict[str, ArrayLike]:
     """A number or an array for each name in the rates. A column of `states` wins over theta."""
-    columns = respelt(as_dict(states, "states", '{"S": 700, "I": 63}'), model.states)
-    states_and_t = [plain(name) for name in (*model.compartments, *model.latent, "t")]
+    columns = with_formula_spelling(as_dict(states, "states", '{"S": 700, "I": 63}'), model.states)
+    states_and_t = [normalised_name(name) for name in (*model.compartments, *model.latent, "t")]
     needed = model.rate_inputs
     optional = {*states_and_t, *model.inputs}.difference(needed)
     usable = {*needed, *optional}
@@ -36,12 +36,14 @@ def values_for_rt(
                 noted_constants[name] = value
 
     offers = offers_of_values(theta)
-    offers[Source.COVARIATE] = {name: columns[name] for name in columns if plain(name) in usable}
+    offers[Source.COVARIATE] = {
+        name: columns[name] for name in columns if normalised_name(name) in usable
+    }
     offers[Source.FIXED] = noted_constants
     wanted = Wanted(model, needed, optional, by_draw=True)
     # If an input that varied has no value, `_check_varied` gives better advice than `resolve`.
     way_out = None if varied else "Add it to theta, or to the states."
-    known = respelt(resolve(wanted, offers, way_out).values, model.states)
+    known = with_formula_spelling(resolve(wanted, offers, way_out).values, model.states)
     _check_varied(varied, known)
     _warn_of_misspelt_columns(model, columns, known)
 

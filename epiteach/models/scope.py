@@ -18,7 +18,7 @@ from epiteach.models.flows import check_name
 from epiteach.models.groups import Groups
 from epiteach.models.stable_forms import StableForms
 from epiteach.models.templates import call, joined
-from epiteach.sampling.checking import plain
+from epiteach.sampling.checking import normalised_name
 
 
 def mixes(formula: Expression) -> bool:
@@ -38,7 +38,7 @@ def read_parts(define: Mapping[str, str | float]) -> dict[str, Expression]:
     parts = {}
     for name, text in define.items():
         check_name(name, "part of a formula")
-        parts[plain(name)] = Expression(text, f"The definition of {name}")
+        parts[normalised_name(name)] = Expression(text, f"The definition of {name}")
 
     dependencies = {}
     for name, part in parts.items():
@@ -92,7 +92,7 @@ class Scope:
         self.outline = outline
         self._suffixes = groups.suffixes if groups else ()
 
-        state_names = {plain(name) for name in states}
+        state_names = {normalised_name(name) for name in states}
         self.grouped: set[str] = set()
         if groups:
             self.grouped = _with_dependent_parts({*state_names, *by_group, "N"}, define)

@@ -10,9 +10,9 @@ from epiteach.data.periods import Periods, usual_step
 from epiteach.engine.description import Timeline
 from epiteach.engine.ode import MOST_STEPS, PRECISE
 from epiteach.models import clock, timeline
-from epiteach.models.covariates import among, as_covariates, check_cover, read_covariates
+from epiteach.models.covariates import as_covariates, check_cover, read_covariates, used_covariates
 from epiteach.models.definition import Definition
-from epiteach.models.parameters import Values, numbers
+from epiteach.models.parameters import Values, values_in_order
 from epiteach.models.sources import Source, Wanted, offers_of_values, resolve
 from epiteach.models.start import Start
 from epiteach.models.templates import Numeric
@@ -50,20 +50,20 @@ def set_up(
     all_covariates = {}
     if covariates is not None:
         all_covariates = read_covariates(as_covariates(covariates), origin, report_times)
-    used_covariates = among(all_covariates, names)
+    covariates_in_use = used_covariates(all_covariates, names)
     offers = offers_of_values(theta)
     offers[Source.COVARIATE] = all_covariates
     resolved = resolve(Wanted(model, names), offers)
-    values = numbers(names, resolved.values)
-    check_cover(used_covariates, origin, end=report_times[-1])
+    values = values_in_order(names, resolved.values)
+    check_cover(covariates_in_use, origin, end=report_times[-1])
 
     first_t = clock.first_t(origin)
-    line = timeline.build(first_t, report_times, used_covariates, names, flows=len(model.flows))
+    line = timeline.build(first_t, report_times, covariates_in_use, names, flows=len(model.flows))
     state = first_state(model, start, timeline.inputs_at_start(names, values, line))
 
     # Each row's flows are counted from the row before, and the first row's from the start.
     counted_periods = periods.running_from(clock.day_number(origin))
-    notes = clock.notes(counted_periods, origin) | timeline.given(names, values, line)
+    notes = clock.notes(counted_periods, origin) | timeline.notes_of_inputs(names, values, line)
     return Setting(
         times=index, line=line, names=names, values=values, first_state=state, notes=notes
     )
@@ -98,7 +98,7 @@ def check_rates(model: Definition, at_start: Mapping[str, Numeric]) -> None:
 
 def check_span(model: Definition, line: Timeline) -> None:
     """Refuse a stretch of time that the solver could never cross, in steps as short as it needs."""
-    longest_step = model.description.care.longest
+    longest_step = model.description.hints.longest
     longest_stretch = np.diff(line.edges).max(initial=0)
     _rtol, _atol, step_budget = PRECISE
     if longest_stretch / longest_step > MOST_STEPS + step_budget:

@@ -10,7 +10,7 @@ from epiteach.engine.simulator import Simulator
 from epiteach.models.definition import Definition
 from epiteach.models.setting import Setting, check_span, check_step
 from epiteach.models.start import Start
-from epiteach.sampling.checking import Seed, fits_in_memory, most_unusual, whole
+from epiteach.sampling.checking import Seed, check_memory, most_unusual, whole
 
 BYTES_FOR_CELL = 12.0  # the memory that a result takes, for each state at each time of each run
 USUAL_RUNS = 1000
@@ -24,7 +24,7 @@ def simulate(
     step = check_step(dt, setting.line)
     simulator = Simulator(model.description, method, step)
     first_by_name = dict(zip(model.states, setting.first_state, strict=True))
-    start.insist_on_counts(first_by_name, method)
+    start.check_whole_people(first_by_name, method)
     if model.description.switches:
         check_span(model, setting.line)
 
@@ -42,7 +42,7 @@ def _check_memory(runs: int, rows: int, columns: int) -> None:
         (rows, USUAL_TIMES, "Give fewer times."),
     )
     size = BYTES_FOR_CELL * runs * rows * columns
-    fits_in_memory(size, f"{runs:,} runs at {rows:,} times", way_out)
+    check_memory(size, f"{runs:,} runs at {rows:,} times", way_out)
 
 
 def by_run(

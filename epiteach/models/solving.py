@@ -10,7 +10,7 @@ from epiteach.models.clock import Time
 from epiteach.models.definition import Definition
 from epiteach.models.next_generation import effective
 from epiteach.models.setting import Setting, check_span, check_step
-from epiteach.sampling.checking import fits_in_memory, one_of, warn_user
+from epiteach.sampling.checking import check_memory, one_of, warn_user
 
 BYTES_FOR_CELL = 24.0  # the memory that solving takes, for each state at each time
 
@@ -25,7 +25,7 @@ def solve(
         check_span(model, setting.line)
     rows = len(setting.times)
     size = BYTES_FOR_CELL * rows * len(model.states)
-    fits_in_memory(size, f"{rows:,} times", "Give fewer times.")
+    check_memory(size, f"{rows:,} times", "Give fewer times.")
 
     states = ode.solve(
         model.description, setting.line, setting.values, setting.first_state, method, step
@@ -85,7 +85,7 @@ def _warn_if_infection_underflowed(
 ) -> None:
     """Warn if the infection has become exactly zero, in a state where it could spread again."""
     # This test comes first because it is quick, and finding the model's structure is not.
-    can_regrow = model.description.care.regrows
+    can_regrow = model.description.hints.regrows
     if not (last_state[can_regrow] == 0).any():
         return
     infected = [model.states.index(name) for name in model.structure.infected]

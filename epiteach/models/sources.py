@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 from epiteach.models import source_checks
 from epiteach.models.parameters import as_theta
 from epiteach.models.source_records import TYPED_SOURCES, Offers, Resolved, Source, Wanted
-from epiteach.sampling.checking import plain
+from epiteach.sampling.checking import normalised_name
 from epiteach.sampling.fit_record import DERIVED, ESTIMATED, FIT
 from epiteach.sampling.posterior import Posterior
 
 __all__ = [
-    "TABLE",
+    "TABLE_OF_DRAWS",
     "Offers",
     "Resolved",
     "Source",
@@ -31,7 +31,7 @@ __all__ = [
     "resolve",
 ]
 
-TABLE = "The table of draws"  # the `Wanted.argument` of a prediction from such a table
+TABLE_OF_DRAWS = "The table of draws"  # the `Wanted.argument` of a prediction from such a table
 
 
 def resolve(wanted: Wanted, offers: Offers, way_out: str | None = "Add it to theta.") -> Resolved:
@@ -100,7 +100,7 @@ def _expand(wanted: Wanted, source: Source, offer: dict[str, Any]) -> dict[str, 
 
     if source in TYPED_SOURCES:
         # A table of draws may have as many rows as there are groups by chance.
-        is_table_of_draws = source is Source.THETA and wanted.argument == TABLE
+        is_table_of_draws = source is Source.THETA and wanted.argument == TABLE_OF_DRAWS
         if not is_table_of_draws:
             source_checks.warn_of_unlabelled(wanted.model, offer)
         holds_draws = source is Source.THETA and wanted.by_draw
@@ -219,5 +219,5 @@ def _read_notes(attrs: Mapping[str, str], as_draws: bool) -> dict[str, _Noted]:
     for key, source in ((ESTIMATED, estimates_source), (DERIVED, Source.DERIVED)):
         ranges = json.loads(attrs.get(key, "{}"))
         for name, (low, high) in ranges.items():
-            noted[plain(name)] = _Noted(source, low, high)
+            noted[normalised_name(name)] = _Noted(source, low, high)
     return noted

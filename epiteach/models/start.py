@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from epiteach.models.definition import Definition
 from epiteach.models.expression import Expression, names_in
-from epiteach.models.parameters import as_dict, respelt
+from epiteach.models.parameters import as_dict, with_formula_spelling
 from epiteach.models.templates import Numeric
 from epiteach.sampling.checking import suggest, warn_user
 
@@ -45,7 +45,7 @@ class Start:
 
         for formula in self.formulas.values():
             for name in formula.names:
-                if name in model.moving:
+                if name in model.state_names:
                     raise _not_yet_known(formula, name)
         self.parameters = tuple(name for name in names_in(self.formulas.values()) if name != "t")
 
@@ -62,14 +62,14 @@ class Start:
     def state(self, values: Mapping[str, ArrayLike]) -> dict[str, Numeric]:
         """The start's numbers, or arrays, at these values of the parameters and of t."""
         population_is_missing = np.isnan(values.get("N", np.nan)).any()
-        self.insist_on_population(given=not population_is_missing)
+        self.check_population_given(given=not population_is_missing)
         state = {name: formula.evaluate(values) for name, formula in self.formulas.items()}
         for name in self.compartments:
             if self.formulas[name].names:  # plain numbers were checked when they were read
                 _check_size(name, state[name])
         return state
 
-    def insist_on_population(self, given: bool) -> None:
+    def check_population_given(self, given: bool) -> None:
         """Refuse a start that uses N unless N is `given`. N is otherwise the start's own sum."""
         if given:
             return
@@ -77,7 +77,7 @@ class Start:
             if "N" in formula.names:
                 raise _not_yet_known(formula, "N")
 
-    def insist_on_counts(self, state: Mapping[str, Numeric], method: str) -> None:
+    def check_whole_people(self, state: Mapping[str, Numeric], method: str) -> None:
         """Refuse fractions of people, if the method counts them one by one."""
         if method in ("ode", "euler"):
             return
@@ -95,16 +95,16 @@ class Start:
 
 def _read_entries(model: Definition, start: object) -> dict[str, Any]:
     """The entries of the user's start, by the names of the model's states."""
-    given = respelt(as_dict(start, "start", '{"S": 762, "I": 1}'), model.states)
+    given = with_formula_spelling(as_dict(start, "start", '{"S": 762, "I": 1}'), model.states)
     if model.groups:
-        given = respelt(given, (*model.states, *model.kinds))
-        for name in model.kinds:
+        given = with_formula_spelling(given, (*model.states, *model.bare_compartments))
+        for name in model.bare_compartments:
             if name in given and not isinstance(given[name], Mapping | pd.Series):
                 raise ValueError(
                     f"start does not say which group {name} is for, and each group has its "
                     f"own. {model.groups.how_to_label(name)}"
                 )
-        given = model.groups.spread(given, model.kinds)
+        given = model.groups.spread(given, model.bare_compartments)
 
     expected = (*model.compartments, *model.latent)
     for name in given:

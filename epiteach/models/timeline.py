@@ -97,7 +97,7 @@ def inputs_at_start(names: Sequence[str], values: np.ndarray, line: Timeline) ->
     return {name: by_edge[..., 0][()] for name, by_edge in inputs.items()}
 
 
-def given(
+def notes_of_inputs(
     names: Sequence[str], values: np.ndarray, line: Timeline
 ) -> dict[str, dict[str, float | None]]:
     """Attrs for a result: N's value if it was given, and None for each input that varied.

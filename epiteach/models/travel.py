@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from epiteach.models.expression import Expression, names_in
 from epiteach.models.flows import Flow
 from epiteach.models.structure import Structure
-from epiteach.sampling.checking import plain
+from epiteach.sampling.checking import normalised_name
 
 
 class _CompartmentsUsed:
@@ -34,8 +34,10 @@ class _CompartmentsUsed:
         self.own_group: set[str] = set()
         self.other_groups: set[str] = set()
         self._define = define
-        self._by_bare_name = {plain(kind): kind for kind in kinds}
-        self._by_full_name = {plain(kind) + suffix: kind for kind in kinds for suffix in suffixes}
+        self._by_bare_name = {normalised_name(kind): kind for kind in kinds}
+        self._by_full_name = {
+            normalised_name(kind) + suffix: kind for kind in kinds for suffix in suffixes
+        }
         self._visited_parts: set[tuple[str, bool]] = set()
         self._visit(rate.tree, inside_mix=False)
 

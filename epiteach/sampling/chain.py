@@ -7,7 +7,7 @@ import numpy as np
 
 from epiteach.sampling.adaptation import AdaptiveProposal
 from epiteach.sampling.metropolis_loop import Target, Trace
-from epiteach.sampling.nuts_loop import NutsTrace, Smooth
+from epiteach.sampling.nuts_loop import NutsTarget, NutsTrace
 from epiteach.sampling.proposals import Proposal
 
 # A *stride* is the iterations of one call to the loop. Compiled code cannot be interrupted, so a
@@ -26,7 +26,7 @@ class MarkovChain:
     The draws depend on the seed alone, however the run is cut into pieces.
     """
 
-    target: Target | Smooth
+    target: Target | NutsTarget
     trace: Trace | NutsTrace
 
     def __init__(self, warmup: int, draws: int) -> None:

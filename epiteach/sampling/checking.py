@@ -39,7 +39,7 @@ def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=stacklevel)
 
 
-def plain(name: Name) -> Name:
+def normalised_name(name: Name) -> Name:
     """A name as Python reads it in code, where ϵ, ϕ and the micro sign become ε, φ and μ.
 
     A name that is not text, such as a column's number, is returned as it is.
@@ -109,7 +109,7 @@ def most_unusual(*settings: tuple[float, float, str]) -> str:
     return advice
 
 
-def fits_in_memory(size: float, what: str, way_out: str) -> None:
+def check_memory(size: float, what: str, way_out: str) -> None:
     """Refuse at once a request for `size` bytes that this computer or container cannot meet.
 
     In the error, `what` names the request and `way_out` says what to do instead.
@@ -138,8 +138,8 @@ def _free_memory() -> int:
     return free
 
 
-def how_many(value: object, name: str, bytes_each: float) -> int:
+def count_that_fits(value: object, name: str, bytes_each: float) -> int:
     """Return `value` as an int, if it is a whole number of things that memory can hold."""
     count = whole(value, name)
-    fits_in_memory(bytes_each * count, f"{name}={count:,}", f"Give a smaller number for {name}.")
+    check_memory(bytes_each * count, f"{name}={count:,}", f"Give a smaller number for {name}.")
     return count

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiteach.sampling.checking import Seed, how_many, one_of
+from epiteach.sampling.checking import Seed, count_that_fits, one_of
 from epiteach.sampling.progress import progress_bar
 from epiteach.sampling.trapezoid import Trapezoid, increasing_points
 
@@ -124,7 +124,7 @@ class GridPosterior:
         import pandas as pd
 
         rng = np.random.default_rng(rng)
-        n = how_many(n, "n", bytes_each=48 * len(self.axes))
+        n = count_that_fits(n, "n", bytes_each=48 * len(self.axes))
         picked = rng.choice(self.density.size, size=n, p=self.probability.ravel())
         indices = np.unravel_index(picked, self.density.shape)
         draws = {}

@@ -101,7 +101,7 @@ def metropolis(
     multichain.run(runs, executor, "Sampling")  # each chain's `run_for`, until all are done
     post = multichain.gather(runs, names, record=record)
     advice = "With many parameters or a thin ridge, NUTS does better: see et.nuts."
-    multichain.review(post, warn, advice if adapts else "")
+    multichain.warn_of_problems(post, warn, advice if adapts else "")
     return post
 
 

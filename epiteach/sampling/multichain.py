@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from epiteach.sampling.chain import Chain, MarkovChain
-from epiteach.sampling.checking import Seed, fits_in_memory, most_unusual, whole
+from epiteach.sampling.checking import Seed, check_memory, most_unusual, whole
 from epiteach.sampling.diagnostics import ConvergenceWarning, convergence_problem, nuts_problems
 from epiteach.sampling.nuts_chain import NutsChain
 from epiteach.sampling.posterior import Posterior, Record
@@ -50,7 +50,7 @@ def check_lengths(
         (chains, 4, "Ask for fewer chains."),
     )
     what = f"{chains:,} chains of {warmup:,} warm-up iterations and {draws:,} draws"
-    fits_in_memory(chains * bytes_for_chain, what, advice)
+    check_memory(chains * bytes_for_chain, what, advice)
     return RunLengths(draws, warmup, chains)
 
 
@@ -190,7 +190,7 @@ def _record(chains: list[Chain], points: np.ndarray, iterations: slice) -> Recor
     )
 
 
-def review(post: Posterior, warn: bool, more_advice: str = "") -> None:
+def warn_of_problems(post: Posterior, warn: bool, more_advice: str = "") -> None:
     """Tell the user of an interrupted run and, if `warn`, of one that has not converged."""
     if post.info["interrupted"]:
         message = _interruption_message(post)

@@ -29,7 +29,7 @@ RESERVED_NAMES = ("chain", "draw", "sample", "time")  # those of the dimensions
 Attributes = dict[str, Any]  # of a Posterior, by name, as ``vars(post)`` gives them
 
 
-def stored(name: str) -> str:
+def name_in_file(name: str) -> str:
     """A quantity's name in the file, where it may hold no "/" and may not be a dimension's name."""
     escaped = name.replace("%", "%25").replace("/", "%2F")
     return f"%{escaped}" if escaped in RESERVED_NAMES else escaped
@@ -67,7 +67,7 @@ def by_draw(arrays: dict[str, np.ndarray]) -> xr.Dataset:
     variables = {}
     for name, array in arrays.items():
         dimensions = ("chain", "draw", "parameter")[: array.ndim]
-        variables[stored(name)] = (dimensions, array)
+        variables[name_in_file(name)] = (dimensions, array)
     return xr.Dataset(variables, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
 
 
@@ -123,7 +123,7 @@ def _paths_dataset(paths: pd.DataFrame) -> xr.Dataset:
     variables = {}
     for name in paths.columns:
         by_sample_and_time = paths[name].to_numpy().reshape(-1, len(times))
-        variables[stored(name)] = (("sample", "time"), by_sample_and_time)
+        variables[name_in_file(name)] = (("sample", "time"), by_sample_and_time)
     coords = {
         "time": times.to_numpy(),
         "chain": ("sample", first_row_of_each_path.get_level_values("chain")),
@@ -191,7 +191,7 @@ def _attributes_in(tree: xr.DataTree) -> Attributes:
 
     if "warmup_posterior" in tree:
         # A derived quantity has no warm-up draws.
-        sampled = [name for name in names if stored(name) in tree["warmup_posterior"]]
+        sampled = [name for name in names if name_in_file(name) in tree["warmup_posterior"]]
         attributes["warmup"] = _named_arrays(tree, "warmup_posterior", sampled)
 
     if "sample_stats" in tree:
@@ -217,7 +217,7 @@ def _attributes_in(tree: xr.DataTree) -> Attributes:
 
 
 def _named_arrays(tree: xr.DataTree, group: str, names: list[str]) -> dict[str, np.ndarray]:
-    return {name: np.asarray(tree[group][stored(name)]) for name in names}
+    return {name: np.asarray(tree[group][name_in_file(name)]) for name in names}
 
 
 def _all_arrays(tree: xr.DataTree, group: str) -> dict[str, np.ndarray]:
@@ -234,5 +234,5 @@ def _paths_table(group: xr.DataTree, states: list[str], time_type: str) -> pd.Da
     index = pd.MultiIndex.from_arrays(
         [chain_of_row, draw_of_row, time_of_row], names=["chain", "draw", "time"]
     )
-    columns = {name: np.asarray(group[stored(name)]).ravel() for name in states}
+    columns = {name: np.asarray(group[name_in_file(name)]).ravel() for name in states}
     return pd.DataFrame(columns, index=index)

@@ -11,7 +11,7 @@ from epiteach.sampling import multichain
 from epiteach.sampling.checking import Seed
 from epiteach.sampling.curvature import LogDensity, widths
 from epiteach.sampling.nuts_chain import MAX_DEPTH, NutsChain, check_settings
-from epiteach.sampling.nuts_loop import Smooth
+from epiteach.sampling.nuts_loop import NutsTarget
 from epiteach.sampling.own_density import (
     check_start_count,
     check_start_is_possible,
@@ -106,11 +106,11 @@ def nuts(
         runs.append(chain)
     multichain.run(runs, executor, "Sampling")
     post = multichain.gather(runs, names)
-    multichain.review(post, warn)
+    multichain.warn_of_problems(post, warn)
     return post
 
 
-class _UserFunctions(Smooth):
+class _UserFunctions(NutsTarget):
     """The user's own log density and gradient.
 
     A diverging path goes very far out, where a correct function may overflow or give NaN. So we

@@ -6,7 +6,7 @@ import numpy as np
 
 from epiteach.sampling.chain import MarkovChain
 from epiteach.sampling.checking import finite, whole
-from epiteach.sampling.nuts_loop import NutsTrace, Point, Smooth
+from epiteach.sampling.nuts_loop import NutsTarget, NutsTrace, Point
 from epiteach.sampling.nuts_tuning import (
     AVERAGE_STEP_SIZE,
     NOT_TUNING,
@@ -54,12 +54,12 @@ class NutsChain(MarkovChain):
     covariance alone says how far a leapfrog step goes.
     """
 
-    target: Smooth
+    target: NutsTarget
     trace: NutsTrace
 
     def __init__(
         self,
-        target: Smooth,
+        target: NutsTarget,
         start: np.ndarray,
         covariance: np.ndarray,
         *,
@@ -103,7 +103,7 @@ class NutsChain(MarkovChain):
         stop = min(pause for pause in pauses if pause > self.done)
         trace = self.trace
         rows = NutsTrace(*(column[self.done : stop] for column in trace))
-        self.target.wander(  # the loop, in nuts_loop.py
+        self.target.run_nuts(  # the loop, in nuts_loop.py
             self.root, self.current, self.tuning, self.settings.max_depth, self.rng, rows
         )
         last = stop - 1

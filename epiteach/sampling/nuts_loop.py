@@ -207,7 +207,7 @@ def is_u_turn(first: np.ndarray, last: np.ndarray, momentum_sum: np.ndarray) -> 
     return bool(first @ momentum_sum <= 0 or last @ momentum_sum <= 0)
 
 
-def wander(
+def run_nuts(
     transition: Callable[[TakeStep, Any, Point, float, int, np.random.Generator], Outcome],
     take_step: TakeStep,
     target: Any,
@@ -244,7 +244,7 @@ def wander(
         trace.diverging[i] = outcome.diverging
 
 
-class Smooth:
+class NutsTarget:
     """A log density with a gradient, as the loop sees it."""
 
     parallel = False  # does it spend its time in compiled code, so that threads help?
@@ -253,7 +253,7 @@ class Smooth:
         """The log density, up to a constant, and its gradient in a new array."""
         raise NotImplementedError
 
-    def wander(
+    def run_nuts(
         self,
         root: np.ndarray,
         current: Point,
@@ -266,8 +266,8 @@ class Smooth:
         """Run the loop on this target, with the metric whose Cholesky factor is `root`."""
         density = type(self).logp_and_gradient
 
-        def take_step(target: Smooth, point: Point, step_size: float) -> Point:
+        def take_step(target: NutsTarget, point: Point, step_size: float) -> Point:
             return leapfrog(density, target, point, root, step_size)
 
         with np.errstate(all="ignore"):  # a path that diverges may overflow
-            wander(transition, take_step, self, current, tuning, max_depth, rng, trace)
+            run_nuts(transition, take_step, self, current, tuning, max_depth, rng, trace)

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epiteach.sampling import diagnostics
-from epiteach.sampling.checking import Seed, how_many, plain, suggest, warn_user
+from epiteach.sampling.checking import Seed, count_that_fits, normalised_name, suggest, warn_user
 from epiteach.sampling.fit_record import DERIVED, ESTIMATED, FIT, FitRecord
 
 
@@ -159,7 +159,7 @@ class Posterior:
 
     def pick(self, n: int, rng: Seed = None) -> np.ndarray:
         """The positions of the rows that `sample` takes."""
-        n = how_many(n, "n", bytes_each=8 * (len(self.draws) + 3))
+        n = count_that_fits(n, "n", bytes_each=8 * (len(self.draws) + 3))
         chains, draws = self._shape
         rows = chains * draws
         return np.random.default_rng(rng).choice(rows, n, replace=n > rows)
@@ -210,7 +210,7 @@ class Posterior:
         if argument in self.draws:
             return argument
         for name in self.draws:
-            if plain(name) == argument:
+            if normalised_name(name) == argument:
                 return name
         return None
 

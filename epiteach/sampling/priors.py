@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
-from epiteach.sampling.checking import Seed, finite, plain, positive
+from epiteach.sampling.checking import Seed, finite, normalised_name, positive
 
 __all__ = [
     "Beta",
@@ -28,7 +28,7 @@ FLAT, NORMAL, LOG_NORMAL, GAMMA, BETA, CAUCHY, FOREIGN = range(7)
 
 
 class _Density(NamedTuple):
-    """A prior's log density is ``log_shape(family, a, b, x) + log_constant``."""
+    """A prior's log density is ``unnormalised_logpdf(family, a, b, x) + log_constant``."""
 
     family: int
     a: float = 0.0  # mu, a gamma's shape, or a beta's a
@@ -37,7 +37,7 @@ class _Density(NamedTuple):
 
 
 @register_jitable
-def log_shape(family: float, a: float, b: float, x: Any) -> Any:
+def unnormalised_logpdf(family: float, a: float, b: float, x: Any) -> Any:
     """The log density without its constant, at a number or array `x` inside the support."""
     if family == NORMAL:
         return -0.5 * ((x - a) / b) ** 2
@@ -53,8 +53,8 @@ def log_shape(family: float, a: float, b: float, x: Any) -> Any:
 
 
 @register_jitable
-def log_slope(family: float, a: float, b: float, x: float) -> float:
-    """The derivative of `log_shape`."""
+def logpdf_derivative(family: float, a: float, b: float, x: float) -> float:
+    """The derivative of `unnormalised_logpdf`."""
     if family == NORMAL:
         return (a - x) / b**2
     if family == LOG_NORMAL:
@@ -95,13 +95,13 @@ class Prior:
         family, a, b, log_constant = self._density
         low, high = self.support
         if isinstance(x, float) and low < x < high:  # a sampler's usual call, kept quick
-            return log_shape(family, a, b, x) + log_constant
+            return unnormalised_logpdf(family, a, b, x) + log_constant
 
         # Move every value just inside the support, so that no logarithm fails.
         x = np.asarray(x, dtype=float)
         inside = np.clip(x, np.nextafter(low, high), np.nextafter(high, low))
         with np.errstate(over="ignore"):
-            log_density = log_shape(family, a, b, inside) + log_constant
+            log_density = unnormalised_logpdf(family, a, b, inside) + log_constant
         result = np.where(self._has_zero_density(x), -np.inf, log_density)
         return result[()]  # this turns an array with no dimensions into a number
 
@@ -306,7 +306,7 @@ class RandomWalk:
             )
         if isinstance(sd, str) and not sd.isidentifier():
             raise ValueError(f"sd must be a number or a parameter's name, but it is {sd!r}.")
-        self.sd: float | str = plain(sd) if isinstance(sd, str) else positive(sd, "sd")
+        self.sd: float | str = normalised_name(sd) if isinstance(sd, str) else positive(sd, "sd")
         self.every = positive(every, "every")
 
     def __eq__(self, other: object) -> bool:
@@ -319,7 +319,7 @@ class RandomWalk:
         return f"RandomWalk({self.first!r}, sd={self.sd!r}, every={self.every:g})"
 
 
-class Step(Prior):
+class WalkStep(Prior):
     """The prior of a `RandomWalk`'s value that follows the one named `last`.
 
     Its density depends on that value, and on the walk's `sd`, which may be a parameter's name. So

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiteach.sampling.checking import Seed, fits_in_memory, positive, whole
+from epiteach.sampling.checking import Seed, check_memory, positive, whole
 from epiteach.sampling.grid import log_density
 from epiteach.sampling.trapezoid import Trapezoid
 
@@ -88,7 +88,7 @@ def rejection_sample(
     if M is not None:
         positive(M, "M")
     proposals = whole(proposals, "proposals")
-    fits_in_memory(100 * proposals, f"{proposals:,} proposals", "Make fewer.")
+    check_memory(100 * proposals, f"{proposals:,} proposals", "Make fewer.")
     rng = np.random.default_rng(rng)
     proposed = g.sample(proposals, rng)
     uniform = rng.random(proposals)

@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 
 
 @register_jitable
-def natural(low: float, high: float, u: Any) -> tuple[Any, Any]:
+def to_natural(low: float, high: float, u: Any) -> tuple[Any, Any]:
     """The x that `u` stands for, and the log Jacobian. `u` is a number or an array."""
     has_low = low > -math.inf
     has_high = high < math.inf
@@ -29,7 +29,7 @@ def natural(low: float, high: float, u: Any) -> tuple[Any, Any]:
 
 
 @register_jitable
-def slopes(low: float, high: float, x: float) -> tuple[float, float]:
+def transform_derivatives(low: float, high: float, x: float) -> tuple[float, float]:
     """The derivatives with respect to u of the two results of `natural`, at the value `x`."""
     has_low = low > -math.inf
     has_high = high < math.inf
@@ -44,7 +44,7 @@ def slopes(low: float, high: float, x: float) -> tuple[float, float]:
     return 1.0, 0.0
 
 
-def unbounded(low: float, high: float, x: np.ndarray) -> np.ndarray:
+def to_unbounded(low: float, high: float, x: np.ndarray) -> np.ndarray:
     """The u that stands for each `x`. This is the inverse of `natural`."""
     has_low = low > -math.inf
     has_high = high < math.inf

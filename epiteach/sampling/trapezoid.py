@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiteach.sampling.checking import Seed, how_many
+from epiteach.sampling.checking import Seed, count_that_fits
 
 
 class Trapezoid:
@@ -95,7 +95,7 @@ class Trapezoid:
 
     def sample(self, n: int, rng: Seed = None) -> np.ndarray:
         """Make `n` independent draws, by passing uniform numbers through the inverse CDF."""
-        n = how_many(n, "n", bytes_each=64)
+        n = count_that_fits(n, "n", bytes_each=64)
         return self.quantile(np.random.default_rng(rng).random(n))
 
     def interval(self, prob: float = 0.95) -> tuple[float, float]:

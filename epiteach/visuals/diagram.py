@@ -58,7 +58,10 @@ def diagram(model: Model, ax: Axes | None = None) -> Picture:
     ax.set_axis_off()
 
     # The texts come first, because their sizes decide the layout.
-    name_texts = {name: _write(ax, typeset(definition, name), size=15) for name in definition.kinds}
+    name_texts = {
+        name: _write(ax, typeset(definition, name), size=15)
+        for name in definition.bare_compartments
+    }
     rate_texts = {
         flow: _write(ax, typeset(definition, flow.rate.tree), size=12)
         for flow in definition.outline

@@ -6,7 +6,7 @@ import pytest
 
 from epiteach.course import build, former_cells, notebooks
 from epiteach.course.grading import batch
-from epiteach.course.grading.collect import _cell
+from epiteach.course.grading.collect import read_cell
 from epiteach.course.grading.kernel import Limits
 from epiteach.course.grading.plan import Lesson, plan
 from epiteach.lessons import exercises
@@ -34,7 +34,7 @@ def revise(master, check=False):
 
 
 def cells(work):
-    return [_cell(cell) for cell in work.notebook.cells]
+    return [read_cell(cell) for cell in work.notebook.cells]
 
 
 def test_none_of_the_earlier_edition_is_the_students_own(master, work):
@@ -65,14 +65,14 @@ def test_a_later_build_keeps_the_list(master, work):
     revise(master)
     master.write_text(master.read_text().replace("LN2", "ln_two"))
     build.build([master], master.parents[1] / "lessons")
-    assert len(former_cells.of(master)) == len(CHANGES) + 1
+    assert len(former_cells.recorded_cells(master)) == len(CHANGES) + 1
 
 
 def test_a_check_or_a_lesson_that_was_written_in_adds_nothing(master, work):
     assert revise(master, check=True).former == {}
     notebooks.write(work().solve().notebook, master.parents[1] / "lessons" / master.name)
     build.build([master], master.parents[1] / "lessons")
-    assert former_cells.of(master) == {}
+    assert former_cells.recorded_cells(master) == {}
 
 
 def test_a_cell_that_loses_its_tag_is_no_longer_run_as_set_up(master, work):

@@ -27,7 +27,7 @@ def desk(tmp_path, monkeypatch):
 
 def start(master, student=None):
     """Hand a student their data, if there is a student, and run the set-up."""
-    (data,) = handout.own_data([master]).values()
+    (data,) = handout.own_data_sets([master]).values()
     if student:
         data.simulate(student, "hush").to_csv(data.file)
     names = {"__name__": "__main__"}

@@ -92,7 +92,7 @@ def test_precise_data_make_the_solver_stricter(school):
     def chosen(problem):
         rng, prepared = np.random.default_rng(5), problem.prepare()
         target = OdeTarget(prepared.description, prepared.unknowns)
-        near = chain_starts.around(target, peak_search.peaks(target, rng), rng)
+        near = chain_starts.points_around(target, peak_search.peaks(target, rng), rng)
         return prepared.engine.target(prepared.unknowns, near=near).rtol
 
     observe = et.observe.Normal("I", sigma=0.05)

@@ -51,7 +51,7 @@ def test_a_step_that_proves_too_long_is_not_used(school, monkeypatch):
 
     monkeypatch.setattr(solver_choice, "gradient_targets", targets)
     assert matches(et.fit(school, 5000, sampler="nuts", rng=2).derive(R0=school.r0), W3)
-    monkeypatch.setattr(nuts_fitting, "ERROR", np.inf)  # the control
+    monkeypatch.setattr(nuts_fitting, "SOLVER_ERROR_SD", np.inf)  # the control
     assert not matches(et.fit(school, 5000, sampler="nuts", rng=2).derive(R0=school.r0), W3)
 
 
@@ -105,14 +105,14 @@ def test_the_draws_are_the_same_in_another_process_and_a_start_is_kept(school):
 
 
 def test_an_interrupt_keeps_the_draws_so_far(school, monkeypatch, interruptible):
-    wander, once = GradientTarget.wander, threading.Lock()
+    run_nuts, once = GradientTarget.run_nuts, threading.Lock()
 
     def interrupted(target, root, here, tuning, depth, rng, trace):
         if len(trace.logp) > 500 and once.acquire(blocking=False):
             _thread.interrupt_main()
-        wander(target, root, here, tuning, depth, rng, trace)
+        run_nuts(target, root, here, tuning, depth, rng, trace)
 
-    monkeypatch.setattr(GradientTarget, "wander", interrupted)
+    monkeypatch.setattr(GradientTarget, "run_nuts", interrupted)
     with pytest.warns(et.ConvergenceWarning, match="Interrupted"):
         post = et.fit(school, 10**6, 2, 9, sampler="nuts", warmup=50)
     assert post.info["interrupted"] and 1.5 < post.draws["beta"].mean() < 2

@@ -151,7 +151,7 @@ def _students_own_data(
 
     They are simulated again from the secret, because the student's copy could have been edited.
     """
-    own_data = handout.own_data([lesson.master])
+    own_data = handout.own_data_sets([lesson.master])
     if not own_data:
         return {}, []
 

@@ -46,7 +46,7 @@ def collect(path: Path, layout: str | None = None) -> list[Submission]:
         return _submissions(_files_in_zip(archive), layout)
 
 
-def account(found: list[Submission]) -> str:
+def describe_layout(found: list[Submission]) -> str:
     """Describe how the layout was read, for the instructor."""
     systems = {
         (submission.origin.system.title() or "your own folders", submission.origin.anonymous)
@@ -171,7 +171,7 @@ def _read(submission: Submission, file: _File, in_students_zip: bool = False) ->
         if is_zip:
             return _read_students_zip(submission, content)
         notebook = json.loads(content)
-        submission.cells = [_cell(cell) for cell in notebook["cells"]]
+        submission.cells = [read_cell(cell) for cell in notebook["cells"]]
         stamp = notebook.get("metadata", {}).get("epiteach", {})
         submission.stamp = {key: str(value) for key, value in stamp.items()}
     except Exception as error:  # whatever is wrong with one file, the others are still graded
@@ -194,7 +194,7 @@ def _read_students_zip(submission: Submission, content: bytes) -> list[Submissio
     return found
 
 
-def _cell(cell: dict[str, Any]) -> Cell:
+def read_cell(cell: dict[str, Any]) -> Cell:
     """Read a cell from a notebook's JSON, in which any text may be a list of lines."""
     nbgrader = cell.get("metadata", {}).get("nbgrader") or {}
     label = nbgrader.get("grade_id") or cell.get("id", "")

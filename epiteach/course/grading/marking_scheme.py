@@ -110,8 +110,8 @@ class Lesson:
         self.setup: list[str] = [cell.source for cell in built.cells if is_setup(cell)]
 
         # The exercises and the cells of earlier editions.
-        self.editions = editions.of(path)
-        self.former = former_cells.of(path)
+        self.editions = editions.recorded_editions(path)
+        self.former = former_cells.recorded_cells(path)
 
         self.tasks = _tasks_of(self.master)
 

@@ -24,7 +24,7 @@ class Outcome:
     uploads: list[str]  # the names of this assignment's files for Canvas or Moodle
 
 
-def add(
+def add_hand_in(
     marked: list[Grade],
     out: Path,
     masters: list[Path],

@@ -23,7 +23,7 @@ PEAK = 7 / 23
 def histogram(draws: np.ndarray, alt: str) -> Picture:
     """Draw a histogram of draws of the attack rate under the exact posterior."""
     fig, ax = figure(alt=alt, height=2.8)
-    ax.hist(draws, np.linspace(0, 1, 101), density=True, alpha=0.5, label="draws")
+    ax.hist(draws, np.linspace(0, 1, 101).tolist(), density=True, alpha=0.5, label="draws")
     _exact_density(ax)
     ax.legend()
     return fig

@@ -45,7 +45,7 @@ def quick_metropolis(
     runs = [Chain(toy, x, toy.logp(x), jump, 0, draws, seed) for seed in streams(rng, chains)]
     multichain.run(runs, None, "Sampling")
     post = multichain.gather(runs, ["x0", "x1"], record=True)
-    multichain.review(post, warn=False)
+    multichain.warn_of_problems(post, warn=False)
     return post
 
 

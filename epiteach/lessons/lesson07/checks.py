@@ -122,7 +122,10 @@ def _isolation(infection: str, recovery: str = "gamma * Q") -> Model:
 
 def _net_rates(model: Model, values: dict[str, float]) -> list[float]:
     return [
-        sum(f.rate.evaluate(values) * ((f.target == x) - (f.source == x)) for f in model.flows)
+        sum(
+            float(f.rate.evaluate(values)) * ((f.target == x) - (f.source == x))
+            for f in model.flows
+        )
         for x in "SIQR"
     ]
 

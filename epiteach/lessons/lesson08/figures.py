@@ -181,7 +181,7 @@ def ridge(cases: pd.Series, counts: pd.DataFrame, post: et.Posterior) -> Picture
         "a thin straight line, and those of beta and the starting number along a curve.",
         height=2.9,
     )
-    fan(cases.index.day, counts / 1000, cases.to_numpy() / 1000, ax=axes[0])
+    fan(pd.DatetimeIndex(cases.index).day, counts / 1000, cases.to_numpy() / 1000, ax=axes[0])
     axes[0].set(title="A good fit", xlabel="day of the month", ylabel="new cases (thousands)")
     axes[0].set_ylim(0, None)
     axes[0].get_legend().remove()
@@ -218,7 +218,9 @@ def prior_decides(fits: Mapping[int, et.Posterior], problems: Mapping[int, et.Pr
         ax.set(title=title, xlabel=label, yticks=[])
     grid = np.linspace(0.01, 0.6, 200)
     for problem in problems.values():
-        (line,) = axes[1].plot(grid, problem.priors["gamma"].pdf(grid), ":", color=colours.data)
+        (line,) = axes[1].plot(
+            grid, problem.prepare().priors["gamma"].pdf(grid), ":", color=colours.data
+        )
     axes[0].set_ylabel("posterior density")
     axes[1].legend([line], ["priors"])
     fig.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -119,7 +119,10 @@ def dynamics(problem: Problem, post: Posterior, truth: Mapping[str, float]) -> P
         path = problem.model.solve(theta, problem.start, DAYS)
         return np.array([theta["alpha"] * path.E, path.S, path.I])
 
-    drawn = np.array([curves(row.to_dict()) for _, row in post.sample(300, rng=0).iterrows()])
+    sample = post.sample(300, rng=0)
+    drawn = np.array(
+        [curves(dict(zip(sample.columns, row, strict=True))) for row in sample.to_numpy()]
+    )
     panels = {"Seen: αE": ONSETS, "Hidden: S": "people susceptible"}
     panels |= {"Hidden: I": "people infectious"}
     for i, (ax, true, title) in enumerate(zip(axes, curves(truth), panels, strict=True)):

@@ -1,7 +1,7 @@
 """Figures for lesson 10, on the particle filter."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -151,7 +151,7 @@ def _band(ax: Axes, pf: ParticleFilter) -> None:
     days = pf.problem.data.index
     ax.fill_between(days, low, high, color=colours.posterior, alpha=0.22, lw=0, label="95% band")
     ax.plot(days, median, color=colours.posterior, label="filter's median")
-    _reports(ax, pf.problem.data)
+    _reports(ax, cast(pd.Series, pf.problem.data))
 
 
 def darts(weights: np.ndarray, points: Mapping[str, np.ndarray]) -> Picture:

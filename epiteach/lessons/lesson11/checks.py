@@ -123,7 +123,7 @@ def _overflow() -> tuple[float, float]:
     problem = et.Problem(et.models.sir(), {"S": 762, "I": 1}, early, observe, priors)
     post = et.pmcmc(problem, 50, draws=2500, warmup=500, paths=2500, rng=rng, warn=False)
     peaks = et.forecast(problem, post, 10, runs=6000, rng=rng).groupby("run").max()
-    return np.mean(peaks["I"] > 400), np.mean(peaks["reported"] > 400)
+    return (peaks["I"] > 400).mean(), (peaks["reported"] > 400).mean()
 
 
 def _probability(value: float, name: str) -> float:
@@ -178,7 +178,7 @@ def _forecast_ill(future: pd.DataFrame) -> pd.DataFrame:
             f"Your forecast begins on day {first:g}, and it should begin on day 5. Fit the "
             "reports of days 1 to 4 alone, and forecast from that fit."
         )
-    if last < 14:
+    if float(last) < 14:
         raise Mistake(f"Your forecast ends on day {last:g}. It should reach day 14.", 0.25)
     if len(ill) < 2000:
         raise Mistake(f"Your forecast has {len(ill):,} runs. Use 2,000 or more.", 0.25)
@@ -207,9 +207,9 @@ def overflow(future: pd.DataFrame, chance_of_overflow: float, chance_of_calm: fl
     if chance_of_overflow is ...:
         raise Mistake("The forecast is right.", 0.25)
     found = _probability(chance_of_overflow, "chance_of_overflow")
-    if not _is_rounded(found, high, np.mean(peaks >= 400)):
+    if not _is_rounded(found, high, (peaks >= 400).mean()):
         if "reported" in future and _is_rounded(
-            found, np.mean(future["reported"].groupby("run").max() > 400)
+            found, (future["reported"].groupby("run").max() > 400).mean()
         ):
             raise Mistake(
                 'Beds are for boys who are ill. Use `"I"`, not the noisy `"reported"`.', 0.5
@@ -222,7 +222,7 @@ def overflow(future: pd.DataFrame, chance_of_overflow: float, chance_of_calm: fl
     if chance_of_calm is ...:
         raise Mistake("The chance of overflow is right.", 0.5)
     found = _probability(chance_of_calm, "chance_of_calm")
-    if not _is_rounded(found, calm, np.mean(peaks < 100)):
+    if not _is_rounded(found, calm, (peaks < 100).mean()):
         raise Mistake(
             f"{mismatch('chance_of_calm', calm, found)} That is the share of the runs in `future` "
             "whose *largest* number ill is 100 or less.",

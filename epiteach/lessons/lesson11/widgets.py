@@ -60,7 +60,8 @@ def _run(problem: Problem, particles: int, jump: float, rng: np.random.Generator
         warn=False,
     )
     seconds = max(time.process_time() - began, 1e-3)
-    log_prior = sum(prior.logpdf(post.draws[name][0]) for name, prior in problem.priors.items())
+    stated = problem.prepare().priors
+    log_prior = sum(prior.logpdf(post.draws[name][0]) for name, prior in stated.items())
     beta, loglik = post.draws["beta"][0], np.asarray(post.logp)[0] - log_prior
     worth, stall = float(np.nan_to_num(ess(beta), nan=1)), _longest_stall(beta)
     held = {name: draws[0, stall.start] for name, draws in post.draws.items()}

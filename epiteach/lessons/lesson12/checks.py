@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from epiteach.data.datasets import england_covariates
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
@@ -71,7 +72,8 @@ def wander(ou_settings: Callable, rng: np.random.Generator) -> str:
 def _flip(halfway: str) -> float:
     """The variant's effect at which the widget's fitted b2 is zero."""
     known = england_covariates().loc["2020-08-31":]
-    variant = 1 / (1 + np.exp(-0.06 * (np.arange(len(known)) - known.index.get_loc(halfway))))
+    days_after_halfway = (pd.DatetimeIndex(known.index) - pd.Timestamp(halfway)).days.to_numpy()
+    variant = 1 / (1 + np.exp(-0.06 * days_after_halfway))
     return 0.5 / np.linalg.lstsq(np.column_stack([np.ones(len(known)), known]), variant)[0][2]
 
 

@@ -33,7 +33,7 @@ def calendar(ax: Axes, covariates: pd.DataFrame) -> None:
     )
     ax.xaxis.set_major_locator(MonthLocator())
     ax.xaxis.set_major_formatter(DateFormatter("%b"))
-    ax.set_xlim(pd.Timestamp("2020-08-30"), covariates.index[-1] + pd.Timedelta(days=3))
+    ax.set(xlim=(pd.Timestamp("2020-08-30"), covariates.index[-1] + pd.Timedelta(days=3)))
     ax.set_xlabel("2020 to 2021")
 
 

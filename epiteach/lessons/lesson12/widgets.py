@@ -53,7 +53,7 @@ def wander_widget() -> Widget:
     def draw(speed: float, sd: float, b1: float) -> str:
         runs = _simulate(len(rates), theta=speed, sigma=sd, b1=b1)
         for run, (rate, cases) in enumerate(zip(rates, onsets, strict=True)):
-            rate.set_ydata(np.exp(runs.loc[run, "x"]))
+            rate.set_ydata(np.exp(runs["x"].loc[run]))
             cases.set_ydata(runs.loc[run, "E_to_I"])
         level.set_ydata(np.exp(_THETA["b0"] + b1 * _LOCKDOWN["lockdown"]))
         last = runs["E_to_I"].xs(_DAYS[-1], level="time")
@@ -120,7 +120,7 @@ def hindsight_widget() -> Widget:
     now = bottom.axvline(0, color=colours.muted, linewidth=0.8)
     fig.legend(loc="outside upper left", ncols=3)
 
-    problems = {gap: _tracking_problem(truth, gap) for gap in (7, 1)}
+    problems = {gap: _tracking_problem(pd.DataFrame(truth), gap) for gap in (7, 1)}
     at_the_time = {gap: _filtered(problem) for gap, problem in problems.items()}
 
     def draw(today: int, gap: int) -> str:
@@ -169,7 +169,9 @@ def confounding_widget() -> Widget:
     right.set(ylim=(-1.35, 0.1), ylabel="level m of log β")
 
     def draw(b3: float, midpoint: str) -> str:
-        variant = 1 / (1 + np.exp(-0.06 * (days - pd.Timestamp(midpoint)).days.to_numpy()))
+        variant = 1 / (
+            1 + np.exp(-0.06 * (pd.DatetimeIndex(days) - pd.Timestamp(midpoint)).days.to_numpy())
+        )
         truth = design @ [-0.78, -0.3, -0.5] + b3 * variant
         b = np.linalg.lstsq(design, truth)[0]
         share.set_ydata(variant)

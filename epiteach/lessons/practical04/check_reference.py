@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from epiteach.lessons.practical04.simulation import SNAGS, affected, chance
-from epiteach.lessons.stages import remembered
+from epiteach.lessons.stages import cached_by_data
 from epiteach.sampling.grid import GridPosterior, grid_posterior
 
 
@@ -20,7 +20,7 @@ def log_likelihood(force: Any, sensitivity: Any, table: pd.DataFrame, snag: Any 
     return np.sum(positive * np.log(p) + (tested - positive) * np.log1p(-p), axis=-1)
 
 
-@remembered
+@cached_by_data
 def diagnosis(table: pd.DataFrame) -> tuple[str, int]:
     """The snag under which the survey is most probable."""
     grid = np.meshgrid(np.linspace(0.03, 0.11, 41), np.linspace(0.8, 0.99, 39))
@@ -32,7 +32,7 @@ def without(table: pd.DataFrame, kind: str, age: float) -> pd.DataFrame:
     return table[~affected(table.index, kind, age)]
 
 
-@remembered
+@cached_by_data
 def posterior(table: pd.DataFrame, force_prior: Any, sensitivity_prior: Any) -> GridPosterior:
     """The posterior under the learner's priors, on a grid that closes in on it."""
 

@@ -25,7 +25,8 @@ def usual_priors() -> dict[str, Prior]:
 def widest_window(data: pd.DataFrame) -> tuple[int, int]:
     """From when travellers are at most a fifth of cases, until lockdown could show."""
     many = data.index[5 * data["travellers"] > data["cases"]]
-    return int(many.max()) + 1, int(data["lockdown"].idxmax()) + DELAY
+    lockdown_day = data.index[int(data["lockdown"].argmax())]
+    return int(many.max()) + 1, int(lockdown_day) + DELAY
 
 
 def term(snag: Snag, days: np.ndarray) -> np.ndarray:

@@ -147,7 +147,8 @@ def carried(draws: Any, *, refit: Any) -> str:
         row = np.abs(R0 - right).argmax()
         call = f"R0 at G = {G[row]:.4f}, Tc = {Tc[row]:.3f}"
         raise Mistake(mismatch(call, right[row], R0[row]), 0.25)
-    if not np.allclose(z, right := final_size(R0), atol=0.01, rtol=0):
+    right = np.asarray(final_size(R0))
+    if not np.allclose(z, right, atol=0.01, rtol=0):
         if np.allclose(z, 1 - 1 / R0, atol=0.01):
             raise Mistake("`z` is the threshold 1 − 1/R₀, which an epidemic overshoots.", 0.5)
         row = np.abs(z - right).argmax()
@@ -277,17 +278,18 @@ def _differs(theirs: np.ndarray, right: np.ndarray) -> bool:
 
 
 def _judge_chains(given: Any, what: str, right: pd.DataFrame) -> None:
-    post = read.posterior(given, what, list(right))
+    names = list(right.columns)
+    post = read.posterior(given, what, names)
     if len(post.draws["G"]) < 4:
         raise Mistake(f"{what} should have four chains.")
-    for name in right:
+    for name in names:
         size, mixing = ess(post.draws[name]), r_hat(post.draws[name])
         if not (size >= _LEAST_ESS and mixing < 1.02):  # a rerun may take 1.01 a little higher
             raise Mistake(
                 f"In {what}, `{name}` has an ESS of {np.floor(size):.0f} and an R-hat of "
                 f"{mixing:.3f}. Leave out `step`, so that warm-up tunes it, and run for longer."
             )
-    for name in right:
+    for name in names:
         theirs, ours = post.draws[name], right[name].to_numpy()
         if _differs(theirs, ours):
             raise Mistake(

@@ -79,7 +79,7 @@ def converged(
     gaps = []
     for place in rng.integers(post.logp.size, size=20):
         theta = {name: float(post.draws[name].flat[place]) for name in problem.priors}
-        prior = sum(problem.priors[name].logpdf(value) for name, value in theta.items())
+        prior = sum(problem.prepare().priors[name].logpdf(value) for name, value in theta.items())
         gaps.append(prior + problem.loglik(theta) - post.logp.flat[place])
     if not np.ptp(gaps) < 0.5:
         raise Mistake(

@@ -16,7 +16,7 @@ from epiteach.lessons.practical09.simulation import (
     Snag,
     curves,
 )
-from epiteach.lessons.stages import remembered
+from epiteach.lessons.stages import cached_by_data
 
 _GUESSES = {TRANSMISSION: 0.3, REPORTING: 3.0, WANING: 0.03}  # of each kind's amount
 _CANDIDATES = [
@@ -40,7 +40,7 @@ def loglik(y: np.ndarray, mean: np.ndarray) -> np.ndarray:
     return terms.sum(axis=-1)
 
 
-@remembered
+@cached_by_data
 def fits(data: pd.Series) -> dict[Snag, Fit]:
     """Fit every snag at once, by Fisher scoring on the logarithms of beta, the amount and rho."""
     y, nudge = data.to_numpy(), 1e-5

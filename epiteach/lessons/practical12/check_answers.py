@@ -83,7 +83,8 @@ def judge_form(post: Any, particles: float | None = None) -> None:
 def judge_draws(table: pd.DataFrame, right: Mapping[str, Weighted]) -> None:
     """Insist that a posterior's summary agrees with the check's own draws."""
     for name, x in right.items():
-        mean, sd = table.loc[name, ["mean", "sd"]]
+        mean = table["mean"][name]
+        sd = table["sd"][name]
         error = np.sqrt(1 / LEAST_ESS + 1 / x.ess)
         # With a wild report left in, the check's own draws are too few to judge by.
         if x.ess > 50 and max(abs(mean - x.mean) / x.sd, abs(np.log(sd / x.sd))) > 5 * error:
@@ -111,7 +112,7 @@ def judge_plot(plot: Any, trusted: pd.Series, paths: pd.DataFrame) -> None:
                 return True
         return False
 
-    new = next((name for name in paths if name.startswith("S_to_")), paths.columns[-2])
+    new = next((name for name in paths.columns if name.startswith("S_to_")), paths.columns[-2])
     if not has_band(new):
         if "I" in paths and has_band("I"):
             raise Mistake("Your band shows the number ill, `I`. New infections are `S_to_I`.")

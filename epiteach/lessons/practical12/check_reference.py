@@ -19,7 +19,7 @@ from epiteach.lessons.practical12.simulation import (
     ZEROS,
     Snag,
 )
-from epiteach.lessons.stages import remembered
+from epiteach.lessons.stages import cached_by_data
 
 Rng = np.random.Generator
 
@@ -156,7 +156,7 @@ def posterior(
     return {"R0": Weighted(r0, w / w.sum()), "rho": Weighted(rho, w / w.sum())}
 
 
-@remembered
+@cached_by_data
 def _likelihood(data: pd.Series, days: tuple[int, ...]) -> tuple[Any, Any, Any]:
     """Draws of R0 and rho, with their log weights under flat priors."""
     rng, y = np.random.default_rng(12), without(data, days)

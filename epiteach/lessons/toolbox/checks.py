@@ -15,7 +15,9 @@ def mean(mean_between: Callable, rng: np.random.Generator) -> str:
     counts[[6, 8]] = np.nan
     days = pd.RangeIndex(3, 33)
     dates = pd.date_range("2021-02-20", periods=30)
-    for index, first, last in [(days, 7, 14), (dates, "2021-02-24", "2021-03-03")]:
+    trials: list[tuple[pd.Index, int | str, int | str]]
+    trials = [(days, 7, 14), (dates, "2021-02-24", "2021-03-03")]
+    for index, first, last in trials:
         call = f"mean_between(cases, {first!r}, {last!r})"
         got = number(mean_between(pd.Series(counts.copy(), index), first, last), f"`{call}`")
         if np.isclose(got, right := np.nanmean(counts[4:12]), rtol=0, atol=0.051):
@@ -63,7 +65,7 @@ def peaks(peak_days: Callable, rng: np.random.Generator) -> str:
 def band(band_plot: Callable, rng: np.random.Generator) -> str:
     curves = pd.DataFrame(rng.lognormal(3, 1, size=(200, 9)), columns=np.arange(10, 55, 5))
     panels = reports.labelled_axes(band_plot(curves.copy()), "what `band_plot` returns")
-    lines = [line.get_xydata() for ax in panels for line in ax.lines]
+    lines = [np.asarray(line.get_xydata()) for ax in panels for line in ax.lines]
     medians = [x for x, y in (line.T for line in lines) if _same(y, curves.median())]
     if not medians:
         raise Mistake("No line shows the median of each column.")

@@ -101,9 +101,9 @@ def w5_gradient(calls):
     from epiteach.inference import chain_starts
 
     problem, rng = large.serosurvey().prepare(), np.random.default_rng(0)
-    guide = chain_starts.guide(problem, gradients=True)
+    guide = chain_starts.search_target(problem, gradients=True)
     peaks = chain_starts.peaks(guide, rng)
-    near = chain_starts.around(guide, peaks, rng)
+    near = chain_starts.points_around(guide, peaks, rng)
     target = next(problem.engine.smooth_targets(problem.unknowns, near)).differentiable
     points = rng.multivariate_normal(peaks[0].point, 1e-4 * peaks[0].covariance, calls)
 

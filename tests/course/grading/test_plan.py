@@ -1,6 +1,6 @@
 import pytest
 
-from epiteach.course.grading.collect import _cell
+from epiteach.course.grading.collect import read_cell
 from epiteach.course.grading.marking_scheme import Lesson
 from epiteach.course.grading.plan import plan
 from epiteach.lessons import exercises
@@ -15,7 +15,7 @@ def lesson(source):
 
 
 def cells(work):
-    return [_cell(cell) for cell in work.notebook.cells]
+    return [read_cell(cell) for cell in work.notebook.cells]
 
 
 def run(lesson, work):

@@ -103,4 +103,6 @@ def test_an_exercise_whose_check_has_gone_is_left_to_a_person(desk):
 def test_every_shipped_lesson_is_a_recorded_edition():
     for path in notebooks.select(notebooks.shipped("lessons")):
         edition = editions.marks_in(notebooks.read(path).metadata.epiteach.exercises)
-        assert edition in (editions.of(notebooks.shipped("solutions") / path.name) or [{}])
+        assert edition in (
+            editions.recorded_editions(notebooks.shipped("solutions") / path.name) or [{}]
+        )

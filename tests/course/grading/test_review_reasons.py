@@ -4,7 +4,7 @@ import pytest
 
 from epiteach.course import notebooks
 from epiteach.course.build import lesson_from
-from epiteach.course.grading.collect import _cell
+from epiteach.course.grading.collect import read_cell
 from epiteach.course.grading.grades import Mark
 from epiteach.course.grading.marking_scheme import Lesson
 from epiteach.course.grading.review_reasons import reasons_to_review
@@ -21,7 +21,7 @@ def doubts(work):
 
     def about(line="", feedback="**Not yet**.", caution=""):
         mine = work(lesson_from(lesson.master)).write(ANSWER, f"{line}\nsnag, snag_age = 'a', 2")
-        cells = [_cell(cell) for cell in mine.notebook.cells]
+        cells = [read_cell(cell) for cell in mine.notebook.cells]
         mark = Mark(task.id, task.title, task.points, feedback=feedback)
         return reasons_to_review(replace(task, caution=caution), lesson, cells, mark, [])
 

@@ -112,7 +112,9 @@ def test_a_final_share_that_follows_from_a_wrong_r0_is_not_blamed_on_another_mis
 
 
 def test_a_fresh_practice_set_has_its_own_answers(practice, monkeypatch):
-    monkeypatch.setattr(capstone.DATA, "_asked_for", None)  # so that it is put back afterwards
+    monkeypatch.setattr(
+        capstone.DATA, "_requested_practice_set", None
+    )  # so that it is put back afterwards
     result = TASK.mark(right_answers(capstone.outbreak(practice=2)))
     assert result.score == 8 and "practice set 2" in result.message
     assert TASK.mark(practice).score < 8
