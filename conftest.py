@@ -1,10 +1,14 @@
 """Settings for the tests and for the kernels in which nbval runs the notebooks."""
 
+import gc
 import os
 import shutil
 
 os.environ["EPITEACH_PROGRESS"] = "0"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Numba, pandas and Sphinx keep millions of objects, which each collection of garbage would search.
+gc.set_threshold(50_000)
 
 
 def pytest_ignore_collect(collection_path, config):
@@ -15,6 +19,11 @@ def pytest_ignore_collect(collection_path, config):
     learners_copy = collection_path.parent == config.rootpath / "lessons"
     whole_run = config.args_source == config.ArgsSource.TESTPATHS
     return (learners_copy and whole_run and bool(shutil.which("chromium"))) or None
+
+
+def pytest_collection_modifyitems(items):
+    """Start the browser tests first. They take longest, and one worker has to run them all."""
+    items.sort(key=lambda item: item.path.parent.name != "browser")
 
 
 def pytest_sessionstart(session):

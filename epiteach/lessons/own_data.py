@@ -50,9 +50,8 @@ class OwnData(Generic[Data]):
         self.file = file
         self.simulate = simulate
         self._read = read
-        self._requested_practice_set: int | None = (
-            None  # the argument `practice` of the latest `load`
-        )
+        # The argument `practice` of the latest `load`.
+        self._requested_practice_set: int | None = None
 
     @property
     def is_handed_out(self) -> bool:

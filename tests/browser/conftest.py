@@ -132,6 +132,14 @@ class Lab:
         )
         self.open("scratch.ipynb")
 
+    def save(self):
+        """Save the open lesson, and return the file's content as the server reads it back."""
+        self.command("docmanager:save")
+        return self.page.evaluate(
+            f"""window.jupyterapp.serviceManager.contents
+                .get({PANEL}.context.path).then(file => file.content)"""
+        )
+
     def close(self):
         self.page.evaluate(
             """async () => {

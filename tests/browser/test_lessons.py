@@ -11,6 +11,8 @@ from epiteach.visuals.picture import SHARPNESS
 from epiteach.visuals.style import WIDTH
 
 LESSONS = [path.name for path in notebooks.select(notebooks.shipped("lessons"))]
+METROPOLIS = "03_metropolis.ipynb"
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 UPLOAD = "from epiteach.lessons.lesson13.upload import upload_widget; upload_widget()"
 CONTROLS = "[role=slider], select, input[type=checkbox], button.widget-button"
 
@@ -43,9 +45,44 @@ def acceptance_rate(widget):
     return float(re.search(r"Acceptance rate (\d\.\d+)", widget.inner_text())[1])
 
 
-def test_sigma_moves_the_picture_and_the_acceptance_rate(lab):
-    lab.open("03_metropolis.ipynb")
+def move_every_control(lab):
+    for widget in lab.widgets.all():
+        pictures = {picture(widget)}
+        for control in widget.locator(CONTROLS).all():
+            if usable(control):
+                with lab.answered(widget):
+                    move(control)
+                pictures.add(picture(widget))
+        assert len(pictures) > 1, f"No control changed the picture: {widget.inner_text()}"
+
+
+def open_and_run(lab, name):
+    """Returns the number of pictures that the lesson was stored with."""
+    lab.open(name)
+    assert lab.settled_faults() == []
+    assert lab.live_outputs() == 0
+    stored = lab.notebook.locator(".jp-OutputArea img").count()
     lab.run()
+    assert lab.settled_faults() == []
+    assert lab.widgets.count() or not re.match(r"\d\d_", name), "Every lesson has a widget"
+    return stored
+
+
+@pytest.mark.parametrize("name", [name for name in LESSONS if name != METROPOLIS])
+def test_lesson_runs_and_is_saved_as_pictures(lab, name):
+    stored = open_and_run(lab, name)
+    move_every_control(lab)
+    assert lab.faults() == []
+
+    saved = lab.save()
+    outputs = [output for cell in saved["cells"] for output in cell.get("outputs", [])]
+    formats = [output.get("data", {}) for output in outputs]
+    assert not any(WIDGET_VIEW in data for data in formats)
+    assert sum("image/png" in data for data in formats) == stored
+
+
+def test_lesson_03_answers_its_slider_and_reopens_cleanly(lab):
+    stored = open_and_run(lab, METROPOLIS)
     widget = lab.widgets.filter(has_text="jump size σ").first
     before = widget.locator("img").screenshot()
     assert acceptance_rate(widget) == pytest.approx(0.95, abs=0.03)
@@ -55,6 +92,15 @@ def test_sigma_moves_the_picture_and_the_acceptance_rate(lab):
             widget.get_by_role("slider").press("PageUp")
     assert acceptance_rate(widget) == pytest.approx(1 - 1 / 5**0.5, abs=0.04)
     assert widget.locator("img").screenshot() != before
+
+    move_every_control(lab)
+    assert lab.faults() == []
+
+    lab.save()
+    lab.open(METROPOLIS)
+    assert lab.live_outputs() == 0
+    assert lab.settled_faults() == []
+    expect(lab.notebook.locator(".jp-OutputArea img")).to_have_count(stored)
 
 
 def test_a_widget_at_rest_is_as_sharp_as_a_figure_and_keeps_its_size(lab):
@@ -85,33 +131,6 @@ def test_a_dialog_is_reported_at_once_and_a_new_tab_is_rid_of_it(lab):
         lab.open("scratch.ipynb")
     lab.start_afresh()
     lab.open("scratch.ipynb")
-
-
-@pytest.mark.parametrize("name", LESSONS)
-def test_lesson_runs_and_reopens_cleanly(lab, name):
-    lab.open(name)
-    assert lab.settled_faults() == []
-    assert lab.live_outputs() == 0
-    stored = lab.notebook.locator(".jp-OutputArea img").count()
-
-    lab.run()
-    assert lab.settled_faults() == []
-    assert lab.widgets.count() or not re.match(r"\d\d_", name), "Every lesson has a widget"
-    for widget in lab.widgets.all():
-        pictures = {picture(widget)}
-        for control in widget.locator(CONTROLS).all():
-            if usable(control):
-                with lab.answered(widget):
-                    move(control)
-                pictures.add(picture(widget))
-        assert len(pictures) > 1, f"No control changed the picture: {widget.inner_text()}"
-    assert lab.faults() == []
-
-    lab.command("docmanager:save")
-    lab.open(name)
-    assert lab.live_outputs() == 0
-    assert lab.settled_faults() == []
-    expect(lab.notebook.locator(".jp-OutputArea img")).to_have_count(stored)
 
 
 def test_an_uploaded_file_is_read_and_drawn(lab):

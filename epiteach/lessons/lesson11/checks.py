@@ -197,7 +197,8 @@ def overflow(future: pd.DataFrame, chance_of_overflow: float, chance_of_calm: fl
     if future is ...:
         raise Mistake("")
     peaks = _forecast_ill(future).max(axis=1)
-    high, calm = np.mean(peaks > 400), np.mean(peaks <= 100)
+    high = (peaks > 400).mean()
+    calm = (peaks <= 100).mean()
     if not 0.05 < high < 0.27:  # a long chain gives 0.15, and a short one has an sd of 0.02
         raise Mistake(
             f"In your forecast, {high:.0%} of the runs pass 400, which is far from what a long "

@@ -1,12 +1,24 @@
+import functools
+
 import numpy as np
 import pytest
 
 import epiteach as et
 from epiteach.lessons import exercises
-from epiteach.lessons.lesson13 import capstone
-from epiteach.lessons.lesson13.capstone_check import reference
+from epiteach.lessons.lesson13 import capstone, capstone_check
 
 TASK = exercises.find(capstone.EXERCISE)
+compute_reference = capstone_check.reference
+
+
+@functools.cache
+def cached_reference(counts):
+    return compute_reference(np.array(counts))
+
+
+def reference(cases):
+    """The check's posterior takes a second, and most tests use the same outbreak."""
+    return cached_reference(tuple(cases))
 
 
 def right_answers(cases):
@@ -49,6 +61,11 @@ def practice():
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def reuse_references(monkeypatch):
+    monkeypatch.setattr(capstone_check, "reference", reference)
 
 
 def test_an_outbreak_depends_on_the_id_and_the_secret_alone():
@@ -112,9 +129,8 @@ def test_a_final_share_that_follows_from_a_wrong_r0_is_not_blamed_on_another_mis
 
 
 def test_a_fresh_practice_set_has_its_own_answers(practice, monkeypatch):
-    monkeypatch.setattr(
-        capstone.DATA, "_requested_practice_set", None
-    )  # so that it is put back afterwards
+    # Setting it in this way puts it back after the test.
+    monkeypatch.setattr(capstone.DATA, "_requested_practice_set", None)
     result = TASK.mark(right_answers(capstone.outbreak(practice=2)))
     assert result.score == 8 and "practice set 2" in result.message
     assert TASK.mark(practice).score < 8
