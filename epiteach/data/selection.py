@@ -62,7 +62,7 @@ def _rows_with_values(
 
 
 def _texts_equal_to(value: object, texts: list[str], keys: np.ndarray) -> np.ndarray:
-    """Compare a number by its value, and anything else by its `key`. None matches a blank."""
+    """Compare a number by its value, and anything else by `comparison_key`. None is a blank."""
     if isinstance(value, Real) and not isinstance(value, bool):
         return np.array([number(text) == value for text in texts], dtype=bool)
     if value is None:

@@ -25,7 +25,7 @@ ProblemData: TypeAlias = Data | dict[Hashable, Data]
 
 
 def read_data(data: DataLike) -> ProblemData:
-    """A copy of the data, as `as_data` gives it, except that a dict of series stays a dict."""
+    """A copy of the data, as `read_table` gives it, but a dict of series stays a dict."""
     if isinstance(data, Mapping) and _holds_series(data):
         return {name: read_table(series) for name, series in data.items()}
     return read_table(data)

@@ -30,7 +30,7 @@ def to_natural(low: float, high: float, u: Any) -> tuple[Any, Any]:
 
 @register_jitable
 def transform_derivatives(low: float, high: float, x: float) -> tuple[float, float]:
-    """The derivatives with respect to u of the two results of `natural`, at the value `x`."""
+    """The derivatives with respect to u of the two results of `to_natural`, at the value `x`."""
     has_low = low > -math.inf
     has_high = high < math.inf
     if has_low and has_high:
@@ -45,7 +45,7 @@ def transform_derivatives(low: float, high: float, x: float) -> tuple[float, flo
 
 
 def to_unbounded(low: float, high: float, x: np.ndarray) -> np.ndarray:
-    """The u that stands for each `x`. This is the inverse of `natural`."""
+    """The u that stands for each `x`. This is the inverse of `to_natural`."""
     has_low = low > -math.inf
     has_high = high < math.inf
     with np.errstate(divide="ignore"):  # an x on a bound gives an infinite u
