@@ -1,14 +1,15 @@
 """Settings for the tests and for the kernels in which nbval runs the notebooks."""
 
-import gc
 import os
 import shutil
+from pathlib import Path
 
 os.environ["EPITEACH_PROGRESS"] = "0"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-# Numba, pandas and Sphinx keep millions of objects, which each collection of garbage would search.
-gc.set_threshold(50_000)
+# The workers, the kernels and all other processes then run the sitecustomize.py in this folder.
+STARTUP = str(Path(__file__).parent / "tests" / "helpers" / "startup")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [STARTUP, os.environ.get("PYTHONPATH")]))
 
 
 def pytest_ignore_collect(collection_path, config):

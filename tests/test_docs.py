@@ -1,10 +1,12 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import contextlib
+import functools
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp
@@ -31,16 +33,30 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.filterwarnings("error::epiteach.ConvergenceWarning")
+@pytest.fixture(scope="module")
+def names_after(tmp_path_factory):
+    """Runs a page's examples once, and gives the names that they define."""
+
+    @functools.cache
+    def run(page):
+        names = {}
+        with contextlib.chdir(tmp_path_factory.mktemp("examples")):
+            for example in examples(page):
+                with warnings.catch_warnings():
+                    warnings.simplefilter("error", epiteach.ConvergenceWarning)
+                    if "lives_saved" in example:
+                        warnings.simplefilter("error", UserWarning)
+                    exec(example, names)
+        return names
+
+    return run
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if examples(p) and p.name not in ELSEWHERE], ids=lambda p: p.name
 )
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for example in examples(page):
-        exec(example, names)
-    assert names["et"] is epiteach
+def test_examples_run(page, names_after):
+    assert names_after(page)["et"] is epiteach
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -75,9 +91,8 @@ def test_ci_runs_the_test_command_of_the_readme():
     assert command in read(ROOT / ".ci/run")
 
 
-def test_the_manuals_particle_mcmc_on_a_state_space_is_exact(agrees):
-    example = next(code for code in examples(ROOT / "docs/api.md") if "own_post" in code)
-    exec(example, names := {"et": epiteach, "np": np})
+def test_the_manuals_particle_mcmc_on_a_state_space_is_exact(agrees, names_after):
+    names = names_after(ROOT / "docs/api.md")
     grid, t = np.linspace(-5, 3, 400), np.arange(1, 13)
     covariances = [np.exp(2 * x) * np.minimum.outer(t, t) + np.eye(12) for x in grid]
     likelihood = [stats.multivariate_normal(cov=c).pdf(names["seen"]) for c in covariances]
@@ -100,9 +115,8 @@ def dead_by_day_84(beta, effect, lockdown_day):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_the_manuals_earlier_lockdown_agrees_with_scipy():
-    example = next(code for code in examples(ROOT / "docs/api.md") if "lives_saved" in code)
-    exec(example, names := {"et": epiteach, "pd": pd})
+def test_the_manuals_earlier_lockdown_agrees_with_scipy(names_after):
+    names = names_after(ROOT / "docs/api.md")
     saved, draws = names["lives_saved"], names["actual"].xs(84, level="time")
     exact = [
         dead_by_day_84(run.beta, run.effect, 35) - dead_by_day_84(run.beta, run.effect, 28)

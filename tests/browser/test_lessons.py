@@ -13,7 +13,6 @@ from epiteach.visuals.style import WIDTH
 LESSONS = [path.name for path in notebooks.select(notebooks.shipped("lessons"))]
 METROPOLIS = "03_metropolis.ipynb"
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
-UPLOAD = "from epiteach.lessons.lesson13.upload import upload_widget; upload_widget()"
 CONTROLS = "[role=slider], select, input[type=checkbox], button.widget-button"
 
 
@@ -133,18 +132,49 @@ def test_a_dialog_is_reported_at_once_and_a_new_tab_is_rid_of_it(lab):
     lab.open("scratch.ipynb")
 
 
-def test_an_uploaded_file_is_read_and_drawn(lab):
-    lab.write([nb.new_code_cell(UPLOAD)])
+def test_the_upload_form_leads_from_an_awkward_file_to_a_line_of_code(lab, tmp_path):
+    path = tmp_path / "my outbreak.csv"
+    rows = [
+        "Ort;Datum;Fälle",
+        "Zürich;13.03.2020;1.250",
+        "Zürich;14.03.2020;980",
+        "Bern;14.03.2020;7",
+    ]
+    path.write_text("\r\n".join(rows), encoding="cp1252")
+
+    # Lesson 13, as far as its form.
+    (lesson,) = notebooks.select(notebooks.shipped("lessons"), ["13"])
+    cells = notebooks.read(lesson).cells
+    last = next(i for i, cell in enumerate(cells) if "upload_widget()" in cell.source)
+    lab.write(cells[: last + 1])
     lab.run()
-    widget = lab.widgets.filter(has_text="Upload a file")
-    before = picture(widget)
-    cases = "date,cases\n" + "".join(f"2024-03-{day},{day}\n" for day in (15, 16, 17, 18))
-    with lab.answered(widget):
-        with lab.page.expect_file_chooser() as chooser:
-            widget.get_by_text("Upload a file").press("Space")
-        chooser.value.set_files({"name": "a.csv", "mimeType": "text/csv", "buffer": cases.encode()})
-    assert "4 reports, 66 cases" in widget.inner_text()
-    assert picture(widget) != before
+    form = lab.widgets.first
+    before = form.locator("img").get_attribute("src")
+    with lab.page.expect_file_chooser() as chooser:
+        form.get_by_role("button", name="Upload a file").click()
+    chooser.value.set_files(path)
+    expect(form).to_contain_text("told apart by column 'Ort'")
+
+    where = form.get_by_placeholder("column=value")
+    where.fill("Ort=Zürich")
+    where.press("Enter")
+    expect(form).to_contain_text("2 reports, 2,230 cases in all")
+    expect(form).to_contain_text(
+        "et.read_cases('my_data/my outbreak.csv', where={'Ort': 'Zürich'})"
+    )
+    expect(form.locator("img")).not_to_have_attribute("src", before)
+
+    path = tmp_path / "ward.csv"
+    path.write_text("case,onset\n1,2024-05-03\n2,2024-05-01\n3,2024-05-03\n4,2024-05-04\n")
+    where.fill("")
+    where.press("Enter")
+    with lab.page.expect_file_chooser() as chooser:
+        form.get_by_text("Upload a file").press("Space")  # the keyboard works too
+    chooser.value.set_files(path)
+    expect(form).to_contain_text("pass linelist=True")
+    form.get_by_label("linelist").check()
+    expect(form).to_contain_text("et.read_cases('my_data/ward.csv', linelist=True)")
+    assert lab.faults() == []
 
 
 def test_faults_are_noticed(lab):
