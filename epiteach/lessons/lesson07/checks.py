@@ -121,13 +121,15 @@ def _isolation(infection: str, recovery: str = "gamma * Q") -> Model:
 
 
 def _net_rates(model: Model, values: dict[str, float]) -> list[float]:
-    return [
-        sum(
-            float(f.rate.evaluate(values)) * ((f.target == x) - (f.source == x))
-            for f in model.flows
-        )
-        for x in "SIQR"
-    ]
+    """How fast each of S, I, Q and R changes: the flows into it, less the flows out of it."""
+    net_rates = []
+    for compartment in "SIQR":
+        net_rate = 0.0
+        for flow in model.flows:
+            direction = (flow.target == compartment) - (flow.source == compartment)
+            net_rate += direction * float(flow.rate.evaluate(values))
+        net_rates.append(net_rate)
+    return net_rates
 
 
 @exercise("07-isolation", points=3)

@@ -218,9 +218,8 @@ def prior_decides(fits: Mapping[int, et.Posterior], problems: Mapping[int, et.Pr
         ax.set(title=title, xlabel=label, yticks=[])
     grid = np.linspace(0.01, 0.6, 200)
     for problem in problems.values():
-        (line,) = axes[1].plot(
-            grid, problem.prepare().priors["gamma"].pdf(grid), ":", color=colours.data
-        )
+        prior = problem.prepare().priors["gamma"]
+        (line,) = axes[1].plot(grid, prior.pdf(grid), ":", color=colours.data)
     axes[0].set_ylabel("posterior density")
     axes[1].legend([line], ["priors"])
     fig.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

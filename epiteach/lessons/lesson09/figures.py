@@ -120,9 +120,8 @@ def dynamics(problem: Problem, post: Posterior, truth: Mapping[str, float]) -> P
         return np.array([theta["alpha"] * path.E, path.S, path.I])
 
     sample = post.sample(300, rng=0)
-    drawn = np.array(
-        [curves(dict(zip(sample.columns, row, strict=True))) for row in sample.to_numpy()]
-    )
+    thetas = [dict(zip(sample.columns, row, strict=True)) for row in sample.to_numpy()]
+    drawn = np.array([curves(theta) for theta in thetas])
     panels = {"Seen: αE": ONSETS, "Hidden: S": "people susceptible"}
     panels |= {"Hidden: I": "people infectious"}
     for i, (ax, true, title) in enumerate(zip(axes, curves(truth), panels, strict=True)):

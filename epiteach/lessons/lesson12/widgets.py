@@ -169,9 +169,8 @@ def confounding_widget() -> Widget:
     right.set(ylim=(-1.35, 0.1), ylabel="level m of log β")
 
     def draw(b3: float, midpoint: str) -> str:
-        variant = 1 / (
-            1 + np.exp(-0.06 * (pd.DatetimeIndex(days) - pd.Timestamp(midpoint)).days.to_numpy())
-        )
+        since_midpoint = pd.DatetimeIndex(days) - pd.Timestamp(midpoint)
+        variant = 1 / (1 + np.exp(-0.06 * since_midpoint.days.to_numpy()))
         truth = design @ [-0.78, -0.3, -0.5] + b3 * variant
         b = np.linalg.lstsq(design, truth)[0]
         share.set_ydata(variant)

@@ -76,10 +76,11 @@ def converged(
 ) -> None:
     """Insist that these draws come from this very problem, and that there are enough of them."""
     holds(post, problem, names, credit)
+    priors = problem.prepare().priors
     gaps = []
     for place in rng.integers(post.logp.size, size=20):
         theta = {name: float(post.draws[name].flat[place]) for name in problem.priors}
-        prior = sum(problem.prepare().priors[name].logpdf(value) for name, value in theta.items())
+        prior = sum(priors[name].logpdf(value) for name, value in theta.items())
         gaps.append(prior + problem.loglik(theta) - post.logp.flat[place])
     if not np.ptp(gaps) < 0.5:
         raise Mistake(
