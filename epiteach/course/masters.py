@@ -13,8 +13,9 @@ from nbclient import NotebookClient
 from nbformat import NotebookNode
 
 from epiteach.course import notebooks
-from epiteach.course.notebooks import CHECK_CALL, CourseError, is_answer, is_check, tagged
+from epiteach.course.notebooks import CourseError, is_answer, is_check, tagged
 from epiteach.lessons import exercises
+from epiteach.lessons.exercises import CHECK_CALL
 
 # Every master has these metadata and no others, whichever computer it was run on.
 _METADATA = {
@@ -51,6 +52,8 @@ def from_draft(draft: Path) -> NotebookNode:
     for cell in master.cells:
         cell.metadata.pop("lines_to_next_cell", None)  # jupytext's record of blank lines
     _set_ids_from_text(master)
+    for cell in master.cells:
+        cell.id = notebooks.paragraph_id(cell) or cell.id
 
     answer_cells = []  # those since the last check
     for cell in notebooks.code_cells(master):

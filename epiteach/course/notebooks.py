@@ -1,7 +1,6 @@
 """Find, read and write notebooks, and tell what part each of their cells plays."""
 
 import io
-import re
 import runpy
 import uuid
 import zipfile
@@ -16,9 +15,6 @@ WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"  # the MIME type of a l
 HANDOUT_NOTE = "START_HERE.txt"  # a student's instructions; only a handed-out folder has them
 CLASS_FOLDER = "epiteach-class"  # where a student's lessons go from a class's download
 SECRET_FILE = "epiteach-secret.txt"
-
-# A line that begins like check("03-accept"). The group is the exercise's id.
-CHECK_CALL = re.compile(r"""^check\(["']([\w-]+)["']\)""", re.MULTILINE)
 
 # A zip keeps a file's Unix permissions, here rw-r--r--, in the upper 16 bits of its attributes.
 _ZIP_FILE_ATTRIBUTES = 0o644 << 16
@@ -164,6 +160,11 @@ def ends_exercise(cell: NotebookNode) -> bool:
     """Whether this cell is a check, or an nbgrader task, which a person marks."""
     is_task = _nbgrader_metadata(cell).get("task", False)
     return bool(is_check(cell) or is_task)
+
+
+def paragraph_id(cell: NotebookNode) -> str | None:
+    """The id of the paragraph that the learner writes in this Markdown cell, if there is one."""
+    return cell.metadata.get("paragraph")
 
 
 def is_setup(cell: NotebookNode) -> bool:

@@ -25,6 +25,13 @@ class Mistake(Exception):
         self.credit = credit
 
 
+class Unsure(Mistake):
+    """Raised by a check that cannot confirm an answer, and cannot be sure that it is wrong.
+
+    `credit` is the share of the marks that it could confirm. Grading sends the answer to review.
+    """
+
+
 class Deferred(Exception):
     """Raised by a check that gives its verdict only in grading."""
 

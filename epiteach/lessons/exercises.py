@@ -29,6 +29,7 @@ import numpy as np
 from epiteach.lessons.check_tools import (
     Deferred,
     Mistake,
+    Unsure,
     mismatch,
     number,
     numbers,
@@ -43,6 +44,7 @@ __all__ = [
     "Exercise",
     "Mistake",
     "Result",
+    "Unsure",
     "check",
     "declare",
     "declared",
@@ -66,9 +68,18 @@ Namespace = Mapping[str, object]  # a notebook's variables, by name
 _NOT_ATTEMPTED = "Not attempted"
 _DEFERRED = "Ready to hand in"
 _WITHHELD = "Not checked"
+UNSURE = "The check cannot tell"
+
+# The line by which a notebook's cell runs a check. Its group is the exercise's id.
+CHECK_CALL = re.compile(r"""^check\(["']([\w-]+)["']\)""", re.MULTILINE)
+
+_ADVICE_IF_UNSURE = (
+    "Your answer may still be right, so compare it with the task yourself. "
+    "If you hand it in, your instructor will be asked to look at it."
+)
 
 _NOTEBOOK_FOLDER = re.compile(r"epiteach\.lessons\.\w+")
-_FILES_WITH_CHECKS = ("checks", "capstone_check")
+_FILES_WITH_CHECKS = ("checks", "check_retired", "capstone_check")
 _MAX_ERROR_LENGTH = 200
 
 
@@ -102,7 +113,19 @@ class Exercise:
     points: float
     judge: Callable[..., str | None]
     data: OwnData | None = None
-    replaced_by: str | None = None
+    replaced_by: str | tuple[str, ...] | None = None
+
+    @property
+    def successors(self) -> tuple[str, ...]:
+        """The ids of the exercises that have taken this one's place in the lesson."""
+        if isinstance(self.replaced_by, str):
+            return (self.replaced_by,)
+        return self.replaced_by or ()
+
+    @property
+    def practice_set(self) -> int | None:
+        """The number of the practice set that the learner is using, if they are using one."""
+        return self.data.practice_set() if self.data else None
 
     @property
     def needs(self) -> list[str]:
@@ -143,7 +166,9 @@ class Exercise:
             message = advice
         else:
             message = f"{result.message} {advice}".strip()
-        return replace(result, verdict="Not finished", message=message)
+        # An answer that needs a person to judge it still does if another part is blank.
+        verdict = UNSURE if result.verdict == UNSURE else "Not finished"
+        return replace(result, verdict=verdict, message=message)
 
     def available_arguments(self, namespace: Namespace, hidden: bool) -> dict[str, object]:
         """Everything that the check may ask for by naming it as a parameter."""
@@ -167,6 +192,8 @@ class Exercise:
             return self._result(_NOT_ATTEMPTED, advice)
         except Deferred as deferred:
             return self._result(_DEFERRED, str(deferred))
+        except Unsure as unsure:
+            return self._result(UNSURE, str(unsure), credit=unsure.credit)
         except Mistake as mistake:
             verdict = "Partly right" if mistake.credit else "Not yet"
             return self._result(verdict, str(mistake), credit=mistake.credit)
@@ -180,11 +207,16 @@ class Exercise:
 
 
 _EXERCISES: dict[str, Exercise] = {}  # by id; `course/grading/guard.py` looks for this name
-LATEST_RESULTS: dict[str, Result] = {}  # what each check last told the learner, by id
+# What each check last told the learner, by its id and by the `practice_set` that it used.
+LATEST_RESULTS: dict[tuple[str, int | None], Result] = {}
 
 
 def exercise(
-    id: str, points: float = 1, *, data: OwnData | None = None, replaced_by: str | None = None
+    id: str,
+    points: float = 1,
+    *,
+    data: OwnData | None = None,
+    replaced_by: str | tuple[str, ...] | None = None,
 ) -> Callable[[Judge], Judge]:
     """Declare the function below this decorator as the check of an exercise.
 
@@ -201,7 +233,8 @@ def exercise(
     data
         Data that differ for each student, and are handed out with the exercise.
     replaced_by
-        The id of the exercise that has taken this one's place in the lesson.
+        The id of the exercise that has taken this one's place in the lesson, or a tuple of ids if
+        it has been divided.
     """
 
     def register(judge: Judge) -> Judge:
@@ -292,8 +325,12 @@ def check(id: str, hidden: bool = False) -> Result:
 
     notebook_namespace = sys._getframe(1).f_globals  # the caller's variables
     result = task.mark(notebook_namespace, hidden)
-    if not hidden:
-        LATEST_RESULTS[id] = result
+    if hidden:
+        return result
+
+    if result.verdict == UNSURE:
+        result = replace(result, message=f"{result.message} {_ADVICE_IF_UNSURE}")
+    LATEST_RESULTS[id, task.practice_set] = result
     return result
 
 

@@ -31,6 +31,11 @@ def stream(student: str, secret: str) -> Uniform:
     return generator.random
 
 
+def describe(practice_set: int | None) -> str:
+    """What feedback calls a data set. None stands for the handed-out file."""
+    return "your own data" if practice_set is None else f"practice set {practice_set}"
+
+
 class OwnData(Generic[Data]):
     """One notebook's data: the handed-out file beside it, or else a practice set.
 

@@ -8,7 +8,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar, TypeVarTuple
+from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 
 import numpy as np
 
@@ -23,12 +23,18 @@ from epiteach.lessons.exercises import (
     find,
     format_names,
 )
-from epiteach.lessons.own_data import Data, OwnData
+from epiteach.lessons.own_data import Data, OwnData, describe
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
 
-_TAKEN: dict[str, list[object]] = {}  # the very objects that `take` has returned, by stage
+
+class _Taken(NamedTuple):
+    answer: object  # the very object that `take` returned
+    practice_set: int | None  # the data that it is for
+
+
+_TAKEN: dict[str, list[_Taken]] = {}  # by stage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +54,15 @@ class Stage(Exercise):
 
     def assess(self, namespace: Namespace, hidden: bool) -> Result:
         answers = [namespace.get(name, ...) for name in self.names]
-        if any(self._was_taken(answer) for answer in answers):
+        taken_for = self._practice_sets_of_taken(answers)
+        if taken_for and (hidden or self.practice_set in taken_for):
             advice = "Go on to the next stage. For the marks, come back and write your own answer."
+            return self._result("Taken", advice)
+        if taken_for:
+            advice = (
+                f"You took this result for {describe(taken_for[-1])}, and have changed the data "
+                "since. Before you go on, write your own answer, or run the line with `take` again."
+            )
             return self._result("Taken", advice)
 
         missing = blank_names(self.needs, namespace)
@@ -64,13 +77,23 @@ class Stage(Exercise):
         available["data"] = self.data.current(hidden)
         return available
 
-    def _was_taken(self, answer: object) -> bool:
-        # This compares identity, because the learner's own right answer may equal the taken one.
-        return any(answer is taken for taken in _TAKEN.get(self.id, []))
+    def _practice_sets_of_taken(self, answers: list[object]) -> list[int | None]:
+        """The data for which any of these answers was taken. It is empty if none was taken."""
+        practice_sets = []
+        for taken in _TAKEN.get(self.id, []):
+            # This compares identity, because the learner's own right answer may be an equal one.
+            if any(answer is taken.answer for answer in answers):
+                practice_sets.append(taken.practice_set)
+        return practice_sets
 
 
 def stage(
-    id: str, points: float, data: OwnData, result: Callable[..., object]
+    id: str,
+    points: float,
+    data: OwnData,
+    result: Callable[..., object],
+    *,
+    replaced_by: str | tuple[str, ...] | None = None,
 ) -> Callable[[Judge], Judge]:
     """Declare the check of a stage, as `exercise` declares the check of an exercise.
 
@@ -88,10 +111,12 @@ def stage(
     result
         A function that computes what `take` returns: the stage's answer, or a tuple if the stage
         has several. It may ask for `data` and for earlier answers, as the check does.
+    replaced_by
+        The id of the stage that has taken this one's place, or a tuple of ids.
     """
 
     def register(judge: Judge) -> Judge:
-        declare(Stage(id, points, judge, data, result=result))
+        declare(Stage(id, points, judge, data, replaced_by, result=result))
         return judge
 
     return register
@@ -117,8 +142,8 @@ def take(id: str) -> object:
     available = task.available_arguments(notebook_namespace, hidden=False)
     result = task.result(**arguments_for(task.result, available))
     if len(task.names) > 1:
-        return tuple(_record_as_taken(id, answer) for answer in result)
-    return _record_as_taken(id, result)
+        return tuple(_record_as_taken(task, answer) for answer in result)
+    return _record_as_taken(task, result)
 
 
 def cached_by_data(compute: Callable[[Data, *Arguments], T]) -> Callable[[Data, *Arguments], T]:
@@ -139,14 +164,14 @@ def cached_by_data(compute: Callable[[Data, *Arguments], T]) -> Callable[[Data, 
     return cached
 
 
-def _record_as_taken(stage_id: str, answer: object) -> object:
+def _record_as_taken(task: Stage, answer: object) -> object:
     """Record that an answer was taken, and return the object that the learner is to get."""
     # Python keeps only one object for each letter and each small integer. So a learner who later
     # typed the right letter would seem to have taken it. A NumPy scalar is equal, but is new.
     is_letter = type(answer) is str and len(answer) == 1
     if is_letter or type(answer) is int:
         answer = np.asarray(answer)[()]
-    _TAKEN.setdefault(stage_id, []).append(answer)
+    _TAKEN.setdefault(task.id, []).append(_Taken(answer, task.practice_set))
     return answer
 
 

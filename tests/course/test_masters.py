@@ -157,9 +157,9 @@ def test_exercise_ids_are_unique_and_never_withdrawn():
     ids = [grade_id(cell) for cell in CHECKS.values()]
     assert len(ids) == len(set(ids))
     published = Path(__file__).with_name("exercise_ids.txt").read_text().split()
-    for id in published:
-        while id not in ids:
-            id = exercises.find(id).replaced_by
-            assert id, "notebooks already handed out are graded by these ids"
+    for id in set(published) - set(ids):
+        successors = exercises.find(id).successors
+        assert successors, "notebooks already handed out are graded by these ids"
+        assert set(successors) <= set(published)
     assert set(ids) <= set(published), "list each new id in exercise_ids.txt"
     assert all(exercises.find(id).points > 0 for id in ids)

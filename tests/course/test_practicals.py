@@ -11,7 +11,7 @@ import pytest
 from epiteach.course import handout, notebooks
 from epiteach.course.build import lesson_from
 from epiteach.course.cli import main
-from epiteach.course.notebooks import grade_id, is_answer, is_check, is_setup
+from epiteach.course.notebooks import grade_id, is_answer, is_check, is_setup, paragraph_id, tagged
 from epiteach.lessons import exercises, stages
 
 PATHS = [p for p in notebooks.select(notebooks.shipped("solutions")) if "practical" in p.name]
@@ -53,6 +53,51 @@ def take_every_stage(master, student=None):
 
 def test_there_are_four():
     assert list(PRACTICALS) == ["04b", "06b", "09b", "12b"]
+
+
+@every_practical
+def test_it_is_worth_20_marks(name):
+    checks = filter(is_check, PRACTICALS[name].cells)
+    assert sum(cell.metadata.nbgrader.points for cell in checks) == 20
+
+
+@every_practical
+def test_its_line_on_marks_counts_its_stages(name):
+    cells = PRACTICALS[name].cells
+    in_words = {7: "seven", 8: "eight", 9: "nine"}[len(list(filter(is_check, cells)))]
+    line = f"**Marks** 20, for {in_words} stages. No program marks the closing paragraph."
+    assert line in cells[0].source.splitlines()
+
+
+@every_practical
+def test_its_last_stages_ask_for_a_band_and_for_summaries(name):
+    *_, band, numbers = map(grade_id, filter(is_check, PRACTICALS[name].cells))
+    assert (band, numbers) == (f"p{name[:2]}-band", f"p{name[:2]}-numbers")
+    assert exercises.find(band).names[-2:] == ["band_low", "band_high"]
+    assert all(answer.endswith("_summary") for answer in exercises.find(numbers).names)
+
+
+@every_practical
+def test_it_ends_with_a_paragraph_a_rubric_and_a_model_paragraph(name):
+    cells = lesson_from(PRACTICALS[name]).cells
+    (place,) = [place for place, cell in enumerate(cells) if paragraph_id(cell)]
+    last_check, task, paragraph, rubric, model = cells[place - 2 : place + 3]
+    assert is_check(last_check) and not any(map(is_check, cells[place:]))
+    assert {cell.cell_type for cell in (task, paragraph, rubric, model)} == {"markdown"}
+
+    assert not re.match(r"#+ (Stage|Exercise)", task.source)
+    assert paragraph_id(paragraph) == paragraph.id == f"p{name[:2]}-paragraph"
+    assert paragraph.source == (
+        "*Double-click this cell, and write your paragraph in place of this line.*"
+    )
+
+    assert [cell for cell in cells if tagged(cell, "rubric")] == [rubric]
+    assert len(re.findall(r"(?m)^(?:-|\d\.) ", rubric.source)) in (4, 5)
+    # The instructor's page shows the rubric too, and has no links, folds or display mathematics.
+    assert not re.search(r"\]\(|<details|\$\$", rubric.source)
+
+    assert model.source.startswith("<details><summary>A model paragraph</summary>")
+    assert "practice set 1" in model.source.lower()
 
 
 @every_practical

@@ -1,5 +1,6 @@
 """Stages, own data and `progress`, on a practical of two stages that is made up here."""
 
+import json
 import types
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 from epiteach.lessons import exercises, stages
-from epiteach.lessons.exercises import Mistake, withhold
+from epiteach.lessons.exercises import Mistake, Unsure, withhold
 from epiteach.lessons.own_data import with_snags
 
 
@@ -149,6 +150,72 @@ def test_progress_lists_a_replaced_exercise_only_in_a_notebook_that_has_it(pract
     assert "own-sum" not in repr(run("progress()"))
     listed = repr(run("check('own-sum')", "progress()"))
     assert "own-sum" in listed and "own-total" not in listed
+
+
+def listed_ids(run):
+    return [task.id for task, _ in run("progress()").results]
+
+
+def test_progress_puts_a_divided_exercise_in_the_place_of_its_parts(practical):
+    _, run = practical
+    exercises.exercise("own-last")(lambda answer: None)
+    exercises.exercise("own-both", replaced_by=("own-total", "own-half"))(lambda answer: None)
+    exercises.exercise("own-oldest", replaced_by="own-both")(lambda answer: None)
+    assert listed_ids(run) == ["own-total", "own-half", "own-last"]
+    run("check('own-both')")
+    assert listed_ids(run) == ["own-both", "own-last"]
+    exercises.LATEST_RESULTS.clear()
+    run("check('own-oldest')")
+    assert listed_ids(run) == ["own-oldest", "own-last"]
+
+
+def test_progress_finds_a_retired_exercise_in_the_notebooks_file_before_any_check(practical):
+    _, run = practical
+    exercises.exercise("own-sum", replaced_by="own-total")(lambda answer: None)
+    run("__session__ = 'mine.ipynb'", "None")
+    assert listed_ids(run) == ["own-total", "own-half"]  # the file is not there
+    cell = {"cell_type": "code", "source": ['check("own-sum")']}
+    Path("mine.ipynb").write_text(json.dumps({"cells": [cell]}))
+    assert listed_ids(run) == ["own-sum", "own-half"]
+
+
+def test_a_result_counts_only_for_the_data_that_it_was_checked_on(practical):
+    own, run = practical
+    run("total = own.load().sum()", "check('own-total')")
+    assert "You have 2 of 5" in repr(run("progress()"))
+    table = repr(run("own.load(practice=2)", "progress()"))
+    assert "You have 0 of 5" in table and "you now use practice set 2" in table
+    assert table.count("Not checked on these data") == 2
+    run("check('own-total')")
+    assert "You have 2 of 5" in repr(run("own.load(practice=1)", "progress()"))
+
+    own.simulate("ann", "hush").to_csv(own.file)
+    assert "hand in is marked on your own data" in repr(run("progress()"))
+    table = repr(run("own.load()", "progress()"))
+    assert "You have 0 of 5" in table and "you now use your own data" in table
+
+
+def test_a_result_that_was_taken_for_other_data_must_be_taken_again(practical):
+    _, run = practical
+    stale = run("total = take('own-total')", "own.load(practice=2)", "check('own-total')")
+    assert (stale.verdict, stale.score) == ("Taken", 0)
+    assert "You took this result for practice set 1" in stale.message
+    assert "Go on to" in run("total = take('own-total')", "check('own-total')").message
+    assert run("total == own.load(practice=2).sum()")
+
+
+def test_a_learner_is_told_what_a_check_could_not_confirm(practical):
+    _, run = practical
+
+    @exercises.exercise("own-picture", points=4)
+    def picture(plot):
+        raise Unsure("The check could not confirm the band.", credit=0.25)
+
+    message = run("plot = 1", "check('own-picture')").message
+    assert message.startswith("The check could not confirm the band. Your answer may still be")
+    table = run("progress()")._repr_markdown_()
+    assert "| `own-picture` | 1 of 4 | The check cannot tell |" in table
+    assert "You have 1 of 9 marks. Another 3 may be yours" in table
 
 
 def test_typing_the_letter_and_number_that_were_taken_is_an_answer_of_ones_own(practical):

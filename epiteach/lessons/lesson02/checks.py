@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
+from epiteach.lessons.lesson02.check_randomness import judge_randomness
 from epiteach.sampling.rejection import highest_ratio
 from epiteach.sampling.trapezoid import Trapezoid
 
@@ -56,6 +57,9 @@ def darts(flat_rejection: Callable[..., Any], rng: np.random.Generator) -> str:
         else:
             advice = "Your draws do not follow $p$. Compare each step with section 2."
         raise Mistake(f"{found} {advice}", earned)
+
+    # This comes last, because its credit is for a sampler that is right in every other way.
+    judge_randomness(flat_rejection, rng)
     return "Your sampler never needed the area under $p$."
 
 

@@ -1,19 +1,18 @@
 """The checks of lesson 15, on comparing models and scoring forecasts."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from epiteach.data import datasets
-from epiteach.lessons import reports
+from epiteach.lessons.check_bands import band_of, judge_band, read_runs
+from epiteach.lessons.check_parts import earning
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
 
 IMMUNE_R0 = 11.4  # the posterior mean from a long run
 # That fit's 95% predictive band on days 1 to 14, also from a long run.
 IMMUNE_BAND = (
-    [0, 2, 9, 31, 76, 124, 128, 105, 71, 42, 22, 10, 4, 1],
-    [6, 18, 53, 150, 330, 500, 520, 425, 295, 180, 105, 60, 33, 18],
+    [0, 2, 10, 32, 78, 127, 135, 109, 74, 44, 23, 11, 5, 1],
+    [6, 17, 51, 151, 334, 492, 511, 411, 285, 180, 104, 58, 32, 17],
 )
 
 
@@ -53,8 +52,20 @@ def paired(difference: Callable, rng: np.random.Generator) -> str:
     return "Pairing removes what the models share, so a small difference can still be a clear one."
 
 
-@exercise("15-immune", points=4)
-def immune(immune_r0: float, immune_plot: Any, verdict: str) -> str:
+@exercise("15-missing-boys", points=4)
+def missing_boys(
+    immune_r0: object, immune_runs: object, band_low: object, band_high: object, verdict: object
+) -> str:
+    judge_immune_r0(immune_r0)
+    with earning(0.5):
+        runs = _read_immune_runs(immune_runs)
+    with earning(0.625):
+        judge_band(band_low, band_high, runs, "each column of `immune_runs`")
+    return judge_verdict(verdict)
+
+
+def judge_immune_r0(immune_r0: object) -> None:
+    """Raise a Mistake unless this is the posterior mean of R0 with 251 boys immune."""
     found = number(immune_r0, "`immune_r0`")
     if 6.6 < found < 8.2:
         raise Mistake(
@@ -66,16 +77,28 @@ def immune(immune_r0: float, immune_plot: Any, verdict: str) -> str:
             f"The posterior mean is not {found:.1f}. Change only the start of the staged SEIR "
             "problem: 511 in S, 1 in I1 and 251 in R."
         )
-    panels = reports.later_plot(immune_plot, "`immune_plot`", credit=0.5)
-    if not reports.shows(panels, datasets.boarding_school()):
-        raise Mistake("The fit is right. Draw the 14 counts in `immune_plot` too.", credit=0.5)
-    low, high = np.array(IMMUNE_BAND)
-    if not reports.has_band(panels, low, high, slack=3 + 0.3 * np.array([low, high])):
+
+
+def _read_immune_runs(immune_runs: object) -> np.ndarray:
+    """Return the learner's runs, or raise a Mistake if they are not the posterior predictive."""
+    if immune_runs is ...:
+        raise Mistake("The fit is right.")
+    right = np.array(IMMUNE_BAND)
+    noise_advice = (
+        'Use `"reported"`, which includes the noise. The band of `"expected"` is too narrow for a '
+        "predictive check."
+    )
+    runs = read_runs(immune_runs, "`immune_runs`", right.shape[1], noise_advice)
+    if np.any(np.abs(np.array(band_of(runs)) - right) > 3 + 0.3 * right):
         raise Mistake(
-            'The fit is right. Now draw the 95% band of the new `"reported"`, which includes '
-            'the noise. That of `"expected"` is too narrow for a predictive check.',
-            credit=0.5,
+            "`immune_runs` does not have the spread of this model's reports. Predict from the new "
+            'problem and its posterior, and use the column `"reported"`.'
         )
+    return runs
+
+
+def judge_verdict(verdict: object) -> str:
+    """Judge the exercise's last part, which is worth a quarter of its marks."""
     verdicts = {
         "a": "We put the 512 in by hand, so this model did not predict it. And if a third of the "
         "infected never went to bed, the counts would look the same.",

@@ -1,13 +1,12 @@
 """The checks of lesson 16, on delays and nowcasting."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
-from epiteach.lessons import reports
+from epiteach.lessons.check_parts import earning
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
 from epiteach.lessons.lesson16.outbreaks import share_reported
 
@@ -59,9 +58,21 @@ def likelihood(delay_loglik: Callable, rng: np.random.Generator) -> str:
     return "A case with a limit of 0 now adds nothing. It could only ever have had a delay of 0."
 
 
-@exercise("16-delay", points=3)
-def delay(mean_draws: Any, delay_plot: Any) -> str:
-    draws, (mean, sd) = np.ravel(numbers(mean_draws, "`mean_draws`")), DELAY_MEAN
+@exercise("16-true-delay", points=3)
+def true_delay(mean_draws: object, seen_mean: object) -> str:
+    read_mean_draws(mean_draws)
+    with earning(5 / 6):
+        if seen_mean is ...:
+            raise Mistake("The draws are right.")
+        if abs(number(seen_mean, "`seen_mean`") - SEEN_SO_FAR) > 0.05:
+            raise Mistake("The draws are right. `seen_mean` is the plain mean of `delays`.")
+    return "The posterior holds the true 6 days. The mean of the delays seen so far is far outside."
+
+
+def read_mean_draws(mean_draws: object) -> np.ndarray:
+    """Return the draws in a flat array, or raise a Mistake if they are not the posterior's."""
+    draws = numbers(mean_draws, "`mean_draws`").ravel()
+    mean, sd = DELAY_MEAN
     if len(draws) < 500:
         raise Mistake("`mean_draws` should hold the draws themselves, and at least 500 of them.")
     if abs(draws.mean() - np.log(mean)) < 0.1:
@@ -73,12 +84,7 @@ def delay(mean_draws: Any, delay_plot: Any) -> str:
             f"Your draws have the mean {draws.mean():.2f} and sd {draws.std():.2f}, which the "
             "posterior has not. Fit `delays` and `limits`, and check that the chains have mixed."
         )
-    panels = reports.later_plot(delay_plot, "`delay_plot`", credit=2 / 3)
-    if not reports.has_histogram(panels, draws):
-        raise Mistake("The draws are right. Show them in `delay_plot`, by `ax.hist`.", credit=2 / 3)
-    if not reports.has_mark(panels, SEEN_SO_FAR, slack=0.05):
-        raise Mistake("Now mark the mean of `delays`, with `ax.axvline`.", credit=5 / 6)
-    return "The posterior holds the true 6 days. The mean of the delays seen so far is far outside."
+    return draws
 
 
 @exercise("16-window", points=3)

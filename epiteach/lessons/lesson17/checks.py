@@ -1,11 +1,9 @@
 """The checks of lesson 17, on age and decisions."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from epiteach.lessons import reports
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
 
 # Years of life lost, by a long run: the mean and sd of children − oldest.
@@ -59,9 +57,16 @@ def switch(switch_at: float, reason: str) -> str:
     return pick(reason, "c", reasons, credit=0.5)
 
 
-@exercise("17-years", points=4)
-def years(extra_years: Any, years_plot: Any, choice: str) -> str:
-    extra, (mean, sd) = numbers(extra_years, "`extra_years`"), YEARS
+@exercise("17-years-lost", points=4)
+def years_lost(extra_years: object, choice: object) -> str:
+    read_extra_years(extra_years)
+    return judge_choice(choice)
+
+
+def read_extra_years(extra_years: object) -> np.ndarray:
+    """Return the differences, or raise a Mistake if their mean or their spread is wrong."""
+    extra = numbers(extra_years, "`extra_years`")
+    mean, sd = YEARS
     if extra.ndim != 1 or len(extra) < 500:
         raise Mistake("`extra_years` needs one number for each draw. Add up over the ages only.")
     if abs(extra.mean()) < 300:
@@ -79,9 +84,11 @@ def years(extra_years: Any, years_plot: Any, choice: str) -> str:
             "the same order for both policies.",
             credit=0.25,
         )
-    panels = reports.later_plot(years_plot, "`years_plot`", credit=0.5)
-    if not any(reports.has_histogram(panels, extra / unit) for unit in (1, 1000)):
-        raise Mistake("The draws are right. Show them in `years_plot`, by `ax.hist`.", credit=0.5)
+    return extra
+
+
+def judge_choice(choice: object) -> str:
+    """Judge the exercise's last part, which is worth a quarter of its marks."""
     choices = {
         "children": "The data are the same, and the advice has changed. Which loss to use is a "
         "question of values, and it belongs to those who decide.",

@@ -1,11 +1,9 @@
 """The checks of lesson 18, on superspreading and ABC."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from epiteach.lessons import reports
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
 from epiteach.lessons.lesson18.chains import (
     HIGH,
@@ -120,9 +118,16 @@ def clusters(cluster_loglik: Callable, rng: np.random.Generator) -> str:
     return "The way that data are collected belongs in the likelihood."
 
 
-@exercise("18-mended", points=3)
-def mended(r_draws: Any, r_plot: Any, lost: str) -> str:
-    draws, (mean, sd) = np.ravel(numbers(r_draws, "`r_draws`")), CLUSTER_R
+@exercise("18-corrected", points=3)
+def corrected(r_draws: object, lost: object) -> str:
+    read_r_draws(r_draws)
+    return judge_lost(lost)
+
+
+def read_r_draws(r_draws: object) -> np.ndarray:
+    """Return the draws in a flat array, or raise a Mistake if they are not the posterior's."""
+    draws = numbers(r_draws, "`r_draws`").ravel()
+    mean, sd = CLUSTER_R
     if len(draws) < 500:
         raise Mistake("`r_draws` should hold the draws themselves, and at least 500 of them.")
     if abs(draws.mean() - 0.88) < 0.03:
@@ -134,9 +139,11 @@ def mended(r_draws: Any, r_plot: Any, lost: str) -> str:
             f"Your draws have the mean {draws.mean():.2f} and sd {draws.std():.2f}, which the "
             "posterior of $R$ has not. Use `grid`, and remember that its second axis is $\\log k$."
         )
-    panels = reports.later_plot(r_plot, "`r_plot`", credit=1 / 3)
-    if not reports.has_histogram(panels, draws):
-        raise Mistake("The draws are right. Show them in `r_plot`, by `ax.hist`.", credit=1 / 3)
+    return draws
+
+
+def judge_lost(lost: object) -> str:
+    """Judge the exercise's last part, which is worth a third of its marks."""
     losses = {
         "a": "Compare the sd of `log_k` with the 0.43 that all the chains gave.",
         "b": "The correction cannot bring back what the lone cases told us. With $k$ so unsure, "

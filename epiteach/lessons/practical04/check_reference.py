@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from epiteach.lessons.exercises import Mistake
 from epiteach.lessons.practical04.simulation import SNAGS, affected, chance
 from epiteach.lessons.stages import cached_by_data
 from epiteach.sampling.grid import GridPosterior, grid_posterior
+from epiteach.sampling.priors import Prior, as_prior
 
 
 def log_likelihood(force: Any, sensitivity: Any, table: pd.DataFrame, snag: Any = None) -> Any:
@@ -49,6 +51,22 @@ def posterior(table: pd.DataFrame, force_prior: Any, sensitivity_prior: Any) -> 
             for (name, axis), at in zip(axes.items(), likely, strict=True)
         }
     return grid_posterior(logp, **axes)
+
+
+def read_prior(prior: Any, name: str) -> Prior:
+    """The learner's prior for "force" or "sensitivity", which may be one of SciPy's."""
+    try:
+        return as_prior(prior, name)
+    except (TypeError, ValueError):
+        advice = f"`{name}_prior` should be a prior, like `et.priors.Uniform(0, 1)`."
+        raise Mistake(advice) from None
+
+
+def posterior_under(table: pd.DataFrame, force_prior: Any, sensitivity_prior: Any) -> GridPosterior:
+    """The posterior under the priors as the learner gave them."""
+    force = read_prior(force_prior, "force")
+    sensitivity = read_prior(sensitivity_prior, "sensitivity")
+    return posterior(table, force, sensitivity)
 
 
 def run_order(table: pd.DataFrame) -> list[str]:

@@ -6,15 +6,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiteach.lessons import reports
+from epiteach.lessons.check_bands import band_of, judge_band, read_curve
+from epiteach.lessons.check_numbers import (
+    Reported,
+    RightAnalysis,
+    Summary,
+    judge_numbers,
+    read_summary,
+    summarise,
+)
+from epiteach.lessons.check_parts import earning
 from epiteach.lessons.exercises import Mistake, mismatch, number, numbers, option, withhold
 from epiteach.lessons.practical04 import check_reference as reference
+from epiteach.lessons.practical04 import check_report as report
 from epiteach.lessons.practical04 import check_sampling as sampling
 from epiteach.lessons.practical04.simulation import AGES, DATA, chance
 from epiteach.lessons.stages import stage
 from epiteach.sampling import priors
-from epiteach.sampling.grid import GridPosterior
 from epiteach.sampling.metropolis import metropolis
+
+_SHARE_ROUNDING = 0.00051  # three decimals are enough
+_REPAIRS = {  # what the right analysis does about each kind of snag
+    "a": "leaves out age {age}, whose samples thawed",
+    "b": "leaves out the three vaccinated age groups, of which the youngest is {age}",
+    "c": "leaves out the ages from {age} upwards, which were tested with a weaker kit",
+}
 
 
 def _likelihood() -> tuple[Callable, Callable]:
@@ -83,8 +99,8 @@ def chosen_priors(force_prior: Any, sensitivity_prior: Any, simulated: Any) -> s
     from scipy import stats
 
     force, sensitivity = (
-        _as_prior(force_prior, "force"),
-        _as_prior(sensitivity_prior, "sensitivity"),
+        reference.read_prior(force_prior, "force"),
+        reference.read_prior(sensitivity_prior, "sensitivity"),
     )
     if force.support[0] < 0:
         raise Mistake("`force_prior` allows negative values, but λ is a rate.")
@@ -117,15 +133,6 @@ def chosen_priors(force_prior: Any, sensitivity_prior: Any, simulated: Any) -> s
             credit=0.5,
         )
     return "Your priors allow what other surveys have found, and little that is absurd."
-
-
-def _as_prior(prior: Any, name: str) -> priors.Prior:
-    try:
-        return priors.as_prior(prior, name)
-    except (TypeError, ValueError):
-        raise Mistake(
-            f"`{name}_prior` should be a prior, like `et.priors.Uniform(0, 1)`."
-        ) from None
 
 
 def _sampler() -> Callable:
@@ -174,19 +181,14 @@ def _verdicts(verdicts: Any, data: pd.DataFrame) -> None:
         raise Mistake(f"{wrong} of your 5 verdicts are wrong. Look at the start of each trace too.")
 
 
-def _posterior(table: pd.DataFrame, force_prior: Any, sensitivity_prior: Any) -> GridPosterior:
-    chosen = _as_prior(force_prior, "force"), _as_prior(sensitivity_prior, "sensitivity")
-    return reference.posterior(table, *chosen)
-
-
 def _fit(data: pd.DataFrame, *, force_prior: Any, sensitivity_prior: Any) -> np.ndarray:
-    draws = _posterior(data, force_prior, sensitivity_prior).sample(4000, rng=0)
+    draws = reference.posterior_under(data, force_prior, sensitivity_prior).sample(4000, rng=0)
     return draws.to_numpy().reshape(4, -1, 2)
 
 
 @stage("p04-fit", 2, DATA, _fit)
 def fit(draws: Any, data: pd.DataFrame, *, force_prior: Any, sensitivity_prior: Any) -> str:
-    right = _posterior(data, force_prior, sensitivity_prior)
+    right = reference.posterior_under(data, force_prior, sensitivity_prior)
     if fault := sampling.disagreement(sampling.as_chains(draws, "draws"), right):
         raise Mistake(f"{fault} Is your target the two log priors plus the log-likelihood?", 0.25)
     return "The sampler has done its job. Whether the model fits is another question."
@@ -233,38 +235,63 @@ def second_fit(
     refit: Any, data: Any, *, force_prior: Any, sensitivity_prior: Any, snag: Any, snag_age: Any
 ) -> str:
     kept = reference.without(data, *_stated(snag, snag_age))
-    right = _posterior(kept, force_prior, sensitivity_prior)
+    right = reference.posterior_under(kept, force_prior, sensitivity_prior)
     if fault := sampling.disagreement(sampling.as_chains(refit, "refit"), right):
         dropped = ", ".join(map(str, data.index.difference(kept.index)))
         raise Mistake(f"{fault} By your diagnosis, the ages to leave out are {dropped}.")
     return "These draws are right for the ages that your diagnosis keeps."
 
 
-def _curves(refit: Any) -> np.ndarray:
-    force, sensitivity = numbers(refit, "`refit`").reshape(-1, 2).T
-    return chance(AGES, force[:, None], sensitivity[:, None])
+def _band(data: pd.DataFrame, *, refit: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    low, high = band_of(report.curves(refit))
+    return report.share_positive(data), low, high
 
 
-def _at_risk(force: Any) -> np.ndarray:
-    """The mean, the ends of the 95% interval and the sd of the percentage never infected at 20."""
-    share = 100 * np.exp(-20 * np.asarray(force))
-    return np.array([share.mean(), *np.quantile(share, [0.025, 0.975]), share.std()])
+@stage("p04-band", 2, DATA, _band)
+def band(
+    share_positive: Any, band_low: Any, band_high: Any, data: pd.DataFrame, *, refit: Any
+) -> str:
+    ages = "ages, those left out too"
+    shares = read_curve(share_positive, "`share_positive`", len(AGES), ages)
+    right_shares = report.share_positive(data)
+    if np.allclose(shares / 100, right_shares, rtol=0, atol=_SHARE_ROUNDING):
+        raise Mistake("`share_positive` holds percentages. Give shares, from 0 to 1.")
+    if not np.allclose(shares, right_shares, rtol=0, atol=_SHARE_ROUNDING):
+        raise Mistake(
+            "`share_positive` should be the number positive divided by the number tested."
+        )
 
-
-def _report(data: pd.DataFrame, *, refit: Any) -> tuple[Any, str]:
-    from epiteach.lessons.practical04.figures import fit_picture
-
-    mean, low, high, _ = _at_risk(np.asarray(refit)[..., 0])
-    words = (
-        f"At age 20, {mean:.1f}% have never been infected (95% interval {low:.1f} to {high:.1f})."
+    curves = report.curves(refit)
+    force, _ = report.read_refit(refit)
+    infected = 1 - np.exp(-np.outer(force, AGES))
+    look_alikes = {
+        "The band holds percentages. Give shares, from 0 to 1.": 100 * curves,
+        "That band is for the chance of having been infected. Use `chance_positive`.": infected,
+    }
+    with earning(0.25):
+        judge_band(
+            band_low,
+            band_high,
+            curves,
+            "`chance_positive` at each age, over every draw in `refit`",
+            rounding=_SHARE_ROUNDING,
+            columns=ages,
+            look_alikes=look_alikes,
+        )
+    return (
+        "This band is for the curve alone. Each age group is only a sample of people, so its share "
+        "can lie a little outside the band by chance."
     )
-    return fit_picture(data, _curves(refit)), words
 
 
-@stage("p04-report", 5, DATA, _report)
-def report(
-    my_plot: Any,
-    sentence: Any,
+def _numbers(*, refit: Any) -> Summary:
+    force, _ = report.read_refit(refit)
+    return summarise(report.percent_at_risk(force))
+
+
+@stage("p04-numbers", 3, DATA, _numbers)
+def reported_numbers(
+    at_risk_summary: Any,
     data: pd.DataFrame,
     hidden: bool,
     *,
@@ -272,58 +299,26 @@ def report(
     sensitivity_prior: Any,
     refit: Any,
 ) -> str:
-    plot_fault = _plot_fault(my_plot, data, refit)
-    earned = 0.0 if plot_fault is not None else 0.2
+    force, sensitivity = report.read_refit(refit)
+    at_risk = report.percent_at_risk(force)
+    negative = 100 * (1 - chance(report.REPORTED_AGE, force, sensitivity))
+    quantity = Reported(
+        name="the percentage never infected at age 20",
+        unit="%",
+        answer=read_summary(at_risk_summary, "`at_risk_summary`"),
+        draws=at_risk,
+        source="the percentage for every draw of λ in `refit`",
+        look_alikes={
+            "Those are shares. Multiply them by 100, to give percentages.": at_risk / 100,
+            "That is the percentage who have been infected. Give the rest.": 100 - at_risk,
+            "That is the percentage who test negative. Some of them have been infected.": negative,
+        },
+    )
 
-    def states(force: Any) -> bool:
-        *values, sd = _at_risk(force)
-        slacks = sd * np.array([0.3, 0.8, 0.8])  # five Monte Carlo errors at an ESS of 300
-        return any(
-            all(
-                reports.mentions(found, v / unit, s / unit)
-                for v, s in zip(values, slacks, strict=True)
-            )
-            for unit in (1, 100)
-        )
+    def right_analysis() -> RightAnalysis:
+        kind, first_age = reference.diagnosis(data)
+        description = _REPAIRS[kind].format(age=first_age)
+        right_draws = report.right_at_risk(data, force_prior, sensitivity_prior)
+        return RightAnalysis.from_draws(description, [quantity], [right_draws])
 
-    try:
-        found = [] if sentence is ... else reports.numbers_in(sentence, "`sentence`")
-    except Mistake as mistake:
-        raise Mistake(f"{plot_fault or ''} {mistake}", earned) from None
-    own = numbers(refit, "`refit`")[..., 0]
-    if not states(own):
-        mean, low, high, _ = _at_risk(own)
-        advice = f"Your refit gives {mean:.1f}%, with an interval from {low:.1f} to {high:.1f}."
-        fault = (
-            "The sentence should give the mean and both ends of the 95% interval, for the "
-            'percentage never infected. That is not the same as "tests negative".'
-        )
-        advice = "" if sentence is ... else f"{fault} {advice}"
-        raise Mistake(f"{plot_fault or ''} {advice}", earned)
-    if plot_fault is not None and DATA.withholds(hidden):
-        raise Mistake(plot_fault)
-    withhold(DATA, hidden)
-    kept = reference.without(data, *reference.diagnosis(data))
-    if not states(_posterior(kept, force_prior, sensitivity_prior).sample(20_000, 0)["force"]):
-        fault = "The sentence is true to your refit, but that is not a fit to the sound age groups."
-        raise Mistake(f"{plot_fault or ''} {fault}", earned + 0.2)
-    if plot_fault is not None:
-        raise Mistake(f"The sentence is right. {plot_fault}", 0.8)
-    return "You built this analysis from its likelihood to its last sentence."
-
-
-def _plot_fault(my_plot: Any, data: pd.DataFrame, refit: Any) -> str | None:
-    if my_plot is ...:
-        return ""
-    try:
-        panels = reports.labelled_axes(my_plot, "`my_plot`")
-    except Mistake as mistake:
-        return str(mistake)
-    shares = data["positive"] / data["tested"]
-    unit = next((unit for unit in (1, 100) if reports.shows(panels, unit * shares)), None)
-    if not unit:
-        return "`my_plot` should show the share positive at every age, those left out too."
-    end = unit * np.median(_curves(refit)[:, -1])
-    if not any(low[-1] < end < high[-1] < 1.2 * end for low, high in reports.spreads(panels)):
-        return "`my_plot` should show a band for `chance_positive` from the refit, up to age 60."
-    return None
+    return judge_numbers([quantity], right_analysis, DATA, hidden)

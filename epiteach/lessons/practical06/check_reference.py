@@ -49,6 +49,12 @@ def diagnose(data: pd.DataFrame) -> Snag:
     return min(fit(Snag(kind, int(day))) for kind in "acd" for day in days[2:-2])[1]
 
 
+def agree(theirs: Snag, right: Snag) -> bool:
+    """Whether a diagnosis is right. The day of a bend cannot be read exactly."""
+    days_allowed = 3 if right.kind == "d" else 0
+    return theirs.kind == right.kind and abs(theirs.day - right.day) <= days_allowed
+
+
 def simulate(mean: np.ndarray, log_k: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Negative-binomial counts, with a row for each row of means and its own size."""
     k = np.exp(log_k.clip(-30, 30))[:, None]
@@ -120,11 +126,14 @@ class Regression:
         mu = self.mean(point)
         return (self.y - mu) / np.sqrt(mu + mu**2 / np.exp(point[2]))
 
+    def predict(self, draws: pd.DataFrame) -> np.ndarray:
+        """Counts from the posterior predictive distribution, by (draw, day)."""
+        points = draws[self.names].to_numpy()
+        return simulate(self.mean(points), points[:, 2], np.random.default_rng(0))
+
     def band(self, draws: pd.DataFrame) -> np.ndarray:
         """The lower and upper edge of the 95% posterior predictive band."""
-        points = draws[self.names].to_numpy()
-        counts = simulate(self.mean(points), points[:, 2], np.random.default_rng(0))
-        return np.quantile(counts, [0.025, 0.975], axis=0)
+        return np.quantile(self.predict(draws), [0.025, 0.975], axis=0)
 
 
 def r0(G: np.ndarray, Tc: np.ndarray) -> np.ndarray:
@@ -139,7 +148,7 @@ def carry(draws: pd.DataFrame) -> pd.DataFrame:
     return draws.assign(Tc=Tc, R0=R0, z=final_size(R0))
 
 
-def reported(draws: pd.DataFrame) -> dict[str, np.ndarray]:
-    """The draws of each quantity in the report."""
+def reported(draws: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The draws of the doubling time, of R0, and of the final attack rate as a share."""
     G, R0, z = (draws[name].to_numpy() for name in ("G", "R0", "z"))
-    return {"the doubling time": np.log(2) / G, "R₀": R0, "the final attack rate": 100 * z}
+    return np.log(2) / G, R0, z

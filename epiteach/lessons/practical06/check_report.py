@@ -1,78 +1,103 @@
-"""Hold a learner's plot and sentence against a fit."""
+"""What the growth practical's report shows: predicted counts, and three summarised quantities."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epiteach.lessons import reports
+from epiteach.lessons.check_bands import judge_runs, read_runs
+from epiteach.lessons.check_numbers import Reported, read_summary
 from epiteach.lessons.exercises import Mistake
+from epiteach.lessons.practical06 import check_answers as read
 from epiteach.lessons.practical06 import check_reference as reference
-from epiteach.sampling.diagnostics import hdi
+from epiteach.lessons.practical06.simulation import Snag
+from epiteach.sampling.posterior import Posterior
+
+_REFERENCE_ROWS = 8000
+# The least spread of the rows' mean log counts, as a share of the right spread. It is over five
+# Monte Carlo errors below 1. One set of parameters for all the rows gives about 0.7.
+_MIN_LEVEL_SPREAD = 0.85
 
 
-def judge_plot(plot: Any, counts: np.ndarray, band: np.ndarray) -> None:
-    """Raise a Mistake unless the plot shows these counts and this band, on a log scale."""
-    if plot is ...:
-        raise Mistake("There is no plot yet.")
-    panels = reports.labelled_axes(plot, "`plot`")
-    panels = [ax for ax in panels if reports.shows([ax], counts)]
-    if not panels:
-        raise Mistake("`plot` should show the count of each day in your window.")
-    if not (panels := [ax for ax in panels if ax.get_yscale() == "log"]):
-        raise Mistake('Give the counts a log scale, with `ax.set(yscale="log")`.')
-    if not (spreads := reports.spreads(panels)):
-        raise Mistake("`plot` has no band. Draw one with `ax.fill_between(days, low, high)`.")
-    wanted, places = np.log(band + 1), np.linspace(0, 1, len(counts))
-    width = np.mean(wanted[1] - wanted[0])
-    for edges in spreads:
-        drawn = np.log1p([np.interp(places, np.linspace(0, 1, len(e)), e).clip(0) for e in edges])
-        placed = np.abs(drawn - wanted).mean() < 0.15 * width
-        if placed and 0.88 < np.mean(drawn[1] - drawn[0]) / width < 1.15:
-            return
-    low, high = band[:, -1]
-    raise Mistake(
-        "The band is not the revised model's 95% predictive band over your window, which ends at "
-        f"about {low:.0f} to {high:.0f} cases. It needs the term cx, and the scatter of the counts "
-        "around each curve."
+def read_predicted(predicted: Any, model: reference.Regression, refit: Posterior) -> np.ndarray:
+    """Return the learner's counts, or raise a Mistake if they are not a simulation of the refit."""
+    counts = read_runs(predicted, "`predicted`", len(model.y), "Draw them around the curves μ.")
+    right_counts = model.predict(refit.sample(_REFERENCE_ROWS, 0))
+    advice = (
+        "Each row needs its own draw from `refit`, the curve log μ = a + Gt + cx, and "
+        "negative-binomial counts with that draw's size k."
     )
+    judge_runs(counts, "`predicted`", right_counts, advice)
 
-
-def judge_sentence(sentence: Any, draws: pd.DataFrame) -> None:
-    """Raise a Mistake unless the sentence gives each reported quantity of these draws."""
-    if sentence is ...:
-        raise Mistake("There is no sentence yet.")
-    found = reports.numbers_in(sentence, "`sentence`")
-    if len(found) > 24:
-        raise Mistake("`sentence` holds too many numbers. Keep those that the reader needs.")
-    for what, values in reference.reported(draws).items():
-        scales = (1, 0.01) if "attack" in what else (1,)  # a percentage or a share
-        if not any(_states(found, scale * values) for scale in scales):
-            middle, low, high = np.quantile(values, [0.5, 0.025, 0.975])
-            raise Mistake(
-                f"`sentence` should give {what}, to two figures or more, with its 95% interval. "
-                f"Your draws give {middle:.3g} ({low:.3g} to {high:.3g})."
-            )
-
-
-def _states(found: list[tuple[float, float]], values: np.ndarray) -> bool:
-    """Whether three neighbouring numbers are the median and the ends of a 95% interval."""
-    lowest, below, middle, above, highest = np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975])
-    # Five Monte Carlo errors at the least ESS. In a skewed posterior each side has its own.
-    down, up = middle - below, above - middle
-    slacks = (0.7 * down, 0.35 * (down + up) / 2, 0.7 * up)
-    # "95%" may stand between the numbers, but an attack rate can be 95% too.
-    triples = [
-        sorted(found[place] for place in places)
-        for places in itertools.combinations(range(len(found)), 3)
-        if all(found[k][0] == 95 for k in range(places[0], places[2]) if k not in places)
-    ]
-    return any(
-        all(
-            reports.mentions([each], value, slack)
-            for each, value, slack in zip(triple, (low, middle, high), slacks, strict=True)
+    theirs = np.log1p(counts)
+    ours = np.log1p(right_counts)
+    # A row's parameters move all its days together, whereas the counts' own scatter averages out.
+    if _level_spread(theirs, ours) < _MIN_LEVEL_SPREAD * _level_spread(ours, ours):
+        raise Mistake(
+            "The rows of `predicted` are too much alike. Give each row its own draw from `refit`, "
+            "so that the band includes your uncertainty about the curve."
         )
-        for low, high in ((lowest, highest), hdi(values))
-        for triple in triples
-    )
+    return counts
+
+
+def _level_spread(log_counts: np.ndarray, reference_logs: np.ndarray) -> float:
+    """The standard deviation of the rows' means, in which the noisier days count for less."""
+    weights = 1 / reference_logs.var(axis=0)
+    return float(np.average(log_counts, axis=1, weights=weights).std())
+
+
+def right_draws(
+    own: reference.Regression, days: np.ndarray, theirs: Snag, data: pd.DataFrame
+) -> pd.DataFrame:
+    """Draws of G, R0 and z from the learner's model, with each indefensible choice put right."""
+    x = own.x
+    if read.window_fault(days, data):
+        first, last = reference.widest_window(data)
+        days = np.arange(first, last + 1)
+        x = None
+
+    right = reference.diagnose(data)
+    snag = theirs if reference.agree(theirs, right) else right
+    if x is None or not read.suits(x, snag, days):
+        x = reference.term(snag, days)
+
+    priors = reference.usual_priors() if read.priors_fault(own.priors) else own.priors
+    model = reference.Regression(data.loc[days, "cases"].to_numpy(), priors, x)
+    return reference.carry(model.draws())
+
+
+def quantities(
+    doubling_summary: Any, r0_summary: Any, attack_summary: Any, draws: pd.DataFrame
+) -> list[Reported]:
+    """The three answers, each with the learner's own draws."""
+    doubling, r0, attack = reference.reported(draws)
+    G = draws["G"].to_numpy()
+    return [
+        Reported(
+            name="the doubling time",
+            unit=" days",
+            answer=read_summary(doubling_summary, "`doubling_summary`"),
+            draws=doubling,
+            source="the doubling time of every row of `draws`",
+            look_alikes={
+                "`doubling_summary` holds the growth rate G. Cases double in (log 2)/G days.": G,
+                "`doubling_summary` holds 1/G. Cases double in (log 2)/G days.": 1 / G,
+            },
+        ),
+        Reported(
+            name="R₀",
+            answer=read_summary(r0_summary, "`r0_summary`"),
+            draws=r0,
+            source="the column `R0` of `draws`",
+        ),
+        Reported(
+            name="the final attack rate",
+            answer=read_summary(attack_summary, "`attack_summary`"),
+            draws=attack,
+            source="the column `z` of `draws`",
+            look_alikes={
+                "`attack_summary` holds percentages. Give shares, from 0 to 1.": 100 * attack,
+                "`attack_summary` holds the share who escape infection.": 1 - attack,
+            },
+        ),
+    ]

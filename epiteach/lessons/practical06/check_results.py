@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epiteach.lessons.check_bands import band_of
+from epiteach.lessons.check_numbers import Summary, summarise
 from epiteach.lessons.practical06 import check_answers as read
 from epiteach.lessons.practical06 import check_reference as reference
 from epiteach.lessons.practical06.simulation import DATA, SNAGS
@@ -49,28 +51,19 @@ def draws(*, refit: Any) -> pd.DataFrame:
     return reference.carry(read.posterior(refit, "`refit`", ["G"]).sample(4000, 0))
 
 
-def report(
-    data: pd.DataFrame, *, first: Any, last: Any, priors: Any, x: Any, draws: Any
-) -> tuple[Any, str]:
-    from epiteach.visuals import colours, figure  # grading must not wait for Matplotlib
+def band(
+    data: pd.DataFrame, *, first: Any, last: Any, priors: Any, x: Any, refit: Any
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    model = read.model(first, last, priors, data, x)
+    predicted = model.predict(read.posterior(refit, "`refit`", model.names).sample(4000, 0))
+    low, high = band_of(predicted)
+    return predicted, low, high
 
+
+def summaries(*, draws: Any) -> tuple[Summary, ...]:
     if DATA.practice_set() is None:
-        print("This report is a stand-in. It follows your own diagnosis, right or wrong.")
-    days, model = read.window(first, last, data), read.model(first, last, priors, data, x)
-    plot, ax = figure(alt="Daily cases on a log scale, with the revised model's 95% band.")
-    low, high = model.band(model.draws())
-    ax.fill_between(days, low, high, color=colours.posterior, alpha=0.25, label="95% band")
-    ax.plot(days, model.y, "o", color=colours.data, label="reports")
-    ax.set(xlabel="day", ylabel="cases a day", yscale="log")
-    ax.legend()
-    doubling, r0, share = (
-        np.quantile(values, [0.5, 0.025, 0.975])
-        for values in reference.reported(read.table(draws)).values()
-    )
-    return plot, (
-        "Cases doubled every {:.1f} days (95% interval {:.1f} to {:.1f}), so R0 was {:.2f} "
-        "({:.2f} to {:.2f}), and with no control {:.0f}% ({:.0f} to {:.0f}%) would be infected."
-    ).format(*doubling, *r0, *share)
+        print("These numbers follow your own diagnosis, right or wrong.")
+    return tuple(summarise(values) for values in reference.reported(read.table(draws)))
 
 
 def _sampled(model: reference.Regression) -> Posterior:

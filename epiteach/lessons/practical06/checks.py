@@ -1,18 +1,20 @@
 """The stages of the growth practical. Each is judged on the learner's own earlier choices."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epiteach.growth.reproduction import final_size
+from epiteach.lessons.check_bands import judge_band
+from epiteach.lessons.check_numbers import RightAnalysis, judge_numbers
+from epiteach.lessons.check_parts import combined, earning, fault_of
 from epiteach.lessons.exercises import Mistake, mismatch, number, numbers, withhold
 from epiteach.lessons.practical06 import check_answers as read
 from epiteach.lessons.practical06 import check_reference as reference
+from epiteach.lessons.practical06 import check_report as report
 from epiteach.lessons.practical06 import check_results as results
-from epiteach.lessons.practical06.check_report import judge_plot, judge_sentence
-from epiteach.lessons.practical06.simulation import DATA, Snag
+from epiteach.lessons.practical06.simulation import DATA
 from epiteach.lessons.stages import stage
 from epiteach.sampling.diagnostics import ess, r_hat
 
@@ -29,6 +31,12 @@ _TERMS = {
     "c": "A backlog changes the count of that one day.",
     "d": "Slower growth changes the slope, so its effect on log μ grows steadily from that day on.",
 }
+_REPAIRS = {  # what the right analysis does about each kind of snag
+    "a": "allows for wider testing from day {day}",
+    "b": "allows for narrower testing from day {day}",
+    "c": "allows for a backlog on day {day}",
+    "d": "allows for slower growth from about day {day}",
+}
 
 
 @stage("p06-window", points=2, data=DATA, result=reference.widest_window)
@@ -44,7 +52,8 @@ def prior_check(priors: Any, simulated: Any) -> str:
     chosen = read.priors(priors)
     if fault := read.priors_fault(chosen):
         raise Mistake(fault)
-    _for_credit(0.5, _judge_simulated, simulated, reference.from_priors(chosen, 4000))
+    with earning(0.5):
+        _judge_simulated(simulated, reference.from_priors(chosen, 4000))
     return "Your priors cover what was known, and seldom give an impossible outbreak."
 
 
@@ -62,7 +71,8 @@ def fit(
     model = read.model(first, last, priors, data)
     right = model.draws()
     _judge_logp(logp, model, right, rng)
-    _for_credit(0.5, _judge_chains, post, "`post`", right)
+    with earning(0.5):
+        _judge_chains(post, "`post`", right)
     return "Your chains agree with this model's posterior. Next, see whether the model is right."
 
 
@@ -79,21 +89,21 @@ def diagnosis(
     priors: Any,
     post: Any,
 ) -> str:
-    fault = _fault(_judge_residuals, residuals, read.model(first, last, priors, data), post)
+    fault = fault_of(_judge_residuals, residuals, read.model(first, last, priors, data), post)
     credit = 0 if fault else 0.25
-    if unreadable := _fault(read.diagnosis, snag, snag_day, data):
-        raise Mistake(fault or unreadable, credit)
+    if unreadable := fault_of(read.diagnosis, snag, snag_day, data):
+        raise combined([fault or unreadable], credit)
     if fault and DATA.withholds(hidden):
-        raise Mistake(fault)
+        raise combined([fault], credit)
     withhold(DATA, hidden)
 
     theirs, right = read.diagnosis(snag, snag_day, data), reference.diagnose(data)
     if theirs.kind != right.kind:
         advice = f"{_SIGNS[theirs.kind]} These reports show another pattern."
-        raise Mistake(f"{fault} {advice}".strip(), credit)
-    if not _agree(theirs, right):
+        raise combined([fault], credit, advice)
+    if not reference.agree(theirs, right):
         advice = "That is the right kind of problem, but `snag_day` is not the day when it begins."
-        raise Mistake(f"{fault} {advice}".strip(), credit + 0.35)
+        raise combined([fault], credit + 0.35, advice)
     if fault:
         raise Mistake(f"Your diagnosis is right. {fault}", 0.75)
     return _SIGNS[right.kind]
@@ -121,7 +131,8 @@ def revised_fit(
             f"It should be 0 before that day. {_TERMS[theirs.kind]}"
         )
     right = read.model(first, last, priors, data, term).draws()
-    _for_credit(0.5, _judge_chains, refit, "`refit`", right)
+    with earning(0.5):
+        _judge_chains(refit, "`refit`", right)
     return "This is the right fit for your diagnosis. It does not show that the diagnosis is right."
 
 
@@ -156,10 +167,31 @@ def carried(draws: Any, *, refit: Any) -> str:
     return "Each row carries both uncertainties through to the final attack rate."
 
 
-@stage("p06-report", points=5, data=DATA, result=results.report)
-def report(
-    plot: Any,
-    sentence: Any,
+@stage("p06-band", points=2, data=DATA, result=results.band)
+def band(
+    predicted: Any,
+    band_low: Any,
+    band_high: Any,
+    data: pd.DataFrame,
+    *,
+    first: Any,
+    last: Any,
+    priors: Any,
+    x: Any,
+    refit: Any,
+) -> str:
+    model = read.model(first, last, priors, data, x)
+    counts = report.read_predicted(predicted, model, read.posterior(refit, "`refit`", model.names))
+    with earning(0.5):
+        judge_band(band_low, band_high, counts, "each column of `predicted`")
+    return "If the revised model is right, about 19 counts in 20 should lie inside this band."
+
+
+@stage("p06-numbers", points=3, data=DATA, result=results.summaries)
+def reported_numbers(
+    doubling_summary: Any,
+    r0_summary: Any,
+    attack_summary: Any,
     data: pd.DataFrame,
     hidden: bool,
     *,
@@ -171,50 +203,24 @@ def report(
     x: Any,
     draws: Any,
 ) -> str:
-    model = read.model(first, last, priors, data, x)
-    fitted = model.draws()
-    plot_fault = _fault(judge_plot, plot, model.y, model.band(fitted))
-    # A sentence may have been typed from an earlier run of the chains, or from this one.
-    own_fault = _fault(judge_sentence, sentence, reference.carry(fitted))
-    own_fault = own_fault and _fault(judge_sentence, sentence, read.table(draws))
-    credit = 0 if plot_fault else 0.3
-    if DATA.withholds(hidden) and (plot_fault or own_fault):
-        raise Mistake(f"{plot_fault} {own_fault}".strip(), credit)
-    withhold(DATA, hidden)
+    quantities = report.quantities(doubling_summary, r0_summary, attack_summary, read.table(draws))
 
-    days, theirs = read.window(first, last, data), read.diagnosis(snag, snag_day, data)
-    right = _right_model(model, days, theirs, data)
-    if _fault(judge_sentence, sentence, reference.carry(right.draws())):
-        advice = own_fault or (
-            "Your sentence agrees with your own analysis, but not with the right one. Look again "
-            "at your diagnosis, and at any other stage that is not yet correct."
-        )
-        raise Mistake(f"{plot_fault} {advice}".strip(), credit + (0 if own_fault else 0.2))
-    if plot_fault:
-        raise Mistake(f"Your sentence is right. {plot_fault}", 0.7)
-    return "Your numbers agree with the right analysis, and your plot shows how well it fits."
+    def right_analysis() -> RightAnalysis:
+        right_snag = reference.diagnose(data)
+        description = _REPAIRS[right_snag.kind].format(day=right_snag.day)
+        model = read.model(first, last, priors, data, x)
+        days = read.window(first, last, data)
+        right_draws = report.right_draws(model, days, read.diagnosis(snag, snag_day, data), data)
+        return RightAnalysis.from_draws(description, quantities, reference.reported(right_draws))
 
-
-def _fault(judge: Callable[..., Any], *arguments: Any) -> str:
-    """What is wrong with one part of an answer, so that the other parts can still be judged."""
-    try:
-        judge(*arguments)
-    except Mistake as mistake:
-        return str(mistake)
-    return ""
-
-
-def _for_credit(credit: float, judge: Callable[..., Any], answer: Any, *arguments: Any) -> None:
-    """Judge the second part of an answer, whose first part has earned `credit`."""
-    if answer is ...:
-        raise Mistake("", credit)
-    if fault := _fault(judge, answer, *arguments):
-        raise Mistake(fault, credit)
+    return judge_numbers(quantities, right_analysis, DATA, hidden)
 
 
 def _judge_simulated(simulated: Any, right: np.ndarray) -> None:
     from scipy import stats
 
+    if simulated is ...:
+        raise Mistake("")
     counts = numbers(simulated, "`simulated`")
     if counts.ndim != 2 or len(counts) < 1000 or counts.shape[1] != reference.SHORTEST:
         raise Mistake(f"`simulated` should have shape (1000, 28), but has shape {counts.shape}.")
@@ -278,6 +284,8 @@ def _differs(theirs: np.ndarray, right: np.ndarray) -> bool:
 
 
 def _judge_chains(given: Any, what: str, right: pd.DataFrame) -> None:
+    if given is ...:
+        raise Mistake("")
     names = list(right.columns)
     post = read.posterior(given, what, names)
     if len(post.draws["G"]) < 4:
@@ -311,23 +319,3 @@ def _judge_residuals(residuals: Any, model: reference.Regression, post: Any) -> 
         raise Mistake("`residuals` use the Poisson's variance, μ. This model's is μ + μ²/k.")
     row = np.abs(theirs - right).argmax()
     raise Mistake(mismatch(f"residuals at t = {row}", right[row], theirs[row]))
-
-
-def _agree(theirs: Snag, right: Snag) -> bool:
-    """Whether a diagnosis is right. The day of a bend cannot be read exactly."""
-    return theirs.kind == right.kind and abs(theirs.day - right.day) <= 3 * (right.kind == "d")
-
-
-def _right_model(
-    own: reference.Regression, days: np.ndarray, theirs: Snag, data: pd.DataFrame
-) -> reference.Regression:
-    """The learner's model, with each choice that cannot be defended put right."""
-    right, x = reference.diagnose(data), own.x
-    if read.window_fault(days, data):
-        first, last = reference.widest_window(data)
-        days, x = np.arange(first, last + 1), None
-    snag = theirs if _agree(theirs, right) else right
-    if x is None or not read.suits(x, snag, days):
-        x = reference.term(snag, days)
-    priors = reference.usual_priors() if read.priors_fault(own.priors) else own.priors
-    return reference.Regression(data.loc[days, "cases"].to_numpy(), priors, x)

@@ -1,6 +1,5 @@
-"""Read and test the learner's problems, fits and numbers, for several stages."""
+"""Read and test the learner's problems and fits, for several stages."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -12,25 +11,7 @@ from epiteach.lessons.exercises import Mistake
 from epiteach.lessons.practical09 import check_reference as reference
 from epiteach.lessons.practical09 import check_results as results
 from epiteach.lessons.practical09.simulation import SIZE
-from epiteach.sampling.diagnostics import hdi
 from epiteach.sampling.posterior import Posterior
-
-
-def states(found: list[tuple[float, float]], draws: np.ndarray, coarsest: float) -> bool:
-    """Whether three of the numbers are these draws' centre and the ends of a 95% interval."""
-    centres = draws.mean(), np.median(draws)
-    lows, highs = zip(np.quantile(draws, [0.025, 0.975]), hdi(draws, 0.95), strict=True)
-    # The slack, in sds, allows for numbers that were copied from another run of the sampler.
-    places = [
-        [
-            place
-            for place, (value, rounding) in enumerate(found)
-            if np.abs(np.subtract(options, value)).min()
-            <= slack * draws.std() + min(rounding, coarsest)
-        ]
-        for options, slack in ((centres, 0.25), (lows, 0.55), (highs, 0.55))
-    ]
-    return any(len(set(three)) == 3 for three in itertools.product(*places))
 
 
 def insist(value: Any, kind: type, name: str) -> None:

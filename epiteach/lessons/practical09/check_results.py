@@ -9,6 +9,8 @@ from epiteach.inference.fitting import fit
 from epiteach.inference.observe import NegativeBinomial
 from epiteach.inference.predicting import predict
 from epiteach.inference.problem import Problem
+from epiteach.lessons.check_bands import band_of
+from epiteach.lessons.check_numbers import Summary, summarise
 from epiteach.lessons.exercises import Mistake, number, option
 from epiteach.lessons.practical09 import check_reference as reference
 from epiteach.lessons.practical09.simulation import (
@@ -102,22 +104,22 @@ def refit(data: pd.Series, *, snag: Any, day: Any) -> tuple[Problem, Posterior]:
     return problem, fit(problem, draws=1500, rng=1)
 
 
-def chart(data: pd.Series, *, revised: Problem, revised_post: Posterior) -> Any:
-    """The reports over the revised model's predictions."""
-    from epiteach.visuals import fan  # checks do without Matplotlib
-
+def band(*, revised: Problem, revised_post: Posterior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The revised model's predicted reports, and the edges of their 95% band."""
     replicates = predicted(revised, revised_post, "reported", 1000, 1)
-    return fan(data.index, replicates, data, ylabel="cases reported per day")
+    low, high = band_of(replicates)
+    return replicates, low, high
 
 
-def sentence(*, revised_post: Posterior) -> str:
-    """The learner's own revised fit in a sentence, so it says nothing about their diagnosis."""
-    draws = R0_PER_BETA * revised_post.draws["beta"], revised_post.draws["rho"]
-    r0, rho = ([x.mean(), *np.quantile(x, [0.025, 0.975])] for x in draws)
-    return (
-        f"At the start R0 was {r0[0]:.2f} (95% interval {r0[1]:.2f} to {r0[2]:.2f}), and "
-        f"{rho[0]:.1%} of cases were reported ({rho[1]:.1%} to {rho[2]:.1%})."
-    )
+def r0_and_rho(post: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """The draws of the two quantities that the health office asks for."""
+    return R0_PER_BETA * post.draws["beta"].ravel(), post.draws["rho"].ravel()
+
+
+def summaries(*, revised_post: Posterior) -> tuple[Summary, Summary]:
+    """The learner's own revised fit in numbers, so it says nothing about their diagnosis."""
+    r0, rho = r0_and_rho(revised_post)
+    return summarise(r0), summarise(rho)
 
 
 def _problem(data: pd.Series, kind: str = "", day: int = 0) -> Problem:

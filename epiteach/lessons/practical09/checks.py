@@ -6,10 +6,20 @@ import numpy as np
 import pandas as pd
 
 from epiteach.inference.problem import Problem
+from epiteach.lessons.check_bands import judge_band, judge_runs, read_runs
+from epiteach.lessons.check_numbers import (
+    Reported,
+    RightAnalysis,
+    judge_numbers,
+    read_summary,
+    share_reported,
+)
+from epiteach.lessons.check_parts import earning
 from epiteach.lessons.exercises import Mistake, mismatch, number, numbers, pick, withhold
 from epiteach.lessons.practical09 import check_answers as answers
 from epiteach.lessons.practical09 import check_reference as reference
 from epiteach.lessons.practical09 import check_results as results
+from epiteach.lessons.practical09 import check_revision as revisions
 from epiteach.lessons.practical09.simulation import (
     DATA,
     DAYS,
@@ -22,13 +32,18 @@ from epiteach.lessons.practical09.simulation import (
     Snag,
     curves,
 )
-from epiteach.lessons.reports import labelled_axes, numbers_in, shows, spreads
 from epiteach.lessons.stages import stage
 from epiteach.models.model import Model
 from epiteach.sampling.posterior import Posterior
 
 Generator = np.random.Generator
-_NEAR = 2  # how many days the learner's day may be out
+
+_REFERENCE_RUNS = 2000
+_REPAIRS = {  # what the right analysis does about each kind of snag
+    TRANSMISSION: "allows for lower transmission after about day {day}",
+    REPORTING: "allows for more reporting after about day {day}",
+    WANING: "allows for the loss of immunity",
+}
 
 
 @stage("p09-model", points=3, data=DATA, result=results.model)
@@ -168,7 +183,7 @@ def diagnosed(snag: Any, day: Any, data: pd.Series, hidden: bool) -> str:
     }
     feedback = {each: f"{sign} Your reports do not show that." for each, sign in signs.items()}
     praise = pick(kind, right.kind, feedback | {right.kind: signs[right.kind]})
-    if abs(own.day - right.day) > _NEAR:
+    if abs(own.day - right.day) > revisions.NEAR:
         raise Mistake(f"That is the right problem, but not the right day. {praise}", 0.5)
     return praise
 
@@ -179,98 +194,72 @@ def revision(
 ) -> str:
     own = results.read_diagnosis(snag, day)
     answers.insist(revised, Problem, "revised")
-    new = [name for name in revised.priors if name not in ("beta", "rho")]
-    if len(new) != 1 or len(revised.priors) != 3:
-        raise Mistake(
-            "`revised` needs priors for `beta`, `rho` and one new parameter. "
-            f"You have {answers.listed(tuple(revised.priors))}."
-        )
+    revisions.judge_unknowns(revised, own.kind)
     answers.same_reports(revised, data, "revised")
-    extra = new[0]
-    ends = np.quantile(revised.priors[extra].sample(1000, rng), [0.05, 0.95])
-    usual = {"beta": 0.5, "rho": 0.2}
-    low, high = (answers.expected(revised, usual | {extra: x}) for x in ends)
-    if np.allclose(low, high, rtol=0.2):
-        raise Mistake(f"Over its prior, `{extra}` hardly changes the reports. Widen that prior.")
-
-    # Whatever the new parameter stands for, the fit's draws of it are values that make sense.
     answers.holds(revised_post, revised, ("revised_post", "revised"), 0)
-    draws = revised_post.to_frame()[list(revised.priors)].sort_values(extra).iloc[[0, -1]]
-    found = np.array(
-        [answers.expected(revised, dict(theta)) / theta["rho"] for _, theta in draws.iterrows()]
-    )
-    if reference.distance(own, draws["beta"].to_numpy(), found) > 0.02:
-        wanted = {
-            TRANSMISSION: f"all transmission changes by one factor after day {own.day}",
-            REPORTING: f"the share reported is `rho` up to day {own.day}, and another share after",
-            WANING: "people return from R to S, at a constant rate each",
-        }
-        raise Mistake(
-            f"`revised` does not behave as your diagnosis says: {wanted[own.kind]}. "
-            "Everything else should stay as in stages 1 and 2."
-        )
-    answers.right_noise(revised, dict(draws.iloc[0]), data, "revised")
+    revisions.judge_behaviour(revised, revised_post, own, rng)
+    answers.right_noise(revised, revisions.best_draw(revised, revised_post), data, "revised")
     answers.converged(revised_post, revised, ("revised_post", "revised"), rng, credit=0.5)
     return "This is the model that your diagnosis describes. The next plot shows whether it fits."
 
 
-@stage("p09-plot", points=2, data=DATA, result=results.chart)
-def plotted(chart: Any, data: pd.Series, rng: Generator, *, revised: Any, revised_post: Any) -> str:
-    panels = labelled_axes(chart, "`chart`")
-    # A logarithmic axis cannot show the zeros, so they may have been left out.
-    if not shows(panels, data.where(data > 0)):
-        raise Mistake("Draw the reports themselves too, as points.", 0.25)
-    if not (bands := spreads(panels)):
-        raise Mistake("Add the band, with `ax.fill_between(days, low, high)`.", 0.25)
-    replicates = results.predicted(revised, revised_post, "reported", 1000, rng)
-    low, high = np.quantile(replicates, [0.025, 0.975], axis=0)
-    width = (high - low).sum()
-    for band in bands:
-        places = np.linspace(1, DAYS, len(band[0]))
-        lower, upper = (np.interp(data.index, places, edge) for edge in band)
-        astray = np.abs(lower + upper - low - high).sum() / 2
-        if abs((upper - lower).sum() / width - 1) < 0.11 and astray < 0.12 * width:
-            return "With the right diagnosis, nearly all the points lie in the band, in no pattern."
-    day = high.argmax()
-    raise Mistake(
-        f"On day {day + 1}, the revised model's 95% band runs from about {low[day]:.0f} to "
-        f"{high[day]:.0f}. No band of yours follows it through the {DAYS} days. Predict from "
-        "`revised` and `revised_post`, and use the column `reported`.",
-        0.5,
-    )
-
-
-@stage("p09-sentence", points=4, data=DATA, result=results.sentence)
-def reported(
-    sentence: Any, data: pd.Series, hidden: bool, *, snag: Any, day: Any, revised_post: Any
+@stage("p09-band", points=2, data=DATA, result=results.band)
+def band(
+    predicted: Any,
+    band_low: Any,
+    band_high: Any,
+    rng: Generator,
+    *,
+    revised: Any,
+    revised_post: Any,
 ) -> str:
-    found, own = numbers_in(sentence, "`sentence`"), results.read_diagnosis(snag, day)
-    answers.insist(revised_post, Posterior, "revised_post")
-    r0, rho = R0_PER_BETA * revised_post.draws["beta"], revised_post.draws["rho"]
-    stated = {
-        "R₀": answers.states(found, r0, 0.05),
-        "the share reported": answers.states(found, 100 * rho, 0.5)
-        or answers.states(found, rho, 0.005),
-    }
-    if missing := [what for what, there in stated.items() if not there]:
-        raise Mistake(
-            f"The sentence should give the posterior mean of {' and of '.join(missing)}, and both "
-            "ends of its 95% interval, from `revised_post`. The check did not find them all.",
-            0.25 if len(missing) == 1 else 0,
-        )
-    withhold(DATA, hidden)
+    answers.insist(revised, Problem, "revised")
+    answers.holds(revised_post, revised, ("revised_post", "revised"), 0)
+    noise_advice = "Use the column `reported`, because `expected` leaves out the noise."
+    runs = read_runs(predicted, "`predicted`", DAYS, noise_advice)
+    right_runs = results.predicted(revised, revised_post, "reported", _REFERENCE_RUNS, rng)
+    advice = "Predict from `revised` and `revised_post`, and use the column `reported`."
+    judge_runs(runs, "`predicted`", right_runs, advice)
+    with earning(0.5):
+        judge_band(band_low, band_high, runs, "each column of `predicted`")
+    return "With the right diagnosis, nearly all the points lie in the band, in no pattern."
 
-    right, fits = reference.diagnosis(data), reference.fits(data)
-    # A day that is near enough gives slightly different numbers, and so does a gradual change.
-    centre = own.day if abs(own.day - right.day) <= _NEAR else right.day
-    near = [fit for at, fit in fits.items() if at.kind == right.kind and abs(at.day - centre) <= 1]
-    centres, sd = np.array([fit.centre for fit in near]), np.mean([fit.sd for fit in near], axis=0)
-    means, sds = np.array([r0.mean(), rho.mean()]), np.array([r0.std(), rho.std()])
-    agrees = (centres.min(axis=0) - sd < means) & (means < centres.max(axis=0) + sd)
-    if own.kind != right.kind or not agrees.all() or np.abs(np.log(sds / sd)).max() > 0.35:
-        raise Mistake(
-            "The sentence reports your fit faithfully, but that is not the right analysis of these "
-            "data. Look again at your diagnosis, and at the prior of your new parameter.",
-            0.5,
+
+@stage("p09-numbers", points=4, data=DATA, result=results.summaries)
+def reported(
+    r0_summary: Any,
+    rho_summary: Any,
+    data: pd.Series,
+    hidden: bool,
+    *,
+    snag: Any,
+    day: Any,
+    revised: Any,
+    revised_post: Any,
+) -> str:
+    own = results.read_diagnosis(snag, day)
+    answers.insist(revised, Problem, "revised")
+    answers.insist(revised_post, Posterior, "revised_post")
+    r0, rho = results.r0_and_rho(revised_post)
+    beta = revised_post.draws["beta"].ravel()
+    quantities = [
+        Reported(
+            name="R₀",
+            answer=read_summary(r0_summary, "`r0_summary`"),
+            draws=r0,
+            source="the R₀ of every draw in `revised_post`",
+            look_alikes={"`r0_summary` holds your numbers for `beta`, and not R₀.": beta},
+        ),
+        share_reported(rho_summary, "`rho_summary`", rho, "the draws of `rho` in `revised_post`"),
+    ]
+
+    def right_analysis() -> RightAnalysis:
+        right_snag = reference.diagnosis(data)
+        agrees = revisions.is_right_analysis(data, own, revised, revised_post)
+        return RightAnalysis(
+            description=_REPAIRS[right_snag.kind].format(day=right_snag.day),
+            summaries=revisions.right_summaries(data, revised),
+            agrees=[agrees] * len(quantities),
         )
-    return "Your numbers agree with an independent fit of the right model."
+
+    return judge_numbers(quantities, right_analysis, DATA, hidden)

@@ -1,5 +1,6 @@
 """A stomach infection in a town: the outbreak as it is described, and what may be left out."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,11 +38,22 @@ _RANGES = {  # of the share reported, and of the snag's amount
 }
 
 
-def curves(beta: Any, kind: Any = "", day: Any = 0, amount: Any = 1.0) -> np.ndarray:
+def _within_a_day(days_after: np.ndarray) -> np.ndarray:
+    return np.minimum(1, np.maximum(0, days_after))
+
+
+def curves(
+    beta: Any,
+    kind: Any = "",
+    day: Any = 0,
+    amount: Any = 1.0,
+    switch: Callable[[np.ndarray], np.ndarray] = _within_a_day,
+) -> np.ndarray:
     """Each day's mean report divided by rho, on the last axis. The arguments may be arrays.
 
     `amount` is the factor by which transmission or reporting changes during the day after `day`,
-    or the rate at which immunity is lost. Plain Runge-Kutta steps give the same on any machine.
+    or the rate at which immunity is lost. `switch(t - day)` is the share of that change that has
+    happened by the time t. Plain Runge-Kutta steps give the same on any machine.
     """
     beta, kind, day, amount = np.broadcast_arrays(beta, kind, day, amount)
     contact = np.where(kind == TRANSMISSION, amount - 1, 0)
@@ -49,7 +61,7 @@ def curves(beta: Any, kind: Any = "", day: Any = 0, amount: Any = 1.0) -> np.nda
 
     def slopes(x: np.ndarray, t: float) -> np.ndarray:
         S, E, I, C, R, _ = x
-        rate = beta * (1 + contact * np.minimum(1, np.maximum(0, t - day)))
+        rate = beta * (1 + contact * switch(t - day))
         infected, onsets = rate * S * (I + INFECTIVITY * C) / PEOPLE, E / LATENT
         better, cleared, lost = I / ILL, C / CARRYING, waning * R
         carrying = CARRIERS * better
@@ -73,7 +85,8 @@ def curves(beta: Any, kind: Any = "", day: Any = 0, amount: Any = 1.0) -> np.nda
             b = slopes(x + h / 2 * a, t + h / 2)
             c = slopes(x + h / 2 * b, t + h / 2)
             x = x + h / 6 * (a + 2 * b + 2 * c + slopes(x + h * c, t + h))
-        counted.append(x[5] * np.where((kind == REPORTING) & (today >= day), amount, 1))
+        changed = np.where(kind == REPORTING, switch(today + 1 - day), 0)
+        counted.append(x[5] * (1 - changed + changed * amount))
         x[5] = 0
     return np.stack(counted, axis=-1)
 

@@ -1,4 +1,4 @@
-"""Read and test the learner's problem, posterior, plot and sentence."""
+"""Read and test the learner's problem, diagnosis and posterior."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,10 +11,11 @@ from epiteach.lessons.exercises import Mistake, mismatch, numbers
 from epiteach.lessons.practical12 import check_reference as reference
 from epiteach.lessons.practical12.check_reference import Rng, Weighted
 from epiteach.lessons.practical12.simulation import DAYS
-from epiteach.lessons.reports import labelled_axes, mentions, numbers_in, shows, spreads
 
 ASKED_ESS, LEAST_ESS = 400, 200  # grading runs the chains again, and their ESS may then be lower
 KNOWN = {"R0": (1.5, 4), "rho": (0.25, 0.75)}  # from earlier outbreaks
+USUAL_PRIORS = {"R0": et.priors.LogNormal(np.log(2.5), 0.4), "rho": et.priors.Beta(2, 2)}
+_END_ERROR = 2.2  # the Monte Carlo error of an interval's end, as a multiple of the mean's
 
 
 def judge_model(problem: Any, data: pd.Series) -> None:
@@ -95,60 +96,31 @@ def judge_draws(table: pd.DataFrame, right: Mapping[str, Weighted]) -> None:
             )
 
 
-def judge_plot(plot: Any, trusted: pd.Series, paths: pd.DataFrame) -> None:
-    """Insist on the reports, and on a band for the hidden infections."""
-    if plot is ...:
-        raise Mistake("")
-    panels = labelled_axes(plot, "`my_plot`")
-    if not shows(panels, trusted):
-        raise Mistake("`my_plot` should show the reports, as points or bars.")
-
-    def has_band(column: str) -> bool:
-        right = paths[column].unstack().quantile([0.025, 0.975]).to_numpy()
-        for edges in spreads(panels):
-            places = np.linspace(0, 1, len(edges[0]))
-            drawn = [np.interp(np.linspace(0, 1, DAYS), places, edge) for edge in edges]
-            if np.abs(drawn - right).mean() < 0.1 * np.diff(right, axis=0).mean():
-                return True
-        return False
-
-    new = next((name for name in paths.columns if name.startswith("S_to_")), paths.columns[-2])
-    if not has_band(new):
-        if "I" in paths and has_band("I"):
-            raise Mistake("Your band shows the number ill, `I`. New infections are `S_to_I`.")
-        raise Mistake(
-            "`my_plot` needs a band from the 2.5% to the 97.5% quantile of each day's new "
-            "infections in `post.paths`, whether they were reported or not."
-        )
+def new_infections(post: Any) -> np.ndarray:
+    """The hidden new infections by (path, day), whatever the compartment of the ill is called."""
+    columns = post.paths.columns
+    name = next((name for name in columns if name.startswith("S_to_")), columns[-2])
+    return post.paths[name].unstack().to_numpy()
 
 
-def judge_sentence(sentence: Any, post: et.Posterior) -> list[tuple[float, float]]:
-    """The numbers in a sentence, if it reports this posterior."""
-    if sentence is ...:
-        raise Mistake("")
-    found = numbers_in(sentence, "`sentence`")
-    if len(found) > 24:
-        raise Mistake("`sentence` holds too many numbers. Keep those that the reader needs.")
-    for name in KNOWN:
-        if part := left_out(found, name, Weighted.equally(post.draws[name])):
-            raise Mistake(
-                f"`sentence` should give {part} from `post`, to two significant figures or more."
-            )
-    if not any(value in (95, 0.95) for value, _ in found):
-        raise Mistake("Say in `sentence` that the intervals are 95% intervals.")
-    return found
+def right_posterior(data: pd.Series, problem: Any, rng: Rng) -> dict[str, Weighted]:
+    """The posterior without the faulty days. It has the learner's priors, if those are sound."""
+    priors = USUAL_PRIORS if about_ranges(problem.priors, rng) else problem.priors
+    return reference.posterior(data, reference.diagnose(data).days, priors)
 
 
-def left_out(found: list[tuple[float, float]], name: str, x: Weighted) -> str:
-    """What a sentence lacks about one parameter. A share may be given as a percentage."""
-    error = 5 * x.sd * np.sqrt(1 / LEAST_ESS + 1 / max(x.ess, 100))
+def _slack(x: Weighted) -> float:
+    """Five Monte Carlo errors of the difference between a learner's mean and that of `x`."""
+    return float(5 * x.sd * np.sqrt(1 / LEAST_ESS + 1 / max(x.ess, 100)))
 
-    def has(value: float, slack: float) -> bool:
-        scales = (1, 100) if name == "rho" else (1,)
-        return any(mentions(found, scale * value, scale * slack) for scale in scales)
 
-    if not any(has(centre, error) for centre in (x.mean, x.quantile(0.5))):
-        return f"the mean or median of `{name}`"
-    if not any(all(has(end, 2.2 * error) for end in ends) for ends in x.intervals()):
-        return f"both ends of the 95% interval of `{name}`"
-    return ""
+def agrees(post: et.Posterior, right: Mapping[str, Weighted]) -> bool:
+    """Whether a posterior has the right means and 95% intervals, within Monte Carlo error."""
+    tails = [0.025, 0.975]
+    for name, x in right.items():
+        draws = post.draws[name]
+        if abs(draws.mean() - x.mean) > _slack(x):
+            return False
+        if np.abs(np.quantile(draws, tails) - x.quantile(tails)).max() > _END_ERROR * _slack(x):
+            return False
+    return True

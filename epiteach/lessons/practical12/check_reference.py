@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import integrate
 
+from epiteach.lessons.check_numbers import Summary
 from epiteach.lessons.practical12.check_exact import STEPS, log_poisson
 from epiteach.lessons.practical12.simulation import (
     BACKGROUND,
@@ -120,10 +121,6 @@ class Weighted(NamedTuple):
     values: np.ndarray
     weights: np.ndarray
 
-    @classmethod
-    def equally(cls, draws: np.ndarray) -> "Weighted":
-        return cls(draws.ravel(), np.full(draws.size, 1 / draws.size))
-
     @property
     def ess(self) -> float:
         return float(1 / np.sum(self.weights**2))
@@ -139,11 +136,10 @@ class Weighted(NamedTuple):
     def quantile(self, q: Any) -> Any:
         return np.quantile(self.values, q, weights=self.weights, method="inverted_cdf")
 
-    def intervals(self) -> list[np.ndarray]:
-        """The central 95% interval, and the shortest."""
-        tails = np.linspace(0.002, 0.048, 24)
-        ends = self.quantile(np.column_stack([tails, tails + 0.95]))
-        return [self.quantile([0.025, 0.975]), ends[np.diff(ends).argmin()]]
+    def summary(self) -> Summary:
+        """The mean, and the ends of the central 95% interval."""
+        low, high = self.quantile([0.025, 0.975])
+        return Summary(self.mean, float(low), float(high))
 
 
 def posterior(

@@ -7,11 +7,21 @@ import numpy as np
 import pandas as pd
 
 import epiteach as et
+from epiteach.lessons.check_bands import band_of, judge_band
+from epiteach.lessons.check_numbers import (
+    Reported,
+    RightAnalysis,
+    Summary,
+    judge_numbers,
+    read_summary,
+    share_reported,
+    summarise,
+)
 from epiteach.lessons.exercises import Mistake, number, numbers, option, withhold
 from epiteach.lessons.practical12 import check_algorithms as algorithms
 from epiteach.lessons.practical12 import check_answers as answers
 from epiteach.lessons.practical12 import check_reference as reference
-from epiteach.lessons.practical12.check_answers import ASKED_ESS, KNOWN, LEAST_ESS
+from epiteach.lessons.practical12.check_answers import ASKED_ESS, KNOWN, LEAST_ESS, USUAL_PRIORS
 from epiteach.lessons.practical12.check_reference import Rng
 from epiteach.lessons.practical12.simulation import (
     BACKGROUND,
@@ -23,11 +33,11 @@ from epiteach.lessons.practical12.simulation import (
     GAMMA,
     SURVEY,
     ZEROS,
+    Snag,
 )
 from epiteach.lessons.stages import stage
 
 FEWEST_PARTICLES, MOST_PARTICLES = 20, 150
-_PRIORS = {"R0": et.priors.LogNormal(np.log(2.5), 0.4), "rho": et.priors.Beta(2, 2)}
 
 
 @stage("p12-gillespie", points=2, data=DATA, result=lambda: reference.gillespie)
@@ -67,13 +77,13 @@ def _problem(data: pd.Series) -> et.Problem:
         start={"S": CREW - FIRST_CASES, "I": FIRST_CASES},
         data=data,
         observe=et.observe.Poisson(f"rho * S_to_I + {BACKGROUND}"),
-        priors=_PRIORS,
+        priors=USUAL_PRIORS,
         fixed={"gamma": GAMMA},
     )
 
 
 def _priors(data: pd.Series, rng: Rng) -> tuple[et.Problem, np.ndarray]:
-    return _problem(data), reference.prior_reports(_PRIORS, 300, rng)
+    return _problem(data), reference.prior_reports(USUAL_PRIORS, 300, rng)
 
 
 @stage("p12-priors", points=2, data=DATA, result=_priors)
@@ -125,6 +135,11 @@ _SIGNS = {
     ZEROS: "The reports stop and start again, and the missing cases never appear.",
     EVERYONE_ILL: "For a few days the reports jump to a higher level, and then they drop back.",
     SURVEY: "One day is far too high, with no gap before it.",
+}
+_CAUSES = {
+    ZEROS: "when no record was kept",
+    EVERYONE_ILL: "when everyone in the clinic was counted",
+    SURVEY: "when a survey added earlier cases to the count",
 }
 
 
@@ -214,57 +229,62 @@ def fit(
     return "This is the right fit for your `bad_days`. It does not show that those days are right."
 
 
-def _report(data: pd.Series, *, post: Any) -> tuple[Any, str]:
-    from epiteach.visuals import fan
-
-    paths = post.paths["S_to_I"].unstack()
-    alt = "The reports, under a band for the true number of new infections on each day."
-    plot = fan(paths.columns, paths, data, ylabel="new cases a day", alt=alt)
-    r0, rho = (np.quantile(post.draws[name], [0.5, 0.025, 0.975]) for name in KNOWN)
-    return plot, (
-        "R0 was {:.2f} (95% credible interval {:.2f} to {:.2f}), and {:.0%} of infections were "
-        "reported ({:.0%} to {:.0%})."
-    ).format(*r0, *rho)
+def _band(*, post: Any) -> tuple[np.ndarray, np.ndarray]:
+    return band_of(answers.new_infections(post))
 
 
-@stage("p12-report", points=5, data=DATA, result=_report)
-def report(
-    my_plot: Any,
-    sentence: Any,
+@stage("p12-band", points=1, data=DATA, result=_band)
+def band(band_low: Any, band_high: Any, *, post: Any) -> str:
+    answers.judge_form(post)
+    look_alikes = {}
+    if "I" in post.paths:
+        feedback = "Your band shows the number ill, `I`. New infections are `S_to_I`."
+        look_alikes[feedback] = post.paths["I"].unstack().to_numpy()
+    source = "each day's new infections in `post.paths`"
+    judge_band(band_low, band_high, answers.new_infections(post), source, look_alikes=look_alikes)
+    return "This band is for all the infections, whether they were reported or not."
+
+
+def _summaries(*, post: Any) -> tuple[Summary, ...]:
+    return tuple(summarise(post.draws[name]) for name in KNOWN)
+
+
+@stage("p12-numbers", points=4, data=DATA, result=_summaries)
+def reported(
+    r0_summary: Any,
+    rho_summary: Any,
     data: pd.Series,
     rng: Rng,
     hidden: bool,
     *,
     problem: Any,
     post: Any,
-    bad_days: Any,
 ) -> str:
     answers.judge_form(post)
-    said, credit, found = [], 0.0, []
-    try:
-        answers.judge_plot(
-            my_plot, reference.without(data, answers.read_days(bad_days)), post.paths
+    rho = post.draws["rho"].ravel()
+    quantities = [
+        Reported(
+            name="R₀",
+            answer=read_summary(r0_summary, "`r0_summary`"),
+            draws=post.draws["R0"].ravel(),
+            source="the draws of `R0` in `post`",
+        ),
+        share_reported(rho_summary, "`rho_summary`", rho, "the draws of `rho` in `post`"),
+    ]
+
+    def right_analysis() -> RightAnalysis:
+        right = answers.right_posterior(data, problem, rng)
+        return RightAnalysis(
+            description=_repair(reference.diagnose(data)),
+            summaries=[right[name].summary() for name in KNOWN],
+            agrees=[answers.agrees(post, right)] * len(quantities),
         )
-        credit += 0.2
-    except Mistake as mistake:
-        said.append(str(mistake))
-    try:
-        found = answers.judge_sentence(sentence, post)
-        credit += 0.2
-    except Mistake as mistake:
-        said.append(str(mistake))
-    if not said:
-        withhold(DATA, hidden)
-    if found and not DATA.withholds(hidden):
-        priors = _PRIORS if answers.about_ranges(problem.priors, rng) else problem.priors
-        right = reference.posterior(data, reference.diagnose(data).days, priors)
-        if any(answers.left_out(found, name, x) for name, x in right.items()):
-            said.append(
-                "Your sentence reports your own fit, but the right analysis gives other numbers. "
-                "Look again at `bad_days`, and at the fit that leaves them out."
-            )
-        else:
-            credit += 0.6
-    if said:
-        raise Mistake(" ".join(said), credit)
-    return "Your plot shows the hidden outbreak, and your sentence agrees with the right analysis."
+
+    return judge_numbers(quantities, right_analysis, DATA, hidden)
+
+
+def _repair(snag: Snag) -> str:
+    """What the right analysis does about the snag."""
+    first, last = snag.days[0], snag.days[-1]
+    days = f"day {first}" if first == last else f"days {first} to {last}"
+    return f"leaves out {days}, {_CAUSES[snag.kind]}"

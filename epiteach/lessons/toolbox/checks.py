@@ -5,8 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from epiteach.lessons import reports
+from epiteach import models
+from epiteach.lessons.check_bands import COUNT_ROUNDING, is_quantile, judge_band, read_curve
+from epiteach.lessons.check_parts import earning
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers
+
+_DAYS = range(1, 15)
+_RUNS = 500
 
 
 @exercise("toolbox-mean", points=1)
@@ -61,23 +66,57 @@ def peaks(peak_days: Callable, rng: np.random.Generator) -> str:
     raise Mistake(mismatch("peak_days(runs)", times[at], got))
 
 
-@exercise("toolbox-band", points=2)
-def band(band_plot: Callable, rng: np.random.Generator) -> str:
-    curves = pd.DataFrame(rng.lognormal(3, 1, size=(200, 9)), columns=np.arange(10, 55, 5))
-    panels = reports.labelled_axes(band_plot(curves.copy()), "what `band_plot` returns")
-    lines = [np.asarray(line.get_xydata()) for ax in panels for line in ax.lines]
-    medians = [x for x, y in (line.T for line in lines) if _same(y, curves.median())]
-    if not medians:
-        raise Mistake("No line shows the median of each column.")
-    if not _same(medians[0], curves.columns):
+@exercise("toolbox-quantiles", points=2)
+def quantiles(
+    slower: object,
+    band_low: object,
+    band_middle: object,
+    band_high: object,
+    rng: np.random.Generator,
+) -> str:
+    runs = _read_slower(slower, rng)
+
+    if band_middle is ...:
+        raise Mistake("`slower` is right.", credit=0.25)
+    with earning(0.25):
+        _judge_middle(band_middle, runs)
+    with earning(0.5):
+        judge_band(band_low, band_high, runs, "each column of `slower`", level=0.9)
+    return (
+        "The lower edge is so low because the infection dies out at once in some of the runs. "
+        "You will draw this kind of picture in every practical."
+    )
+
+
+def _judge_middle(band_middle: object, runs: np.ndarray) -> None:
+    middle = read_curve(band_middle, "`band_middle`", len(_DAYS))
+    if is_quantile(middle, runs, 0.5, COUNT_ROUNDING):
+        return
+    if np.allclose(middle, runs.mean(axis=0), atol=COUNT_ROUNDING):
+        raise Mistake("`band_middle` holds the mean of each day. Take the median.")
+    raise Mistake("`band_middle` should be the median of each column of `slower`.")
+
+
+def _read_slower(slower: object, rng: np.random.Generator) -> np.ndarray:
+    """Return the learner's runs, or raise a Mistake if they are not of the slower outbreak."""
+    runs = numbers(slower, "`slower`")
+    if runs.ndim != 2 or runs.shape[1] != len(_DAYS) or len(runs) < _RUNS:
         raise Mistake(
-            "Plot against the times, `curves.columns`. They need not be 0, 1, 2, ...", 0.25
+            f"`slower` should have a row for each of {_RUNS} runs and a column for each of "
+            f'{len(_DAYS)} days, but has shape {runs.shape}. Take the column `"I"`, and unstack it.'
         )
-    low, high = curves.quantile(0.05), curves.quantile(0.95)
-    if not any(_same(a, low) and _same(b, high) for a, b in reports.spreads(panels)):
-        raise Mistake("The line is right. A 90% band runs from quantile 0.05 to 0.95.", 0.5)
-    return "You will draw this picture in every practical."
+    if _follows(runs, beta=1.2, rng=rng):
+        return runs
+    if _follows(runs, beta=1.7, rng=rng):
+        raise Mistake("Those runs have `beta` at 1.7. Simulate again, with 1.2.")
+    raise Mistake('`slower` should hold the column `"I"`. Change only `beta` in the simulation.')
 
 
-def _same(drawn: np.ndarray, right: pd.Series | pd.Index) -> bool:
-    return len(drawn) == len(right) and bool(np.allclose(drawn, right))
+def _follows(runs: np.ndarray, beta: float, rng: np.random.Generator) -> bool:
+    """Whether the runs have the school's mean number ill on each day, within Monte Carlo error."""
+    theta = {"beta": beta, "gamma": 0.5}
+    table = models.sir().simulate(theta, {"S": 760, "I": 3}, times=_DAYS, runs=_RUNS, rng=rng)
+    ours = table["I"].unstack().to_numpy()
+    standard_error = ours.std(axis=0) * np.sqrt(2 / _RUNS)
+    gap = np.abs(runs.mean(axis=0) - ours.mean(axis=0))
+    return bool(np.all(gap < 6 * standard_error))

@@ -6,7 +6,7 @@ from scipy import optimize
 def test_darts_another_way(exercise):
     exercise("02-darts").passes("""
         def flat_rejection(p, low, high, M, proposals, rng):
-            x = low + (high - low) * np.random.default_rng(5).random(proposals)
+            x = low + (high - low) * rng.random(proposals)
             return [xi for xi, coin in zip(x, rng.binomial(1, p(x) / M)) if coin]
     """)
 
@@ -31,6 +31,50 @@ def test_darts_another_way(exercise):
 def test_darts_mistakes(exercise, saying, right, wrong):
     task = exercise("02-darts")
     task.fails(saying, task.model.replace(right, wrong))
+
+
+POSITION = "rng.uniform(low, high, proposals)"
+HEIGHT = "rng.uniform(0, M, proposals)"
+GRID = "np.linspace(low, high, proposals)"
+STRATA = "low + (high - low) * (np.arange(proposals) % {0} + rng.random(proposals)) / {0}"
+
+
+@pytest.mark.parametrize(
+    ("saying", "right", "wrong"),
+    [
+        ("even grid", POSITION, GRID),
+        ("even grid", POSITION, f"rng.permutation({GRID})"),
+        ("more evenly", POSITION, STRATA.format("proposals")),
+        ("more evenly", POSITION, STRATA.format(10)),
+        ("same positions", POSITION, "np.random.default_rng(5).uniform(low, high, proposals)"),
+        ("heights are not random", HEIGHT, "np.linspace(0, M, proposals)"),
+        ("heights are not random", HEIGHT, "rng.permutation(np.linspace(0, M, proposals))"),
+        ("heights are not random", HEIGHT, "np.random.default_rng(5).uniform(0, M, proposals)"),
+    ],
+)
+def test_darts_must_be_random(exercise, saying, right, wrong):
+    task = exercise("02-darts")
+    task.fails(saying, task.model.replace(right, wrong), credit=0.5)
+
+
+def test_darts_on_a_square_grid_are_not_random(exercise):
+    code = """
+        def flat_rejection(p, low, high, M, proposals, rng):
+            side = int(proposals**0.5)
+            x, y = np.meshgrid(np.linspace(low, high, side), np.linspace(0, M, side))
+            return x[y < p(x)]
+    """
+    exercise("02-darts").fails("even grid", code, credit=0.5)
+
+
+def test_a_grid_with_no_rejection_earns_nothing(exercise):
+    code = "flat_rejection = lambda p, low, high, M, proposals, rng: " + GRID
+    exercise("02-darts").fails("every dart", code, credit=0)
+
+
+def test_random_darts_may_be_sorted(exercise):
+    task = exercise("02-darts")
+    task.passes(task.model.replace(POSITION, f"np.sort({POSITION})"))
 
 
 def test_scale(exercise):

@@ -32,8 +32,28 @@ def test_likelihood(exercise):
         task.fails(says, task.model.replace(old, new), credit=1 / 3)
 
 
+def test_true_delay(exercise):
+    task = exercise("16-true-delay")
+    draws = np.random.default_rng(1).normal(*DELAY_MEAN, size=(2, 500))
+    task.passes(mean_draws=draws, seen_mean=task.setup["delays"].mean())
+    task.passes(mean_draws=draws.ravel().tolist(), seen_mean=4.9)
+    task.fails("plain mean", mean_draws=draws, seen_mean=draws.mean(), credit=5 / 6)
+    task.fails("single number", mean_draws=draws, seen_mean=task.setup["delays"], credit=5 / 6)
+    task.fails("Fill in", mean_draws=draws, credit=5 / 6)
+    task.fails("corrected likelihood", mean_draws=draws - 1.1, seen_mean=4.9, credit=0)
+
+
+def test_the_retired_delay_may_have_a_horizontal_histogram_and_an_arrow(exercise):
+    draws = np.random.default_rng(1).normal(*DELAY_MEAN, 1000)
+    fig, ax = figure(alt="A histogram.")
+    ax.hist(draws, orientation="horizontal")
+    ax.annotate("seen so far", (0, 4.92), (50, 5.2), arrowprops={})
+    ax.set(xlabel="draws", ylabel="days")
+    exercise("16-delay").passes(mean_draws=draws, delay_plot=fig)
+
+
 @pytest.mark.parametrize("style", ["bar", "step", "stepfilled"])
-def test_delay(exercise, style):
+def test_the_retired_delay(exercise, style):
     task = exercise("16-delay")
     draws = np.random.default_rng(1).normal(*DELAY_MEAN, 1000)
     fig, ax = figure(alt="A histogram.")
@@ -41,10 +61,10 @@ def test_delay(exercise, style):
     ax.hist(draws - 1, histtype=style)
     task.fails("x axis", **right, credit=2 / 3)
     ax.set(xlabel="days", ylabel="density")
-    task.fails("ax.hist", **right, credit=2 / 3)
+    task.fails("a histogram of", **right, credit=2 / 3)
     ax.hist(draws, histtype=style, density=True)
-    task.fails("axvline", **right, credit=5 / 6)
-    ax.axvline(4.9) if style == "bar" else ax.vlines(task.setup["delays"].mean(), 0, 2)
+    task.fails("a mark at", **right, credit=5 / 6)
+    ax.axvline(4.9) if style == "bar" else ax.vlines(4.92, 0, 2)
     task.passes(**right)
     task.fails("seen so far", **right | {"mean_draws": draws - 1.1}, credit=0)
     task.fails("logs", **right | {"mean_draws": np.log(draws)}, credit=1 / 3)
@@ -52,7 +72,7 @@ def test_delay(exercise, style):
 
 
 def test_the_delays_posterior_is_that_of_quadrature(exercise):
-    names = exercise("16-delay").setup
+    names = exercise("16-true-delay").setup
 
     def logp(mean, sd):
         f = names["daily"](float(mean), float(sd))

@@ -41,7 +41,8 @@ def test_switch(exercise):
 
 
 def test_years(exercise):
-    task = exercise("17-years")
+    task = exercise("17-years-lost")
+    retired = exercise("17-years")
     doses = np.array([[120e3, 0, 0, 0], [0, 0, 0, 120e3]])
     deaths = lesson17.outcomes(lesson17.worlds(4000), doses)[1]
     young, old = deaths @ [70, 50, 28, 10]
@@ -50,9 +51,11 @@ def test_years(exercise):
     fig, ax = figure(alt="A histogram.")
     ax.plot(extra)
     ax.set(xlabel="years", ylabel="draws")
-    right = {"extra_years": list(extra), "years_plot": fig, "choice": "Children"}
-    task.fails("ax.hist", **right, credit=0.5)
+    right = {"extra_years": list(extra), "choice": "Children"}
+    retired.fails("cannot tell", **right, years_plot=fig, credit=0.5)
     ax.stairs(*np.histogram(extra, 30))
+    retired.passes(**right, years_plot=fig)
+    retired.fails("negative", **right | {"choice": "oldest"}, years_plot=fig, credit=0.75)
     task.passes(**right)
     task.fails("negative difference", **right | {"choice": "oldest"}, credit=0.75)
     for wrong, says, credit in [

@@ -14,7 +14,7 @@ from epiteach.lessons import lesson18
 
 @pytest.fixture
 def lesson(exercise):
-    return SimpleNamespace(**exercise("18-mended").setup)
+    return SimpleNamespace(**exercise("18-corrected").setup)
 
 
 @pytest.mark.parametrize(

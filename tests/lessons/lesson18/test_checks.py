@@ -56,7 +56,8 @@ def test_clusters(exercise):
 
 
 def test_mended(exercise):
-    task = exercise("18-mended")
+    task = exercise("18-corrected")
+    retired = exercise("18-mended")
     names = task.setup
     post = et.grid_posterior(
         lambda R, x: by_scipy(R, np.exp(x), names["clusters"]), **names["grid"]
@@ -66,9 +67,11 @@ def test_mended(exercise):
     fig, ax = figure(alt="A histogram.")
     ax.plot(draws)
     ax.set(xlabel="R", ylabel="draws")
-    right = {"r_draws": draws, "r_plot": fig, "lost": "B"}
-    task.fails("ax.hist", **right, credit=1 / 3)
-    ax.hist(draws)
+    right = {"r_draws": draws, "lost": "B"}
+    retired.fails("cannot tell", **right, r_plot=fig, credit=1 / 3)
+    ax.hist(draws, orientation="horizontal")
+    retired.passes(**right, r_plot=fig)
+    retired.fails("0.43", **right | {"lost": "a"}, r_plot=fig, credit=2 / 3)
     task.passes(**right)
     task.fails("0.43", **right | {"lost": "a"}, credit=2 / 3)
     for data, says in {"clusters": "trap's answer", "sizes": "too sure"}.items():

@@ -1,4 +1,7 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -7,7 +10,7 @@ from epiteach.lessons import exercises
 from epiteach.lessons.practical04 import check_reference as reference
 from epiteach.lessons.practical04 import simulation
 from epiteach.lessons.practical04.figures import fit_picture, unlabelled_runs
-from epiteach.sampling.diagnostics import r_hat
+from epiteach.sampling.diagnostics import hdi, r_hat
 
 PRIORS = {"force_prior": stats.gamma(2, scale=0.05), "sensitivity_prior": stats.uniform(0.7, 0.3)}
 
@@ -77,14 +80,84 @@ def test_draws_are_held_against_the_learners_own_priors(exercise):
     task.fails("(chain, draw, 2)", draws=draws.reshape(-1, 2))
 
 
-def test_the_report(exercise):
+@pytest.mark.parametrize(
+    ("id", "old", "new", "saying", "credit"),
+    [
+        ("band", "0.025, 0.975", "0.05, 0.95", "holds 90%", 0.25),
+        ("band", "0.025, 0.975", "0.25, 0.75", "holds 50%", 0.25),
+        ("band", "0.025, 0.975", "0.975, 0.025", "swapped", 0.25),
+        ("band", "in refit.", "in draws.", "every draw in `refit`", 0.25),
+        ("band", "[chance_positive", "[100 * chance_positive", "percentages", 0.25),
+        ("band", "chance_positive(ages, *theta)", "1 - np.exp(-theta[0] * ages)",
+         "having been infected", 0.25),
+        ("band", "(ages, *theta)", "(ages[:13], *theta)", "those left out", 0.25),
+        ("band", '= survey["positive"]', '= 100 * survey["positive"]', "percentages", 0),
+        ("band", ' / survey["tested"]', " / 200", "divided by the number tested", 0),
+        ("numbers", "0.025, 0.975", "0.05, 0.95", "holds 90%", 0.5),
+        ("numbers", "0.025, 0.975", "0.25, 0.75", "holds 50%", 0.5),
+        ("numbers", "0.025, 0.975", "0.975, 0.025", "swapped", 0.5),
+        ("numbers", "100 * np", "np", "Those are shares", 0),
+        ("numbers", "100 * np", "100 - 100 * np", "who have been infected", 0),
+        ("numbers", "np.exp(-20 * refit[:, :, 0])", "(1 - chance_positive(20, *refit.T))",
+         "test negative", 0),
+        ("numbers", "-20 *", "-25 *", "for every draw", 0),
+        ("numbers", "refit[", "draws[", "for every draw", 0),
+        ("numbers", "at_risk.mean()", '"28%"', "should be numeric", 0),
+        ("numbers", "at_risk.mean(), ", "", "three numbers", 0),
+    ],
+)  # fmt: skip
+def test_a_slip_in_the_report_is_named(exercise, id, old, new, saying, credit):
+    task = exercise(f"p04-{id}")
+    code = re.split(r"\nfig, |\nprint", task.model)[0]  # without what it shows
+    assert old in code
+    task.fails(saying, code.replace(old, new), credit=credit)
+
+
+def test_other_right_reports_pass(exercise):
+    task = exercise("p04-numbers")
+    names = task.setup
+    exercise("p04-band").passes(
+        share_positive=list(names["share_positive"].round(3)),
+        band_low=pd.Series(names["band_low"].round(3)),
+        band_high=tuple(names["band_high"].round(3)),
+    )
+    at_risk = 100 * np.exp(-20 * names["refit"][..., 0])
+    task.passes(at_risk_summary=np.round([at_risk.mean(), *hdi(at_risk)], 1))
+    task.passes(at_risk_summary=np.quantile(at_risk, [0.5, 0.025, 0.975]))
+
+
+def test_numbers_from_another_run_of_the_chains_go_to_review(exercise):
+    task = exercise("p04-numbers")
+    at_risk = 100 * np.exp(-20 * task.setup["refit"][..., 0])
+    shifted = np.quantile(at_risk, [0.5, 0.025, 0.975]) + 0.3 * at_risk.std()
+    task.fails(exercises.UNSURE, at_risk_summary=shifted)
+
+
+def test_numbers_that_are_true_to_the_wrong_fit_earn_a_little(exercise):
+    task = exercise("p04-numbers")
+    task.fails("not those of the right", "refit = draws\n" + task.model, credit=0.25)
+
+
+def test_the_retired_report(exercise):
+    names = exercise("p04-band").setup
     task = exercise("p04-report")
-    task.passes(task.model.replace("100 * np", "np").replace(".0f", ".2f").replace("}%", "}"))
-    task.fails("percentage never infected", task.model.replace("-20 *", "-25 *"), credit=0.2)
-    task.fails("a band", task.model.replace("in refit.", "in draws."), credit=0.8)
-    task.fails("those left out", task.model.replace('"tested"], "o"', '"tested"][:9], "o"'))
-    task.setup = task.setup | {"refit": task.setup["draws"]}
-    task.fails("not a fit to the sound", task.model, credit=0.4)
+
+    def taken(refit):
+        my_plot, sentence = task.exercise.result(names["survey"], refit=refit)
+        return names | {"refit": refit, "my_plot": my_plot, "sentence": sentence}
+
+    task.setup = taken(names["refit"])
+    right = task.setup["sentence"]
+    task.passes(sentence=right)
+    task.passes(sentence=f"The survey ended on day 14. {right}")
+    task.passes(sentence="A share of 0.28 (0.23 to 0.32) of 20-year-olds are still susceptible.")
+    task.fails(exercises.UNSURE, sentence=right.replace("never ", ""), credit=0.2)
+    task.fails("No number", sentence="About 50% (45 to 55%) were never infected.", credit=0.2)
+    task.fails("Fill in `my_plot`", my_plot=..., credit=0.8)
+
+    task.setup = taken(names["draws"])
+    task.fails("not a fit to the sound", sentence=task.setup["sentence"], credit=0.4)
+    task.fails(exercises.UNSURE, refit=names["refit"], sentence=right, credit=0.8)
 
 
 def test_the_planted_snag_is_found_and_is_the_biggest_jump_in_the_plot():
@@ -133,18 +206,32 @@ def test_a_right_analysis_of_ones_own_data_passes_and_a_classmates_fails(
 
     refit = fit(reference.without(table, snag, age))
     low, middle, high = np.quantile(100 * np.exp(-20 * refit[..., 0]), [0.025, 0.5, 0.975])
-    curves = [simulation.chance(simulation.AGES, *theta) for theta in refit[0]]
+    curves = simulation.chance(simulation.AGES, *refit.reshape(-1, 2).T[..., None])
     answers = dict(zip(PRIORS, priors, strict=True)) | {
         "draws": fit(table),
         "snag": snag,
         "snag_age": age,
         "refit": refit,
+        "share_positive": table.positive / table.tested,
+        "band_low": np.percentile(curves, 2.5, axis=0),
+        "band_high": np.percentile(curves, 97.5, axis=0),
+        "at_risk_summary": (middle, low, high),
         "my_plot": fit_picture(table, curves),
         "sentence": f"About {middle:.1f}% are still at risk at that age ({low:.1f}-{high:.1f}%).",
     }
-    stages = [exercises.find(f"p04-{id}") for id in ("fit", "diagnosis", "refit", "report")]
+    ids = ("fit", "diagnosis", "refit", "band", "numbers", "report")
+    stages = {id: exercises.find(f"p04-{id}") for id in ids}
     table.to_csv(simulation.DATA.file)
-    assert [stage.mark(answers).waits for stage in stages] == [False, True, False, True]
-    assert [stage.mark(answers, hidden=True).verdict for stage in stages] == ["Correct"] * 4
+    waiting = [id for id, stage in stages.items() if stage.mark(answers).waits]
+    assert waiting == ["diagnosis", "numbers", "report"]
+    graded = {id: stage.mark(answers, hidden=True) for id, stage in stages.items()}
+    assert {result.verdict for result in graded.values()} == {"Correct"}
+    assert f"is {middle:.1f}% (95% interval {low:.1f} to {high:.1f})" in graded["numbers"].message
+
+    swapped = answers | {"at_risk_summary": (middle, high, low)}
+    before_grading = stages["numbers"].mark(swapped)
     simulation.DATA.simulate("classmate", "hush").to_csv(simulation.DATA.file)
-    assert sum(stage.mark(answers, hidden=True).score for stage in stages) < 6
+    assert stages["numbers"].mark(swapped) == before_grading  # so it says nothing of the snag
+    copied = {id: stage.mark(answers, hidden=True) for id, stage in stages.items()}
+    assert sum(result.score for result in copied.values()) < 6
+    assert re.search("You report that .* It finds that", copied["numbers"].message)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -6,11 +8,12 @@ import epiteach as et
 from epiteach.lessons import exercises
 from epiteach.lessons.own_data import stream
 from epiteach.lessons.practical06 import check_reference as reference
-from epiteach.lessons.practical06 import check_report, simulation
+from epiteach.lessons.practical06 import simulation
 from epiteach.lessons.practical06.simulation import DATA, SNAGS
+from epiteach.sampling.diagnostics import hdi
 from epiteach.visuals import figure
 
-STAGES = ["window", "priors", "fit", "diagnosis", "refit", "r0", "report"]
+STAGES = ["window", "priors", "fit", "diagnosis", "refit", "r0", "band", "numbers"]
 NOISE = "rng.negative_binomial(k, k / (k + np.exp(log_mu)))"
 
 
@@ -68,9 +71,11 @@ def analyse(data, kind, first, last, draws=2500, seed=1):
     table["R0"] = (1 + table.G * (table.Tc / 2) ** 2 / table.Tc) ** 4
     table["z"] = et.final_size(table.R0)
     a, G, log_k, c = table.to_numpy()[:, :4].T[..., None]
+    predicted = counts(a + G * t + c * x, log_k)[rng.choice(len(table), 1000)]
+    low, high = np.percentile(predicted, [2.5, 97.5], axis=0)
     plot, ax = figure(alt="Counts in a band.")
     ax.semilogy(data.index, data.cases, ".")
-    ax.fill_between(days, *np.percentile(counts(a + G * t + c * x, log_k), [2.5, 97.5], axis=0))
+    ax.fill_between(days, low, high)
     ax.set(xlabel="day", ylabel="cases")
     found = np.quantile([np.log(2) / table.G, table.R0, 100 * table.z], [0.5, 0.025, 0.975], axis=1)
     words = (
@@ -81,6 +86,10 @@ def analyse(data, kind, first, last, draws=2500, seed=1):
         **{"first": first, "last": last, "priors": priors, "simulated": simulated},
         **{"logp": logp, "post": post, "residuals": residuals, "snag": kind, "snag_day": day},
         **{"x": x, "refit": refit, "draws": table, "plot": plot},
+        **{"predicted": predicted, "band_low": low, "band_high": high},
+        "doubling_summary": tuple(found[:, 0]),
+        "r0_summary": [table.R0.mean(), *hdi(table.R0)],
+        "attack_summary": table.z.quantile([0.5, 0.025, 0.975]).round(3),
         "sentence": words.format(*found.T.ravel()),
     }
 
@@ -114,13 +123,19 @@ def test_a_sound_analysis_of_ones_own_data_passes_and_a_classmates_fails(kind, e
     results = [mark(id, names) for id in STAGES]
     assert sum(result.score for result in results) == 20, [result.message for result in results]
 
+    assert f"R₀ is {names['r0_summary'][0]:.2f} (95% interval" in results[-1].message
+    assert mark("report", names).score == 5
+
     # Before hand-in, a wrong diagnosis is told the same as a right one.
-    assert (
-        mark("diagnosis", names, hidden=False).waits and mark("report", names, hidden=False).waits
-    )
-    assert mark("diagnosis", names, hidden=False, snag="b" if kind == "a" else "a").waits
+    wrong = names | {"snag": "b" if kind == "a" else "a"}
+    for id in ("diagnosis", "numbers", "report"):
+        assert mark(id, names, hidden=False).waits
+    assert mark("diagnosis", wrong, hidden=False).waits
+
     DATA.simulate("practice", "").to_csv(DATA.file)
-    assert mark("diagnosis", names).score + mark("report", names).score < 4
+    copied = mark("numbers", names)
+    assert mark("diagnosis", names).score + copied.score < 3
+    assert "wider testing from day 26. It finds that" in copied.message
 
 
 def test_the_window(exercise):
@@ -155,23 +170,40 @@ def test_the_window(exercise):
         ("r0", " / 4) ** 4", ")", "exponential interval"),
         ("r0", 'et.final_size(draws["R0"])', '1 - 1 / draws["R0"]', "threshold"),
         ("r0", "refit.sample", "post.sample", "draws from `refit`"),
-        ("report", "draw_counts(a + G * t + c * x, log_k)", "np.exp(a + G * t + c * x)", "scatter"),
-        ("report", ', yscale="log"', "", "log scale"),
-        ("report", "np.log(2) /", "1 /", "doubling time"),
-        ("report", "0.5, 0.025, 0.975", "0.5, 0.25, 0.75", "95% interval"),
+        ("band", "draw_counts(a + G * t + c * x, log_k)", "np.exp(a + G * t + c * x)", "counts"),
+        ("band", "draw_counts(a + G * t + c * x, log_k)", "rng.poisson(np.exp(a + G * t + c * x))",
+         "scatter too little"),
+        ("band", " + c * x", "", "not centred"),
+        ("band", "picked[[name]].to_numpy()", "np.full((4000, 1), picked[name].mean())",
+         "its own draw"),
+        ("band", "4000", "200", "1,000 rows"),
+        ("band", "0.025, 0.975", "0.05, 0.95", "holds 90%"),
+        ("band", "0.025, 0.975", "0.975, 0.025", "swapped"),
+        ("band", "axis=0", "axis=1", "one number for each"),
+        ("numbers", "np.log(2) /", "1 /", "holds 1/G"),
+        ("numbers", "np.log(2) /", "", "the growth rate G"),
+        ("numbers", "0.025, 0.975", "0.05, 0.95", "holds 90%"),
+        ("numbers", "0.025, 0.975", "0.25, 0.75", "holds 50%"),
+        ("numbers", "0.025, 0.975", "0.975, 0.025", "swapped"),
+        ("numbers", "0.5, 0.025", "0.025, 0.5", "wrong order"),
+        ("numbers", "0.5, 0.025", "0.025", "three numbers"),
+        ("numbers", 'draws["z"]', '100 * draws["z"]', "percentages"),
+        ("numbers", 'draws["z"]', '1 - draws["z"]', "escape"),
+        ("numbers", 'draws["z"]', '1 - 1 / draws["R0"]', "the column `z`"),
     ],
 )  # fmt: skip
 def test_a_slip_in_the_model_answer_is_caught(exercise, id, old, new, saying):
     task = exercise(f"p06-{id}")
     assert old in task.model
     names = dict(task.setup)
-    exec(task.model.replace(old, new).partition("start = ")[0], names)  # without the chains
+    code = re.split("start = |fig, ax = ", task.model.replace(old, new))[0]
+    exec(code, names)  # without the chains or the plot
     result = mark(id, names)
     assert result.score < result.points and saying in result.message, result.message
 
 
 def test_chains_are_held_against_the_learners_own_model(exercise):
-    names = exercise("p06-report").setup
+    names = exercise("p06-numbers").setup
     post, refit, days = names["post"], names["refit"], names["days"]
     for saying, draws in [
         ("ESS", {name: x[:, :300] for name, x in post.draws.items()}),
@@ -188,18 +220,40 @@ def test_chains_are_held_against_the_learners_own_model(exercise):
 
 
 def test_a_wrong_diagnosis_costs_only_the_stages_that_wait(exercise):
-    names = exercise("p06-report").setup | {"snag": "c"}
+    names = exercise("p06-numbers").setup | {"snag": "c"}
     data = names["reports"]
     own = {name: names[name] for name in ("first", "last", "priors")}
     x, refit = exercises.find("p06-refit").result(data, **own, snag="c", snag_day=26)
     draws = exercises.find("p06-r0").result(refit=refit)
     plot, sentence = exercises.find("p06-report").result(data, **own, x=x, draws=draws)
     names |= {"x": x, "refit": refit, "draws": draws, "plot": plot, "sentence": sentence}
-    assert [mark(id, names).score for id in STAGES[3:]] == [1, 2, 2, 2.5]
+    band = exercises.find("p06-band")
+    names |= zip(band.names, band.result(data, **own, x=x, refit=refit), strict=True)
+    numbers = exercises.find("p06-numbers")
+    names |= zip(numbers.names, numbers.result(draws=draws), strict=True)
+    assert [mark(id, names).score for id in STAGES[3:]] == [1, 2, 2, 2, 0.75]
+    assert mark("report", names).score == 2.5
 
 
-def test_an_attack_rate_of_95_per_cent_is_not_taken_for_the_intervals_level():
-    values = np.random.default_rng(1).normal(92, 1.5, 4000)
-    found = [(92, 0.5), (95, 0.5), (89, 0.5), (95, 0.5)]
-    assert check_report._states(found, values)
-    assert not check_report._states([(92, 0.5), (89, 0.5), (99, 0.5)], values)
+def test_each_quantity_has_its_own_mark(exercise):
+    task = exercise("p06-numbers")
+    swap = "\nr0_summary, attack_summary = attack_summary, r0_summary"
+    task.fails("given your numbers for the final attack rate", task.model + swap, credit=1 / 3)
+    task.fails("Fill in `r0_summary`", task.model + "\nr0_summary = ...", credit=2 / 3)
+
+
+def test_the_retired_report(exercise):
+    names = exercise("p06-numbers").setup
+    own = {name: names[name] for name in ("first", "last", "priors", "x", "draws")}
+    plot, sentence = exercises.find("p06-report").result(names["reports"], **own)
+    names = names | {"plot": plot, "sentence": sentence}
+    with_days = sentence.replace(" days (", " days from day 14 (")
+    assert mark("report", names, sentence=with_days).score == 5
+
+    swapped = "R0 was 4.5 (4.3 to 4.8), and cases doubled in 2.0 days (1.8 to 2.2), so 80% "
+    result = mark("report", names, sentence=swapped + "(74 to 85%) would be infected.")
+    assert (result.verdict, result.score) == (exercises.UNSURE, 1.5)
+
+    plot.axes[0].set(yscale="linear")
+    result = mark("report", names)
+    assert (result.verdict, result.score) == (exercises.UNSURE, 3.5)

@@ -206,39 +206,94 @@ def test_fit(analysis):
 
 
 def reported(post, log, column="S_to_I"):
+    """The answers after the fit, for the new ids and for the retired one."""
     paths, table = post.paths[column].unstack(), post.summary()
     r0, rho = (table.loc[name, ["mean", "hdi_low", "hdi_high"]] for name in ("R0", "rho"))
     words = "R0 is {:.2f} (95% HDI {:.2f}-{:.2f}) and the share reported is {:.2f} ({:.2f}-{:.2f})."
-    return {"my_plot": fan(paths.columns, paths, log), "sentence": words.format(*r0, *rho)}
+    return {
+        "band_low": paths.quantile(0.025, interpolation="nearest"),
+        "band_high": list(paths.quantile(0.975)),
+        "r0_summary": r0,
+        "rho_summary": tuple(rho.round(2)),
+        "my_plot": fan(paths.columns, paths, log),
+        "sentence": words.format(*r0, *rho),
+    }
 
 
-def test_report(analysis):
+def test_band(analysis):
+    paths = analysis["post"].paths
+    for column, low, high, saying in [
+        ("S_to_I", 0.025, 0.975, "Correct"),
+        ("S_to_I", 0.05, 0.95, "holds 90%"),
+        ("S_to_I", 0.25, 0.75, "holds 50%"),
+        ("S_to_I", 0.975, 0.025, "swapped"),
+        ("I", 0.025, 0.975, "number ill"),
+        ("I_to_R", 0.025, 0.975, "not the right edges"),
+    ]:
+        band_low, band_high = np.quantile(paths[column].unstack(), [low, high], axis=0)
+        result = mark("p12-band", analysis, band_low=band_low, band_high=band_high)
+        assert saying in result._repr_markdown_()
+        assert result.score == (saying == "Correct")
+
+
+def test_numbers(analysis):
+    post = analysis["post"]
+    r0, rho = (np.quantile(post.draws[name], [0.5, 0.025, 0.975]) for name in ("R0", "rho"))
+    for r0_summary, rho_summary, score, saying in [
+        (list(r0), rho.round(2), 4, "agree"),
+        (rho, r0, 0, "given your numbers for the share reported"),
+        (r0, 1 - rho, 2, "missed"),
+        (r0, (100 * rho).round(), 2, "percentages"),
+        (r0[[0, 2, 1]], rho, 3, "swapped"),
+        (np.quantile(post.draws["R0"], [0.5, 0.05, 0.95]), rho, 3, "holds 90%"),
+        (r0, np.quantile(post.draws["rho"], [0.5, 0.25, 0.75]), 3, "holds 50%"),
+    ]:
+        result = mark("p12-numbers", analysis, r0_summary=r0_summary, rho_summary=rho_summary)
+        assert result.score == score and saying in result.message, result.message
+
+
+def test_the_retired_plot(analysis):
     post, log = analysis["post"], analysis["problem"].data
     names = analysis | reported(post, log)
     assert mark("p12-report", names).verdict == "Correct"
     assert mark("p12-report", names, my_plot=...).score == 4
-    assert "number ill" in mark("p12-report", names | reported(post, log, "I")).message
-    assert "show the reports" in mark("p12-report", names | reported(post, None)).message
-    plot, ax = figure(alt="A band that is too narrow.")
+    narrow, ax = figure(alt="A band that is too narrow.")
     ax.bar(log.index, log)
-    ax.fill_between(log.index, *post.paths["S_to_I"].unstack().quantile([0.25, 0.75]).to_numpy())
+    ax.fill_between(log.index, *post.paths["S_to_I"].unstack().quantile([0.05, 0.95]).to_numpy())
     ax.set(xlabel="day", ylabel="cases")
-    assert "needs a band" in mark("p12-report", names, my_plot=plot).message
-    for saying, sentence in [
-        ("both ends", "With 95% probability R0 is about 2.66 and the share reported is 0.57."),
-        ("95% intervals", names["sentence"].replace("95%", "")),
+    for plot in narrow, reported(post, log, "I")["my_plot"], reported(post, None)["my_plot"]:
+        result = mark("p12-report", names, my_plot=plot)
+        assert (result.verdict, result.score) == (exercises.UNSURE, 4)
+
+
+def test_the_retired_sentence_must_say_which_number_is_which(analysis):
+    post = analysis["post"]
+    names = analysis | reported(post, analysis["problem"].data)
+    plot, taken = exercises.find("p12-report").result(analysis["problem"].data, post=post)
+    assert mark("p12-report", names, my_plot=plot, sentence=taken).verdict == "Correct"
+    with_a_day = f"The outbreak was ending by day 14. {taken}"
+    assert mark("p12-report", names, sentence=with_a_day).verdict == "Correct"
+
+    r0, rho = names["r0_summary"], names["rho_summary"]
+    plain = "{:.2f} (95% interval {:.2f} to {:.2f})".format
+    for sentence in [
+        f"R0 was {plain(*rho)} and the share reported {plain(*r0)}.",
+        "R0 was 0.57 and the share reported 2.6",
+        taken.replace("infections were reported", "cases were missed"),
+        "With 95% probability R0 is about 2.66 and the share reported is 0.57.",
     ]:
-        result = mark("p12-report", names, sentence=sentence)
-        assert result.score == 1 and saying in result.message
+        assert mark("p12-report", names, sentence=sentence).score == 1
 
 
 def test_on_a_handed_out_file_a_classmates_numbers_fail(analysis):
     log = DATA.simulate("s1", "secret")
     log.to_csv(DATA.file)
     names = analysis | reported(analysis["post"], log) | {"snag": "a"}
-    for id, score in [("p12-snag", 0), ("p12-report", 2)]:
+    for id, score in [("p12-snag", 0), ("p12-numbers", 1), ("p12-report", 2)]:
         assert mark(id, names, hidden=False).waits
         assert mark(id, names).score == score
+    feedback = mark("p12-numbers", names).message
+    assert "You report that R₀ is" in feedback and "It finds that" in feedback
     snag, days = exercises.find("p12-snag").result(log)
     assert snag not in "abcd" and days == []
 
@@ -253,5 +308,5 @@ def test_on_a_handed_out_file_a_right_analysis_passes(analysis, student, snag, d
     clean = problem.replace(data=log.where(~log.index.isin(days)))
     post = et.pmcmc(clean, 20, draws=500, warmup=150, chains=2, rng=1, warn=False)
     names = {"problem": problem, "post": post, "snag": snag, "bad_days": days} | reported(post, log)
-    for id in "p12-snag", "p12-report":
+    for id in "p12-snag", "p12-band", "p12-numbers", "p12-report":
         assert mark(id, names).verdict == "Correct"
