@@ -16,6 +16,7 @@ from epiteach.course.cli_options import make_parser
 from epiteach.course.notebooks import CourseError
 
 if TYPE_CHECKING:
+    from epiteach.course.grading.submission import Submission
     from epiteach.course.grading.term import Outcome
     from epiteach.course.roster import Roster
 
@@ -207,7 +208,7 @@ def _grade(arguments: Namespace) -> int:
     if arguments.secret_file and not secret_file.exists():
         raise CourseError(f"There is no file {secret_file}.")
     class_list = _load_optional_roster(arguments)
-    record.Record.read(out)  # raises an error if the record is damaged
+    so_far = record.Record.read(out)  # raises an error if the record is damaged
 
     source = _masters_folder(arguments)
     masters = notebooks.select(source)
@@ -215,21 +216,46 @@ def _grade(arguments: Namespace) -> int:
     if arguments.lessons:
         only = tuple(path.stem for path in notebooks.select(source, arguments.lessons))
 
-    submissions = collect.collect(arguments.submissions, arguments.layout)
+    known_roster = class_list or so_far.roster
+    submissions = _students_files(arguments, known_roster)
+    # With no notebook and nothing else to go by, this is probably the wrong folder.
+    if not any(file.is_notebook for file in submissions) and not only and not so_far.runs:
+        raise CourseError(collect.NO_NOTEBOOKS)
     print(collect.describe_layout(submissions))
 
     secret = handout.read_secret(secret_file)
     limits = kernel.Limits(arguments.timeout, arguments.memory)
-    progress_folder = out / ".progress"
     marked = batch.mark_all(
-        submissions, masters, progress_folder, secret, limits, arguments.jobs, only
+        submissions,
+        masters,
+        progress=out / ".progress",
+        secret=secret,
+        limits=limits,
+        jobs=arguments.jobs,
+        only=only,
+        roster=known_roster,
+        earlier=so_far.versions,
     )
-    if not marked:
-        raise CourseError("None of these notebooks is a lesson to mark. Is --lessons right?")
+    if not any(grade.is_lesson for grade in marked):
+        print("None of these files is a lesson to mark. Are --lessons and --source right?")
 
-    outcome = term.add_hand_in(marked, out, masters, class_list, only)
+    outcome = term.add_hand_in(marked, out, masters, class_list, only, submissions)
     _print_grading_summary(outcome, out)
     return _FAILURE if outcome.faults else _SUCCESS
+
+
+def _students_files(arguments: Namespace, roster: "Roster | None") -> "list[Submission]":
+    """The files that students have sent. Any others among the submissions are reported."""
+    from epiteach.course.grading import collect
+
+    found = collect.collect(arguments.submissions, arguments.layout)
+    others = collect.without_senders(found, roster)
+    if len(others) == len(found):
+        raise CourseError(collect.NO_NOTEBOOKS)
+    if others:
+        names = ", ".join(file.file for file in others)
+        print(f"These files are in no student's folder, so they are left out: {names}.")
+    return [file for file in found if file not in others]
 
 
 def _load_optional_roster(arguments: Namespace) -> "Roster | None":

@@ -63,7 +63,7 @@ def read_sheets(path: Path) -> dict[str, Rows]:
 
     cleaned = {}
     for name, rows in sheets.items():
-        cleaned[name] = [[_clean_cell(cell) for cell in row] for row in rows]
+        cleaned[name] = [[clean_cell(cell) for cell in row] for row in rows]
     return cleaned
 
 
@@ -77,7 +77,7 @@ def _sheets_in(content: bytes) -> dict[str, Rows]:
     return {"": rows}
 
 
-def _clean_cell(text: str) -> str:
+def clean_cell(text: str) -> str:
     """Remove invisible characters, and any mark that told a spreadsheet to keep it as text."""
     text = _INVISIBLE.sub("", text).strip()
     return _MARKED_AS_TEXT.sub(r"\1", text)

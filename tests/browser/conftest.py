@@ -218,10 +218,23 @@ def open_lab(home):
         browser.close()
 
 
-@pytest.fixture(scope="module")
-def shared_lab(tmp_path_factory):
+def skip_without_browser():
     if not find_browser():
         pytest.skip("No Chromium on the PATH. On Debian: apt-get install chromium")
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    skip_without_browser()
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_browser(), args=QUIET)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def shared_lab(tmp_path_factory):
+    skip_without_browser()
     with open_lab(tmp_path_factory.mktemp("lab")) as lab:
         yield lab
 

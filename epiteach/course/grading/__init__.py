@@ -20,6 +20,12 @@ grade
     The outcome of one notebook, with a mark for each exercise.
 version
     One of the notebooks that a student has handed in for a lesson. The best version counts.
+entry
+    What has become of one file that a student sent. Every file has one.
 doubt
     A reason for the instructor to review a mark or a grade.
+question
+    A row of manual.csv that asks about a doubt, and that the instructor has not yet typed into.
+tie
+    The record of which files a row of manual.csv was given for.
 """

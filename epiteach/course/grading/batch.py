@@ -4,21 +4,23 @@ import hashlib
 import json
 import re
 import tempfile
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TypedDict
 
 from epiteach.course import handout, notebooks
-from epiteach.course.grading import kernel, owners, privacy
+from epiteach.course.grading import accounts, kernel, layouts, owners, paragraphs, privacy
 from epiteach.course.grading.collect import collect
-from epiteach.course.grading.grades import Grade, Mark, best_versions
+from epiteach.course.grading.grades import Grade, Mark
 from epiteach.course.grading.kernel import Limits
 from epiteach.course.grading.marking import mark
 from epiteach.course.grading.marking_scheme import Lesson
+from epiteach.course.grading.own_files import DataMaker, OwnFiles
 from epiteach.course.grading.recognition import recognise
-from epiteach.course.grading.submission import Submission
+from epiteach.course.grading.submission import Submission, short_digest
+from epiteach.course.roster import Roster
 from epiteach.sampling.progress import progress_bar
 
 # Any import from epiteach, except those that only declare or call a check and compile nothing.
@@ -53,7 +55,8 @@ def grade(
 ) -> list[Grade]:
     """One grade for each student and lesson in a folder or zip. See `mark_all` for the rest."""
     marked = mark_all(collect(submissions), masters, progress, secret, limits, jobs)
-    return best_versions(owners.identify(marked))
+    entries = accounts.entries_for(owners.identify(marked))
+    return accounts.gradebook_rows(entries, maxima={})
 
 
 def mark_all(
@@ -64,6 +67,8 @@ def mark_all(
     limits: Limits,
     jobs: int,
     only: Collection[str] = (),
+    roster: Roster | None = None,
+    earlier: Sequence[Grade] = (),
 ) -> list[Grade]:
     """A grade for each file, under its sender's name.
 
@@ -82,7 +87,10 @@ def mark_all(
     jobs
         How many notebooks are marked at once.
     only
-        The names of the lessons to mark. Other lessons get no grade. The default is all.
+        The names of the lessons to mark. Other lessons get no marks. The default is all.
+    roster, earlier
+        The class list, and the versions of earlier runs. They tell whose data to use for a
+        notebook that does not say so itself.
     """
     source_folder = masters[0].parent
     notebooks.load_checks(source_folder)
@@ -92,88 +100,96 @@ def mark_all(
     package_digest = _package_digest()
     conditions = _Conditions(limits=asdict(limits), installed=kernel.installed_packages_digest())
 
+    handed_out = _HandedOut(lessons, support_files)
     results = []
-    to_run = []
+    to_mark = []
     for submission in handed_in:
         lesson, doubts = recognise(submission, lessons, secret)
-        if lesson and not lesson.tasks:  # the glossary, for example
-            continue
-        if lesson and only and lesson.name not in only:
-            continue
-
-        result = _unmarked_grade(submission, lesson, doubts)
+        is_to_mark = lesson and lesson.tasks and (not only or lesson.name in only)
+        if lesson and is_to_mark:
+            result = _grade_of_lesson(submission, lesson, doubts)
+            if not submission.problem:
+                to_mark.append((submission, lesson, result))
+        else:
+            result = _grade_of_other_file(submission, lesson)
+            result.holds_work = not handed_out.includes(submission, lesson)
         results.append(result)
-        if submission.problem or not lesson:
-            result.doubts.append(submission.problem or f"{submission.file} is none of the lessons.")
-            continue
 
-        data_files, data_doubts = _students_own_data(submission, lesson, secret)
-        result.doubts += data_doubts
-        files = support_files | data_files
+    # These files belong to a run that the record has not numbered yet.
+    data_maker = DataMaker([replace(each, run=-1) for each in results], earlier, roster, secret)
+    own_data: list[tuple[OwnFiles, Grade]] = []
+    to_run = []
+    for submission, lesson, result in to_mark:
+        own_files = data_maker.files_for(result, lesson)
+        own_data.append((own_files, result))
+        files = support_files | own_files.files
         progress_file = progress / _progress_name(package_digest, lesson, submission, files)
         result.marks = _saved_marks(progress_file, conditions)
         if not result.marks:
             to_run.append(_Job(submission, lesson, result, files, progress_file))
 
     _mark_in_parallel(to_run, limits, jobs, conditions)
+    for own_files, result in own_data:
+        own_files.add_doubts(result)
     return [privacy.anonymised(result) for result in results]
 
 
-def _unmarked_grade(submission: Submission, lesson: Lesson | None, doubts: list[str]) -> Grade:
-    """The grade of a file, with everything but its marks."""
-    if lesson:
-        lesson_name = lesson.name
-        max_score = sum(task.points for task in lesson.tasks)
-    else:
-        lesson_name = submission.file.rpartition("/")[2]
-        max_score = None
-
-    sources = [cell.source for cell in submission.cells]
-    content = repr((sources, submission.stamp))
+def _grade_of_file(submission: Submission, lesson: str, max_score: float | None) -> Grade:
+    """The grade of any file, with how it arrived and nothing else."""
     owner_keys = ("student", "name", "seal")
     return Grade(
         student=submission.sender,  # until `owners.identify` finds who that is
-        lesson=lesson_name,
+        lesson=lesson,
         file=submission.file,
         max_score=max_score,
-        doubts=doubts,
         sender=submission.sender,
         origin=submission.origin,
         stamp={key: value for key, value in submission.stamp.items() if key in owner_keys},
-        digest=hashlib.sha256(content.encode(errors="replace")).hexdigest()[:16],
+        digest=submission.digest,
     )
 
 
-def _students_own_data(
-    submission: Submission, lesson: Lesson, secret: str | None
-) -> tuple[dict[str, bytes], list[str]]:
-    """The files of the student's own data, by name, and any doubt about them.
+def _grade_of_lesson(submission: Submission, lesson: Lesson, doubts: list[str]) -> Grade:
+    """The grade of a lesson that is to be marked, with everything but its marks."""
+    result = _grade_of_file(submission, lesson.name, lesson.max_score)
+    result.doubts = [*doubts, submission.problem] if submission.problem else doubts
+    result.paragraphs = paragraphs.written(lesson, submission.cells)
+    return result
 
-    They are simulated again from the secret, because the student's copy could have been edited.
-    """
-    own_data = handout.own_data_sets([lesson.master])
-    if not own_data:
-        return {}, []
 
-    doubts = []
-    if "student" in submission.stamp:
-        student = submission.stamp["student"]
-        if not secret or handout.seal(student, secret) != submission.stamp.get("seal"):
-            wrong_secret = (
-                "The student's own data cannot be made without the secret that they were handed "
-                "out with. Give that with --secret-file."
-            )
-            return {}, [wrong_secret]
-    elif secret:
-        student = submission.sender
-        doubts.append("This is not a handed-out copy, so it may fit a practice set.")
+def _grade_of_other_file(submission: Submission, lesson: Lesson | None) -> Grade:
+    """The grade of a file that is none of the lessons to mark. It says why."""
+    result = _grade_of_file(submission, lesson=submission.name, max_score=None)
+    if lesson and lesson.tasks:
+        result.other_lesson = lesson.name
+        reason = f"{submission.file} is {lesson.name}, which is not among --lessons."
+    elif lesson:
+        reason = f"{submission.file} is {lesson.name}, which has no exercises."
     else:
-        return {}, []  # nothing was handed out, so everyone has a practice set
+        reason = f"{submission.file} is none of the lessons."
+    result.doubts = [submission.problem or reason]
+    return result
 
-    files = {}
-    for name, data in own_data.items():
-        files[name] = data.simulate(student, secret).to_csv().encode()
-    return files, doubts
+
+class _HandedOut:
+    """Recognises the files that hold nothing of a student's own."""
+
+    def __init__(self, lessons: list[Lesson], support_files: dict[str, bytes]) -> None:
+        data_files = handout.own_data_sets(lesson.master for lesson in lessons)
+        self._names = {notebooks.HANDOUT_NOTE, *data_files}
+        self._digests = {short_digest(content) for content in support_files.values()}
+
+    def includes(self, submission: Submission, lesson: Lesson | None) -> bool:
+        """Whether a file is part of a hand-out, or is a receipt or an empty notebook."""
+        if not submission.is_notebook:
+            is_given = submission.name in self._names or submission.digest in self._digests
+            return is_given or layouts.is_receipt(submission.file)
+        if submission.problem:
+            return False
+        if not lesson:
+            return not any(cell.source.strip() for cell in submission.cells)
+        has_own_code = any(cell.is_code and lesson.is_own(cell) for cell in submission.cells)
+        return not has_own_code and not paragraphs.written(lesson, submission.cells)
 
 
 def _package_digest() -> str:

@@ -12,11 +12,13 @@ from typing import IO, Any, NamedTuple
 
 from epiteach.course.grading import failures, layouts
 from epiteach.course.grading.ambiguous_layouts import refuse_if_ambiguous
-from epiteach.course.grading.submission import Cell, Submission
+from epiteach.course.grading.submission import Cell, Submission, short_digest
 from epiteach.course.notebooks import CourseError
+from epiteach.course.roster import Roster
 from epiteach.lessons.exercises import error_line
 
 MAX_BYTES = 100_000_000  # for one notebook, or one zip inside the submissions
+NO_NOTEBOOKS = "No notebooks were found. Expected STUDENT/NOTEBOOK.ipynb, or an export."
 
 _RECEIPT_BYTES = 2000  # enough for the line of Blackboard's receipt that names the student
 _SHOWN_LENGTH = 20  # enough for a check's score
@@ -34,7 +36,7 @@ class _File(NamedTuple):
 
 
 def collect(path: Path, layout: str | None = None) -> list[Submission]:
-    """Every notebook in a folder or zip, and a note for each sender who sent none.
+    """Every file in a folder or zip, with the notebooks first. A student's zip gives its files.
 
     A layout that could be read in two ways is refused, unless `layout` says which it is.
     """
@@ -44,6 +46,26 @@ def collect(path: Path, layout: str | None = None) -> list[Submission]:
         raise CourseError(f"{path} is neither a folder nor a whole zip file.")
     with zipfile.ZipFile(path) as archive:
         return _submissions(_files_in_zip(archive), layout)
+
+
+def without_senders(found: list[Submission], roster: Roster | None) -> list[Submission]:
+    """The files that no student has sent, such as the instructor's notes beside the folders.
+
+    A loose file is a student's if it is a notebook, if the notebooks are loose too, or if it is
+    named after a student.
+    """
+    loose = [file for file in found if "/" not in file.file and not file.exported]
+    if any(file.is_notebook for file in loose):
+        return []
+
+    senders = {file.sender for file in found if "/" in file.file}
+    return [
+        file
+        for file in loose
+        if not file.name.lower().endswith(".zip")
+        and file.sender not in senders
+        and not (roster and roster.find(file.sender))
+    ]
 
 
 def describe_layout(found: list[Submission]) -> str:
@@ -56,7 +78,7 @@ def describe_layout(found: list[Submission]) -> str:
         f"{system} (anonymous)" if anonymous else system for system, anonymous in sorted(systems)
     )
     n_senders = len({submission.sender for submission in found})
-    n_notebooks = sum(1 for submission in found if submission.file)
+    n_notebooks = sum(1 for submission in found if submission.is_notebook)
     return f"The layout is that of {layout}. Senders: {n_senders}. Notebooks: {n_notebooks}."
 
 
@@ -90,7 +112,16 @@ def _files_in_zip(archive: zipfile.ZipFile) -> list[_File]:
 
 
 def _without_clutter(files: list[_File]) -> list[_File]:
-    return [file for file in files if not any(map(_CLUTTER.fullmatch, file.parts))]
+    """Leave out what a computer has made by itself, unless it is a student's only notebook."""
+    kept = [file for file in files if not any(map(_CLUTTER.fullmatch, file.parts))]
+    entries = {file.parts[0] for file in kept}
+    for file in files:
+        entry, name = file.parts[0], file.parts[-1]
+        has_nothing_else = entry not in entries and not _CLUTTER.fullmatch(entry)
+        # A Mac writes ._NAME beside each file.
+        if has_nothing_else and name.endswith(".ipynb") and not name.startswith("._"):
+            kept.append(file)
+    return kept
 
 
 def _submissions(files: list[_File], layout: str | None) -> list[Submission]:
@@ -103,26 +134,19 @@ def _submissions(files: list[_File], layout: str | None) -> list[Submission]:
     senders = layouts.senders(is_folder, partial(_start_of_text, files_at_top), layout)
 
     found: list[Submission] = []
-    notes: dict[str, Submission] = {}  # by sender, for use if they turn out to have no notebook
     for file in files:
         sender, origin = senders[file.parts[0]]
         exported = bool(origin.system)
         submission = Submission(sender, "/".join(file.parts), exported, origin=origin)
         found += _read(submission, file)
 
-        # A loose file at the top, such as the instructor's notes, does not stand for a student.
-        is_from_a_student = len(file.parts) > 1 or exported or file.open is _refuse_link
-        if is_from_a_student:
-            notes[sender] = Submission(
-                sender, "", exported, problem="No notebook was handed in.", origin=origin
-            )
-
     if not found:
-        raise CourseError("No notebooks were found. Expected STUDENT/NOTEBOOK.ipynb, or an export.")
+        raise CourseError(NO_NOTEBOOKS)
+    notebooks = [submission for submission in found if submission.is_notebook]
+    other_files = [submission for submission in found if not submission.is_notebook]
     if not layout:
-        refuse_if_ambiguous(found)
-    without_notebook = notes.keys() - {submission.sender for submission in found}
-    return found + [notes[sender] for sender in sorted(without_notebook)]
+        refuse_if_ambiguous(notebooks)
+    return notebooks + other_files
 
 
 def _start_of_text(files: dict[str, _File], name: str) -> str:
@@ -156,30 +180,39 @@ def _is_one_folder_for_the_class(files: list[_File]) -> bool:
 
 
 def _read(submission: Submission, file: _File, in_students_zip: bool = False) -> list[Submission]:
-    """The notebooks in a file: itself, or those in a zip, or none if it is something else."""
+    """Read one file. The list holds the file itself, or the files in it if it is a zip."""
     name = submission.file.lower()
     is_zip = name.endswith(".zip") and not in_students_zip
-    if not is_zip and not _NOTEBOOK_SUFFIX.search(name):
-        return []
+    submission.is_notebook = bool(_NOTEBOOK_SUFFIX.search(name))
 
     content = b""
     try:
         with file.open() as stream:
             content = stream.read(MAX_BYTES + 1)
-        if len(content) > MAX_BYTES:
+        if not is_zip and not submission.is_notebook:
+            submission.problem = f"{submission.file} is not a notebook."
+        elif len(content) > MAX_BYTES:
             raise ValueError(f"it is larger than {MAX_BYTES // 10**6} MB")
-        if is_zip:
+        elif is_zip:
             return _read_students_zip(submission, content)
-        notebook = json.loads(content)
-        submission.cells = [read_cell(cell) for cell in notebook["cells"]]
-        stamp = notebook.get("metadata", {}).get("epiteach", {})
-        submission.stamp = {key: str(value) for key, value in stamp.items()}
+        else:
+            _read_notebook(submission, content)
     except Exception as error:  # whatever is wrong with one file, the others are still graded
         submission.problem = f"{submission.file} is damaged or cut short ({str(error)[:100]})."
         # The cell ids that survive still tell which lesson it was.
         labels = _CELL_ID_IN_JSON.findall(content)
         submission.cells = [Cell(source="", label=label.decode()) for label in labels]
+
+    if submission.problem:
+        submission.digest_of_bytes = short_digest(content)
     return [submission]
+
+
+def _read_notebook(submission: Submission, content: bytes) -> None:
+    notebook = json.loads(content)
+    submission.cells = [read_cell(cell) for cell in notebook["cells"]]
+    stamp = notebook.get("metadata", {}).get("epiteach", {})
+    submission.stamp = {key: str(value) for key, value in stamp.items()}
 
 
 def _read_students_zip(submission: Submission, content: bytes) -> list[Submission]:
@@ -191,13 +224,18 @@ def _read_students_zip(submission: Submission, content: bytes) -> list[Submissio
         for file in _files_in_zip(archive):
             inner = replace(submission, file="/".join((submission.file, *file.parts)))
             found += _read(inner, file, in_students_zip=True)
+    if not found:
+        submission.problem = f"{submission.file} is an empty zip file."
+        submission.digest_of_bytes = short_digest(content)
+        return [submission]
     return found
 
 
 def read_cell(cell: dict[str, Any]) -> Cell:
     """Read a cell from a notebook's JSON, in which any text may be a list of lines."""
-    nbgrader = cell.get("metadata", {}).get("nbgrader") or {}
-    label = nbgrader.get("grade_id") or cell.get("id", "")
+    metadata = cell.get("metadata", {})
+    nbgrader = metadata.get("nbgrader") or {}
+    label = nbgrader.get("grade_id") or metadata.get("paragraph") or cell.get("id", "")
 
     outputs = cell.get("outputs", [])
     results = [output for output in outputs if output.get("output_type") == "execute_result"]

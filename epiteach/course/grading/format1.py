@@ -94,6 +94,7 @@ def _texts_on_page(path: Path, lesson: str) -> list[_Texts]:
     if not path.exists():
         return []
     page = path.read_text(encoding="utf-8", errors="replace")
+    page = re.sub("</?b>", "", page)  # around a title, in a page from a later format
     _, _, from_this_lesson = page.partition(f"<h2>{html.escape(lesson)} <span>")
     section, _, _ = from_this_lesson.partition("<h2>")
     section = re.sub(r'<p class="review">.*?</p>', "", section)

@@ -29,6 +29,7 @@ class Mark:
     doubts: list[str] = field(default_factory=list)  # reasons for a person to look at it
     comment: str = ""  # the instructor's
     manual: bool = False  # the instructor gave the score
+    added: bool = False  # the instructor added this exercise, in manual.csv
 
 
 @dataclass
@@ -41,21 +42,32 @@ class Grade:
     max_score: float | None  # None if the file is none of the lessons
     marks: list[Mark] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # about the whole file
+    paragraphs: dict[str, str] = field(default_factory=dict)  # what the student wrote, by its id
 
     # How it arrived.
     sender: str = ""
     origin: Origin = Origin()
     stamp: dict[str, str] = field(default_factory=dict)  # the id and name that it was handed out to
-    digest: str = ""  # of its cells. A row from a gradebook of format 1 has none
+    digest: str = ""  # of its content. A row from a gradebook of format 1 has none
     arrived: int = 0  # the number of the first run of `epiteach grade` that had this file
     run: int = 0  # the number of the latest run that had it
+
+    replaces: str = ""  # the `work_id` that it had in a record of format 2, if that was another
+
+    # Only for a file that is none of the lessons to mark.
+    sent_for: list[str] = field(default_factory=list)  # the lessons that were due
+    other_lesson: str = ""  # the lesson that it is, if --lessons has left that out
+    holds_work: bool = True  # false if it is empty, or is as it was handed out
 
     # Whose it is.
     name: str = ""
     known_as: list[str] = field(default_factory=list)  # every id that it has been listed under
 
+    # Only for a row of the gradebook: why each of the student's unmarked files needs review.
+    unmarked_files: dict[str, str] = field(default_factory=dict)
+
     # What the instructor adds.
-    manual: float | None = None  # the score for the whole lesson
+    manual: float | None = None  # the score for the whole lesson, apart from added exercises
     comment: str = ""
 
     @property
@@ -69,17 +81,47 @@ class Grade:
         return self.max_score is not None
 
     @property
-    def score(self) -> float | None:
-        if self.manual is not None:
-            return self.manual
-        if not self.marks:
+    def work_id(self) -> str:
+        """What a manual mark names, to say that it was given for this file."""
+        if self.marks:
+            return self.digest or "format 1"
+        # The same unmarked file may be sent again for another lesson, and is then a new question.
+        return f"{self.digest}-{self.arrived}"
+
+    @property
+    def own_marks(self) -> list[Mark]:
+        """The marks of the lesson's own exercises, without those that the instructor added."""
+        return [mark for mark in self.marks if not mark.added]
+
+    @property
+    def sum_of_own_marks(self) -> float | None:
+        if not self.own_marks:
             return None
-        return round(sum(mark.score for mark in self.marks), 2)
+        return round(sum(mark.score for mark in self.own_marks), 2)
+
+    @property
+    def own_score(self) -> float | None:
+        """The score for the lesson's own exercises."""
+        return self.sum_of_own_marks if self.manual is None else self.manual
+
+    @property
+    def own_max_score(self) -> float | None:
+        """What the lesson's own exercises are worth."""
+        if self.max_score is None:
+            return None
+        return self.max_score - sum(mark.points for mark in self.marks if mark.added)
+
+    @property
+    def score(self) -> float | None:
+        added_scores = [mark.score for mark in self.marks if mark.added and mark.manual]
+        if self.own_score is None and not added_scores:
+            return None
+        return round((self.own_score or 0) + sum(added_scores), 2)
 
     @property
     def reasons(self) -> list[str]:
-        """All the doubts: those about the file, and then those about each exercise."""
-        reasons = list(self.doubts)
+        """All the doubts: those about whole files, and then those about each exercise."""
+        reasons = [*self.doubts, *self.unmarked_files.values()]
         for mark in self.marks:
             reasons += [f"{mark.exercise}: {doubt}" for doubt in mark.doubts]
         return reasons
@@ -89,15 +131,21 @@ class Grade:
         return "needs review" if self.reasons else "graded"
 
     @property
+    def has_answers(self) -> bool:
+        """Whether the student has attempted anything, or may have."""
+        if self.score or self.paragraphs:
+            return True
+        return any(mark.doubts or "Not attempted" not in mark.feedback for mark in self.marks)
+
+    @property
     def is_blank(self) -> bool:
-        """Whether this is the notebook as it was handed out."""
-        if self.score or self.reasons or self.manual is not None:
-            return False
-        return all("Not attempted" in mark.feedback and not mark.manual for mark in self.marks)
+        """Whether this is the notebook as it was handed out, and nobody need look at it."""
+        has_manual_marks = self.manual is not None or any(mark.manual for mark in self.marks)
+        return not (self.has_answers or self.reasons or has_manual_marks)
 
 
 def best_versions(versions: Iterable[Grade]) -> list[Grade]:
-    """The grade that counts for each student and lesson, sorted by student and lesson."""
+    """The marked version that counts for each student and lesson, sorted by both."""
     groups: dict[tuple[str, str], list[Grade]] = defaultdict(list)
     for version in versions:
         groups[version.student, version.lesson].append(version)
@@ -114,16 +162,21 @@ def _best_version(versions: list[Grade]) -> Grade:
         listed = ", ".join(_file_and_score(version) for version in [best, *rivals])
         doubts.append(f"Several versions were handed in, and the best is counted: {listed}.")
 
+    # A paragraph has no automatic mark, so the best version may not have the newest one.
+    paragraphs: dict[str, str] = {}
+    for version in sorted(versions, key=lambda version: (version.arrived, version is best)):
+        paragraphs |= version.paragraphs
+
     all_ids = [id for version in versions for id in version.known_as]
-    return replace(best, doubts=doubts, known_as=list(dict.fromkeys(all_ids)))
+    known_as = list(dict.fromkeys(all_ids))
+    return replace(best, doubts=doubts, paragraphs=paragraphs, known_as=known_as)
 
 
 def _rank(version: Grade) -> tuple[float, ...]:
     """What makes one version better than another, with the most important first."""
-    could_be_run = bool(version.marks)
     is_settled = not version.reasons
     is_on_time = not version.origin.late
-    return version.score or 0, could_be_run, is_settled, is_on_time, version.run
+    return version.score or 0, is_settled, is_on_time, version.run
 
 
 def _is_rival(other: Grade, best: Grade) -> bool:
@@ -139,14 +192,12 @@ def _supersedes(best: Grade, other: Grade) -> bool:
         return best.run > other.run
     if best.arrived < other.arrived:
         return False
-    is_unreadable = not other.marks
     is_from_format_1 = not other.digest  # so the name of its file is not known
-    return best.file == other.file or is_unreadable or is_from_format_1
+    return best.file == other.file or is_from_format_1
 
 
 def _file_and_score(version: Grade) -> str:
-    score = "unreadable" if version.score is None else f"{version.score:g}"
-    return f"{version.file} ({score})"
+    return f"{version.file} ({version.score:g})"
 
 
 def usual_maximum(grades: Iterable[Grade], lesson: str) -> float | None:

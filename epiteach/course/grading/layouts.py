@@ -33,7 +33,9 @@ _BRIGHTSPACE = re.compile(r"(?P<first>\d+)-(?P<second>\d+) - (?P<name>.+?) ?- .*
 _CANVAS = re.compile(
     r"""
     (?: (?P<anonymous_late> LATE_ )? anon_ (?P<anonymous_id> [A-Za-z0-9]+ )
-      | (?P<name> [^_]+ ) _ (?P<late> (?i:late)_ )? (?P<number> \d+ )
+      | (?P<name> [^_]+
+          | (?: (?! [A-Z] | _\d+_ ) \w )+?    # Canvas keeps underscores, but not around a number
+        ) _ (?P<late> (?i:late)_ )? (?P<number> \d+ )
     ) _
     (?: (?P<attachment> \d+ ) _ (?=.)        # a file that the student uploaded
       | (?= (?:text|link) \.html$ )          # or what they typed into Canvas
@@ -86,6 +88,12 @@ class Sender(NamedTuple):
 def is_exported(entry: str) -> bool:
     """Whether a file or folder is named as one of the systems names them."""
     return any(pattern.match(entry) for pattern in _PATTERNS.values())
+
+
+def is_receipt(file: str) -> bool:
+    """Whether this is the text file that Blackboard adds to each student's work."""
+    match = _BLACKBOARD.match(file)
+    return bool(match and match["rest"] == ".txt")
 
 
 def senders(

@@ -18,6 +18,8 @@ from epiteach.lessons import exercises
 # A notebook with none of a lesson's exercises must have more than this share of its other cells.
 _SHARE_TO_RECOGNISE = 0.3
 
+_EARLIER = " (earlier edition)"  # ends the title of an exercise that has been replaced
+
 
 @dataclass
 class Task:
@@ -46,14 +48,16 @@ class Task:
         """Yield this task, and then each older one that it has replaced."""
         yield self
         for old in exercises.declared():
-            if old.replaced_by != self.id:
+            # An exercise that was divided stands in the place of its first successor.
+            if old.successors[:1] != (self.id,):
                 continue
             # The master no longer has the old cells, so they are made from today's.
             check = copy.deepcopy(self.check)
             check.source = check.source.replace(self.id, old.id)
             check.metadata.nbgrader.update(grade_id=old.id, points=old.points)
             answers = [answer_id.replace(self.id, old.id) for answer_id in self.answers]
-            yield from Task.of(old.id, self.title, check, answers).editions()
+            title = self.title.removesuffix(_EARLIER) + _EARLIER
+            yield from Task.of(old.id, title, check, answers).editions()
 
     @property
     def cell_ids(self) -> set[str]:
@@ -119,6 +123,11 @@ class Lesson:
     def answer_ids(self) -> set[str]:
         """The ids of all the answer cells."""
         return {answer_id for task in self.tasks for answer_id in task.answers}
+
+    @property
+    def max_score(self) -> float:
+        """What all its exercises are worth."""
+        return sum(task.points for task in self.tasks)
 
     def with_tasks(self, tasks: list[Task]) -> "Lesson":
         """A copy of this lesson that has these exercises."""

@@ -18,6 +18,17 @@ i { display: inline-block; height: 0.9em }
 th i { width: 0.9em; outline: 1px solid #888; margin-right: 0.3em; vertical-align: -0.1em }
 .full { background: #0072b2 } .part { background: #8fc9ec } .none { background: #d55e00 }
 .scroll { overflow-x: auto } li { margin: 0.3em 0 }
+@media (max-width: 44em) {
+  tr { display: grid; grid-template-columns: 1.4fr repeat(4, 1fr); align-items: center }
+  tbody tr { padding: 0.4em 0 }
+  th, td { padding: 0.15em 0; font-size: 0.9em }
+  th { font-size: 0.8em }
+  td:nth-child(1), td:nth-child(3) { grid-column: 1 / -1 }
+  td:nth-child(3) { order: 1 }
+  th:nth-child(1), th:nth-child(3) { display: none }
+  th:nth-child(2), td:nth-child(2) { text-align: left }
+  .bar { width: auto }
+}
 """
 _OUTCOMES = ("full", "part", "none", "blank")  # each is also a class in the style above
 _MAX_MISTAKES = 5  # listed for each lesson
@@ -28,7 +39,8 @@ _NOT_ANSWERED = re.compile(r"\W*(Not attempted|Taken)")
 _WRONG_ANSWER = re.compile(
     r"\*\*(?:Not yet|Partly right|Not finished)\*\*(?: \(.*?\))?\. (?P<message>.*)", re.DOTALL
 )
-_NOTE_ON_DATA = re.compile(r"\s*\*+This used .*", re.DOTALL)  # as in "*This used your own data.*"
+# The end of the feedback, which is about one student's data and not about their mistake.
+_NOTE_ON_DATA = re.compile(r"\s*(\*+This used|You report that|The right analysis) .*", re.DOTALL)
 _NAMES_NO_MISTAKE = re.compile(r"the check expected|^Fill in |^This builds on")
 _NUMBER = re.compile(r"-?\d[\d.,e-]*")
 
@@ -66,12 +78,13 @@ def _lesson_parts(name: str, max_score: float, grades: list[Grade]) -> list[str]
     """A lesson's heading, its table of scores and its commonest mistakes."""
     mean = sum(grade.score or 0 for grade in grades) / len(grades)
     summary = f"{len(grades)} marked, mean {mean:.1f} of {max_score:g}"
-    heading = f"<h2>{escape(name)} <span>{summary}</span></h2>"
+    heading = pages.heading(2, escape(name), summary)
 
     by_exercise: dict[str, list[Mark]] = defaultdict(list)
     for grade in grades:
         for mark in grade.marks:
-            by_exercise[mark.exercise].append(mark)
+            if mark.manual or not mark.added:  # or it has no score yet
+                by_exercise[mark.exercise].append(mark)
     return [heading, _table_of_scores(by_exercise), _commonest_mistakes(by_exercise)]
 
 

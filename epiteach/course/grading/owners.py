@@ -181,7 +181,7 @@ class _Directory:
         self._roster = roster
         self._ids_sent_by_several = ids_sent_by_several
         self._identified_earlier = {
-            grade.sender: grade for grade in grades if grade.student != grade.sender
+            grade.sender: grade for grade in grades if grade.student != grade.sender or grade.name
         }
 
         # Each key is a kind of evidence with its value, such as ("canvas", "101").

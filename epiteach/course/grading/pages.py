@@ -21,7 +21,10 @@ _PAGE = """<!DOCTYPE html>
 body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 50em; margin: 2em auto; padding: 0 1em }}
 h1, p, li {{ overflow-wrap: anywhere }}
 h2 {{ border-bottom: 1px solid #8888; margin-top: 2em }}
-h2 span, h3 span {{ float: right; font-weight: normal }}
+h2, h3 {{ display: flex; justify-content: space-between; align-items: baseline; gap: 0 1em }}
+h2 b, h3 b {{ min-width: 0; overflow-wrap: anywhere }}
+h2 span, h3 span {{ font-weight: normal; white-space: nowrap }}
+@media (max-width: 30em) {{ h1 {{ font-size: 1.5em }} h2 {{ font-size: 1.2em; flex-wrap: wrap }} }}
 pre {{ background: #8882; padding: 0.8em; font-size: 0.8em }}
 pre {{ white-space: pre-wrap; overflow-wrap: anywhere }}
 .pending, .comment {{ border-left: 4px solid #e69f00; padding-left: 0.8em }}
@@ -62,6 +65,11 @@ def page(title: str, parts: list[str], style: str = "") -> bytes:
     return text.encode(errors="replace")
 
 
+def heading(level: int, title: str, score: str) -> str:
+    """A heading with a score at its right. The title is HTML, and the score is plain text."""
+    return f"<h{level}><b>{title}</b> <span>{escape(score)}</span></h{level}>"
+
+
 def feedback(grades: list[Grade]) -> bytes:
     """The page for one student's grades. It leaves out the reasons for a review."""
     parts = [part for grade in grades for part in _lesson_parts(grade)]
@@ -69,39 +77,61 @@ def feedback(grades: list[Grade]) -> bytes:
 
 
 def _lesson_parts(grade: Grade) -> list[str]:
-    # A notebook that was handed out to someone else may mention them, so they are hidden.
-    own_ids = {id_key(id) for id in [grade.student, *grade.known_as]}
-    is_own_notebook = id_key(grade.stamp.get("student", "")) in own_ids
-    stamp_to_hide = {} if is_own_notebook else grade.stamp
-
+    stamp_to_hide = _stamp_to_hide(grade)
     title = privacy.hide_student(grade.lesson, stamp_to_hide) or "No notebook"
     if grade.score is None or grade.max_score is None:
         total = "not marked"
     else:
         total = f"{grade.score:g} of {grade.max_score:g}"
 
-    parts = [f"<h2>{escape(title)} <span>{total}</span></h2>"]
-    if grade.doubts:
+    is_pending = bool(grade.doubts or grade.unmarked_files)
+    parts = [heading(2, escape(title), total)]
+    if is_pending:
         parts.append(_PENDING)
-    if grade.marks and grade.manual is not None:
+    if grade.is_lesson:
+        for file in grade.unmarked_files:
+            name = privacy.hide_student(file.rpartition("/")[2], stamp_to_hide)
+            parts.append(f"<p>{escape(name or 'What you sent')} could not be marked yet.</p>")
+    if grade.own_marks and grade.manual is not None:
         parts.append(
-            "<p>Your instructor set this total, in place of the sum of the marks below.</p>"
+            f"<p>Your instructor gave {grade.manual:g} of {grade.own_max_score:g}, in place of "
+            "the sum of the lesson's own exercises below.</p>"
         )
-    elif not grade.marks and grade.manual is None:
-        parts.append("<p>No lesson could be read from what you handed in.</p>")
+    elif grade.manual is not None:
+        parts.append(
+            f"<p>Your instructor gave {grade.manual:g} of {grade.own_max_score:g} for the "
+            "lesson.</p>"
+        )
     if grade.comment:
         parts.append(_comment(grade.comment))
 
     for mark in grade.marks:
-        parts += _exercise_parts(mark, stamp_to_hide, lesson_is_pending=bool(grade.doubts))
+        parts += _exercise_parts(mark, stamp_to_hide, lesson_is_pending=is_pending)
+
+    marked = {mark.exercise for mark in grade.marks}
+    for id, text in grade.paragraphs.items():
+        if id not in marked:
+            parts.append(heading(3, "Your paragraph", "no automatic mark"))
+            parts.append(f"<pre>{escape(privacy.hide_student(text, stamp_to_hide))}</pre>")
     return parts
+
+
+def _stamp_to_hide(grade: Grade) -> dict[str, str]:
+    """A notebook that was handed out to someone else may mention them, so they are hidden."""
+    own_ids = {id_key(id) for id in [grade.student, *grade.known_as]}
+    if id_key(grade.stamp.get("student", "")) in own_ids:
+        return {}
+    # The id may be another of the student's own, or a namesake's. The name is theirs either way.
+    if grade.stamp.get("name") == grade.name:
+        return grade.stamp | {"name": ""}
+    return grade.stamp
 
 
 def _exercise_parts(
     mark: Mark, stamp_to_hide: dict[str, str], lesson_is_pending: bool
 ) -> list[str]:
     title = markdown_to_html(mark.title)
-    parts = [f"<h3>{title} <span>{mark.score:g} of {mark.points:g}</span></h3>"]
+    parts = [heading(3, title, f"{mark.score:g} of {mark.points:g}")]
     if mark.doubts and not lesson_is_pending:
         parts.append(_PENDING)
     if mark.comment:
@@ -136,9 +166,13 @@ class _TextOnly(mistune.HTMLRenderer):
 
 def markdown_to_html(markdown: str) -> str:
     """Markdown as HTML, without the paragraph tags around it."""
+    return blocks_to_html(markdown).removeprefix("<p>").removesuffix("</p>")
+
+
+def blocks_to_html(markdown: str) -> str:
+    """Markdown with any number of paragraphs and lists, as HTML."""
     render = mistune.create_markdown(renderer=_TextOnly(escape=True))
-    html = str(render(_FORMULA.sub(_formula_as_text, markdown)))
-    return html.strip().removeprefix("<p>").removesuffix("</p>")
+    return str(render(_FORMULA.sub(_formula_as_text, markdown))).strip()
 
 
 def _formula_as_text(formula: re.Match[str]) -> str:

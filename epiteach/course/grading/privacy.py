@@ -11,6 +11,7 @@ _WORD = re.compile(r"[^\W\d_]+")  # letters of any alphabet
 _TOO_SHORT_TO_HIDE = re.compile(r"\d{0,3}|\w")
 _BETWEEN_WORDS = r"[\W_]{0,2}"  # as in "Example, Ada", "ada_example" or "AdaExample"
 _LETTER_OR_DIGIT = r"[^\W_]"
+_SUFFIX = re.compile(r"\.[a-z]{1,5}$")
 
 
 def hide_student(text: str, stamp: dict[str, str]) -> str:
@@ -43,6 +44,9 @@ def anonymised(grade: Grade) -> Grade:
 
     # A student may have put their name in the file's name, so only the system's part is kept.
     short_file = f"{grade.origin.prefix or grade.sender}…"
+    suffix = _SUFFIX.search(grade.file)
+    if suffix and not grade.is_lesson:  # it tells a sender's other files apart
+        short_file += suffix[0]
     lesson = grade.lesson
     if grade.file and not grade.is_lesson:  # such a file is listed under its own name
         lesson = "unknown"
@@ -62,6 +66,7 @@ def anonymised(grade: Grade) -> Grade:
         for mark in grade.marks
     ]
     doubts = [clean(doubt) for doubt in grade.doubts]
+    paragraphs = {id: clean(text) for id, text in grade.paragraphs.items()}
 
     # A digest of the seal stands in for the id. It still shows when two senders have the same
     # hand-out, but it cannot be traced to a student without the secret.
@@ -69,4 +74,12 @@ def anonymised(grade: Grade) -> Grade:
     if "seal" in grade.stamp:
         stamp["student"] = hashlib.sha256(grade.stamp["seal"].encode()).hexdigest()[:12]
 
-    return replace(grade, lesson=lesson, file=short_file, marks=marks, doubts=doubts, stamp=stamp)
+    return replace(
+        grade,
+        lesson=lesson,
+        file=short_file,
+        marks=marks,
+        doubts=doubts,
+        paragraphs=paragraphs,
+        stamp=stamp,
+    )

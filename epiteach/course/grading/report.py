@@ -6,7 +6,9 @@ from pathlib import Path
 
 from epiteach.course import sheets
 from epiteach.course.grading import pages
+from epiteach.course.grading.accounts import Entry
 from epiteach.course.grading.folder import Folder
+from epiteach.course.grading.given_for import Tie
 from epiteach.course.grading.grades import Grade, lessons_due
 from epiteach.course.handout import safe_name
 from epiteach.course.roster import Roster
@@ -45,6 +47,27 @@ def files(grades: list[Grade], roster: Roster | None = None) -> Iterator[tuple[s
             name += "_"
         names_in_use.add(name.casefold())
         yield f"feedback/{name}.html", pages.feedback(their_grades)
+
+
+def table_of_files(entries: list[Entry]) -> bytes:
+    """files.csv, which says what has become of each file that a student has sent."""
+    rows: list[_Row] = [["student", "name", "file", "lesson", "outcome", "score", "reason"]]
+    for entry in entries:
+        file = entry.file
+        reason = entry.reason or " ".join(file.doubts)
+        rows.append(
+            [file.student, file.name, file.file, entry.lesson, entry.fate.value, file.score, reason]
+        )
+    return sheets.table(rows)
+
+
+def table_of_manual_marks(ties: list[Tie]) -> bytes:
+    """given_for.csv, which says which work each of the instructor's scores was for."""
+    rows: list[_Row] = [["student", "name", "lesson", "exercise", "score", "given_for"]]
+    for tie in ties:
+        files = ", ".join(dict.fromkeys(tie.files.values())) or "nothing handed in"
+        rows.append([tie.student, tie.name, tie.lesson, tie.exercise, tie.content, files])
+    return sheets.table(rows)
 
 
 def _gradebook(grades: list[Grade]) -> list[_Row]:
@@ -131,7 +154,7 @@ def _total_cells(
         status = "awaits anonymous marks"
     elif not on_roster and not is_anonymous:
         status = "not on the roster"
-    elif grades:
+    elif any(grade.is_lesson for grade in grades):
         status = "graded"
     else:
         status = "absent"

@@ -8,6 +8,7 @@ from epiteach.course.grading.grades import TO_MARK_BY_HAND, Mark
 from epiteach.course.grading.marking_scheme import Lesson, Task
 from epiteach.course.grading.names import names_in
 from epiteach.course.grading.submission import Cell
+from epiteach.lessons.exercises import UNSURE
 
 # Code such as `survey(practice=2)` or `practical04.survey(2)`.
 _LOADS_A_PRACTICE_SET = re.compile(
@@ -38,6 +39,9 @@ def reasons_to_review(
         return ["The answer cell was deleted."]
     if not task.by_hand and not all(cell.is_code for cell in answers):
         return ["The answer cell is no longer a code cell."]
+
+    if mark.feedback.startswith(f"**{UNSURE}**"):
+        return ["The check cannot be sure that this is wrong. The student's page says why."]
 
     checks = [cells[i] for i in task.check_positions(cells)]
     doubt = _doubt_from_errors(errors, mark.feedback, checks)

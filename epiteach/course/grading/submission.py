@@ -1,9 +1,10 @@
 """What grading keeps of a file that was handed in."""
 
+import hashlib
 from dataclasses import dataclass, field
 
 from epiteach.course.grading.layouts import Origin
-from epiteach.course.notebooks import CHECK_CALL
+from epiteach.lessons.exercises import CHECK_CALL
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,26 @@ class Submission:
     stamp: dict[str, str] = field(default_factory=dict)  # epiteach's metadata in the notebook
     problem: str = ""
     origin: Origin = Origin()
+    is_notebook: bool = True  # by its name, so it may still be damaged
+    digest_of_bytes: str = ""  # only for a file that is not a readable notebook
+
+    @property
+    def digest(self) -> str:
+        """A code for the work in this file. Running a notebook again does not change it."""
+        if self.digest_of_bytes:
+            return self.digest_of_bytes
+        sources = [cell.source for cell in self.cells]
+        return short_digest(repr((sources, self.stamp)).encode(errors="replace"))
+
+    @property
+    def name(self) -> str:
+        """The file's name, without its folders."""
+        return self.file.rpartition("/")[2]
+
+
+def short_digest(content: bytes) -> str:
+    """A short code that differs for any two different contents."""
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def exercise_checked_by(source: str) -> str | None:

@@ -31,6 +31,12 @@ class _Result:
     score: float
     max_score: float
 
+    def scaled_to(self, max_score: float) -> float:
+        """The same share of another maximum."""
+        if not self.max_score:
+            return self.score
+        return round(self.score * max_score / self.max_score, 2)
+
     def origin_in(self, system: str) -> Origin:
         """What this system said about the student's file. It is empty if it came another way."""
         return self.origin if self.origin.system == system else Origin()
@@ -76,10 +82,15 @@ def make(
     title = " + ".join(lessons)
     uploads.notices.append(f"The mark to upload is for {title}, out of {max_score:g}.")
 
+    dropped = _not_on_roster(grades, roster, lessons)
+    grades = [grade for grade in grades if grade.student not in dropped]
+    if dropped:
+        uploads.notices.append(f"Left out, as they are not on the roster: {', '.join(dropped)}.")
+
     results, under_review = _results(sent, grades, roster, maxima)
     if under_review:
         uploads.notices.append(f"Left out of the upload until reviewed: {', '.join(under_review)}.")
-    accounted_for = {result.student.id for result in results} | set(under_review)
+    accounted_for = {result.student.id for result in results} | {*under_review, *dropped}
     others = sorted({grade.student for grade in sent} - accounted_for)
     if others:
         uploads.notices.append(f"Left out, as they sent something else: {', '.join(others)}.")
@@ -88,7 +99,7 @@ def make(
     if "canvas" in systems:
         _add_canvas_files(uploads, results, f"upload/canvas-{name}", title, max_score)
     if "moodle" in systems:
-        _add_moodle_files(uploads, results, f"upload/moodle-{name}")
+        _add_moodle_files(uploads, results, f"upload/moodle-{name}", max_score)
     return uploads
 
 
@@ -98,6 +109,14 @@ def _systems_to_upload_to(sent: list[Grade], roster: Roster | None) -> set[str]:
     if not systems and roster and any(student.canvas_id for student in roster.students):
         return {"canvas"}
     return systems & {"canvas", "moodle"}
+
+
+def _not_on_roster(grades: list[Grade], roster: Roster | None, lessons: list[str]) -> list[str]:
+    """The ids of the students who have a mark for these lessons, but are not in the class."""
+    if not roster or roster.is_blind:
+        return []
+    named = [grade for grade in grades if grade.lesson in lessons and not grade.origin.anonymous]
+    return sorted({grade.student for grade in named if not roster.find(grade.student)})
 
 
 def _short_name(lesson: str) -> str:
@@ -116,19 +135,12 @@ def _results(
     for grade in grades:
         by_student[grade.student].append(grade)
     origins = _best_origins(sent, maxima)
-    unrecognised = {(grade.student, grade.lesson) for grade in sent if not grade.is_lesson}
 
     results = []
     under_review = []
     for id, all_their_grades in by_student.items():
         their_grades = [grade for grade in all_their_grades if grade.lesson in maxima]
-
-        # If a lesson is missing, it may be in a file that was not recognised.
-        lacks_a_lesson = len(their_grades) < len(maxima)
-        has_unreviewed_file = any(
-            grade.reasons and (id, grade.lesson) in unrecognised for grade in all_their_grades
-        )
-        if any(grade.reasons for grade in their_grades) or (lacks_a_lesson and has_unreviewed_file):
+        if any(grade.reasons for grade in their_grades):
             under_review.append(id)
             continue
         if not their_grades:
@@ -176,7 +188,8 @@ def _add_canvas_files(
         canvas_id = origin.number or student.canvas_id
         if canvas_id:
             details = [student.row.get(key, "") for key in ("sisuserid", "sisloginid", "section")]
-            rows.append([student.name or origin.name, canvas_id, *details, result.score])
+            score = result.scaled_to(max_score)  # the column has one maximum for everyone
+            rows.append([student.name or origin.name, canvas_id, *details, score])
         elif not result.grades[0].origin.anonymous:
             without_id.append(student.id)
 
@@ -186,12 +199,17 @@ def _add_canvas_files(
         )
     else:
         uploads.files[f"{stem}.csv"] = sheets.table(rows)
+    uploads.notices.append(
+        f"Canvas does not scale the marks, so the assignment must be worth {max_score:g} points."
+    )
     uploads.files[f"{stem}-feedback.zip"] = notebooks.zipped(feedback)
     if without_id:
         uploads.notices.append(f"Canvas's id is not known for: {', '.join(without_id)}.")
 
 
-def _add_moodle_files(uploads: Uploads, results: list[_Result], stem: str) -> None:
+def _add_moodle_files(
+    uploads: Uploads, results: list[_Result], stem: str, max_score: float
+) -> None:
     # Each assignment numbers its participants afresh. So the roster's numbers are used only if
     # it is this assignment's worksheet.
     roster_is_the_worksheet = any(
@@ -199,12 +217,14 @@ def _add_moodle_files(uploads: Uploads, results: list[_Result], stem: str) -> No
         for result in results
     )
     moodle_maximum = _maximum_in_worksheet(results)
+    max_score = moodle_maximum or max_score
 
     rows: list[_Row] = [
         ["Identifier", "Full name", "Grade", "Maximum Grade", "Last modified (grade)"]
     ]
     feedback = {}
     without_number = []
+    with_zero = []
     for result in results:
         student = result.student
         origin = result.origin_in("moodle")
@@ -213,11 +233,10 @@ def _add_moodle_files(uploads: Uploads, results: list[_Result], stem: str) -> No
             without_number.append(student.id)
             continue
 
-        score = result.score
-        if moodle_maximum and result.max_score:
-            score = round(result.score * moodle_maximum / result.max_score, 2)
-        max_score = moodle_maximum or result.max_score
+        score = result.scaled_to(max_score)
         name = origin.name or student.name
+        if score == 0:
+            with_zero.append(f"{name} (Participant {number})")
         rows.append([f"Participant {number}", name, score, max_score, origin.modified or "-"])
 
         # Moodle splits a folder's name at its underscores, so the student's name may hold none.
@@ -232,8 +251,15 @@ def _add_moodle_files(uploads: Uploads, results: list[_Result], stem: str) -> No
         )
     else:
         uploads.notices.append(
-            "The marks for Moodle are not scaled. Set the assignment's maximum grade to match, "
-            "or give its grading worksheet as --roster."
+            "The marks for Moodle are not scaled. Set the assignment's maximum grade to "
+            f"{max_score:g}, or give its grading worksheet as --roster."
+        )
+    if with_zero:
+        # Its importer turns the cell into a number, and newer versions then take 0 for no grade.
+        # So no way of writing 0 gets through, and any other number would be a false mark.
+        uploads.notices.append(
+            "Moodle may skip a grade of 0 without saying so. After the upload, check these "
+            f"students, and type in their 0 if it is missing: {', '.join(with_zero)}."
         )
     if without_number:
         uploads.notices.append(f"Moodle's number is not known for: {', '.join(without_number)}.")

@@ -88,6 +88,26 @@ class Desk:
         with open("marks/manual.csv", "a", encoding="utf-8") as file:
             file.write("".join(f"{row}\n" for row in rows))
 
+    def questions(self):
+        """The rows of manual.csv that still wait for a score."""
+        return [row for row in self.rows("manual.csv") if row["why"] and not row["score"]]
+
+    def answer(self, question, **cells):
+        """Type into one of those rows, and save the file as a spreadsheet would."""
+        rows = self.rows("manual.csv")
+        rows[rows.index(question)].update(cells)
+        self.save(rows, list(question))
+
+    def save(self, rows, headings):
+        with open("marks/manual.csv", "w", encoding="utf-8-sig", newline="") as file:
+            writer = csv.DictWriter(file, headings)
+            writer.writeheader()
+            writer.writerows(rows)
+
+    def outcomes(self):
+        """What has become of each file, by its name."""
+        return {row["file"]: row["outcome"] for row in self.rows("files.csv")}
+
     def unzipped(self, name):
         with zipfile.ZipFile(Path("marks/upload", name)) as archive:
             return {name: archive.read(name).decode() for name in archive.namelist()}
@@ -113,5 +133,4 @@ def handed_out(source, tmp_path_factory):
 def desk(handed_out, work, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(handed_out, tmp_path / "desk"))
     monkeypatch.setattr(batch, "mark", mark_here)
-    monkeypatch.setattr(exercises, "_EXERCISES", dict(exercises._EXERCISES))
     return Desk(work)

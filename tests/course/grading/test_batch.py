@@ -119,7 +119,7 @@ def test_each_gets_the_marks_earned_or_a_reason(graded, student, score, reason):
 
 def test_what_is_no_lesson_is_reported_and_not_scored(graded):
     book = {row["student"]: row for row in rows(graded[0] / "out/gradebook.csv")}
-    assert "No notebook" in book["printed"]["reason"]
+    assert "is not a notebook" in book["printed"]["reason"]
     assert "none of the lessons" in book["stranger"]["reason"]
     assert book["printed"]["score"] == book["stranger"]["score"] == ""
 

@@ -119,7 +119,7 @@ def test_what_a_name_says_of_lateness_and_anonymity(tmp_path, names, late, anony
 
 def test_someone_who_typed_their_answer_into_canvas_is_listed(tmp_path):
     _, typed = read(tmp_path, [CANVAS[0], "chenbo_12_text.html"])
-    assert (typed.sender, typed.problem) == ("chenbo_12", "No notebook was handed in.")
+    assert (typed.sender, typed.problem) == ("chenbo_12", "chenbo_12_text.html is not a notebook.")
 
 
 def test_blackboards_receipts_settle_a_username_with_an_underscore(tmp_path):

@@ -92,12 +92,6 @@ def test_a_report_with_no_check_becomes_due_from_everyone(desk):
     assert [row["exercise"] for row in desk.rows("manual.csv")][-1] == "report"
 
 
-def test_a_newer_notebook_keeps_the_manual_mark_and_is_announced(desk, capsys):
-    desk.enter("s2,,20,own-trend,0.5")
-    assert desk.grade({"s2/a.ipynb": desk.notebook(3)})["s2", "20"] == ("2.5", "graded")
-    assert "manual marks for it still count" in capsys.readouterr().out
-
-
 @pytest.mark.parametrize(
     ("rows", "saying", "status"),
     [

@@ -66,10 +66,10 @@ def test_taking_out_the_worse_of_two_versions_settles_the_doubt(desk):
 def test_what_could_not_be_read_gives_way_to_that_lesson_and_no_other(desk):
     whole = desk.notebook(3, "s001")
     book = desk.grade({"s001/a.ipynb": whole[:-200], "s002/a.pdf": "", "s003/a.ipynb": whole})
-    assert (book["s001", "20"], book["s002", ""]) == (("", REVIEW), ("", REVIEW))
-    assert ("s002", "") in second_week(desk)
+    assert book["s001", "20"] == book["s002", "20"] == ("", REVIEW)
+    assert second_week(desk)["s002", "20"] == ("", REVIEW)
     book = desk.grade({"s001/b.ipynb": whole, "s002/a.ipynb": desk.notebook(1, "s002")})
-    assert book["s001", "20"] == ("3", GRADED) and ("s002", "") not in book
+    assert (book["s001", "20"], book["s002", "20"]) == (("3", GRADED), ("1", GRADED))
 
 
 def test_a_run_that_fails_does_not_lower_a_mark(desk, monkeypatch):
@@ -181,3 +181,9 @@ def test_the_overview_counts_scores_and_named_mistakes(desk):
     assert len(mistakes) == 2
     assert "3 students" in mistakes[0] and "a factor of e, not 2" in mistakes[0]
     assert "1 student<" in mistakes[1] and "Try two rates" in mistakes[1]
+
+
+def test_a_student_who_is_graded_under_another_id_sees_their_own_name(desk):
+    Path("roster.csv").write_text("Student,ID,SIS User ID,Section\nAda Example,101,s001,A\n")
+    desk.grade({"a_101_1_a.ipynb": desk.notebook(3, "s001", remark="  # by Ada Example")}, *ROSTER)
+    assert "# by Ada Example" in desk.page("feedback/101")

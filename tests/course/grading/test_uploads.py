@@ -148,3 +148,42 @@ def test_one_hand_out_from_two_anonymous_senders_is_reviewed(desk):
     assert [row["reason"] for row in desk.rows()] == [
         f"Participant_{n} handed in the same hand-out." for n in (2, 1)
     ]
+
+
+def test_a_student_who_has_dropped_the_course_is_not_uploaded(desk, capsys):
+    Path("canvas.csv").write_text(CANVAS)
+    sent = {"a_101_901_a.ipynb": desk.notebook(3, "s001"), "b_102_902_a.ipynb": desk.notebook(1)}
+    desk.grade(sent, "--roster", "canvas.csv")
+    Path("canvas.csv").write_text(CANVAS.replace('"Sample, Bo",102,s002,bo,A,\n', ""))
+
+    assert desk.again("--roster", "canvas.csv")["102", "20"][0] == "1"
+    assert [row[1] for row in table(desk, "canvas-20")] == ["", "101"]
+    assert list(desk.unzipped("canvas-20-feedback.zip")) == ["a_101_901_feedback.html"]
+    assert "not on the roster: 102" in capsys.readouterr().out
+
+
+def test_canvas_is_told_its_maximum_and_may_have_underscores_in_a_name(desk, capsys):
+    sent = {
+        "de_la_cruz_ana_101_901_my_7.ipynb": desk.notebook(3),
+        "van_dam_bo_LATE_102_902_a.ipynb": desk.notebook(1),
+    }
+    desk.grade(sent)
+
+    assert [(row[1], row[-1]) for row in table(desk, "canvas-20")[1:]] == [
+        ("101", "3"),
+        ("102", "1"),
+    ]
+    assert "the assignment must be worth 3 points" in capsys.readouterr().out
+
+
+def test_a_zero_that_moodle_may_skip_is_pointed_out(desk, capsys):
+    sent = {
+        moodle("Ada Example", 501): desk.notebook(3, "s001"),
+        moodle("Bo Sample", 502): desk.notebook(0, "s002"),
+    }
+    desk.grade(sent)
+
+    assert [row[2] for row in table(desk, "moodle-20")] == ["3", "0"]
+    assert (
+        "type in their 0 if it is missing: Bo Sample (Participant 502)." in capsys.readouterr().out
+    )
