@@ -78,6 +78,17 @@ def summarise(draws: np.ndarray) -> Summary:
     return Summary(*np.quantile(draws, [0.5, 0.025, 0.975]).tolist())
 
 
+def monte_carlo_slack(draws: np.ndarray) -> Summary:
+    """How far each number of a summary may move if the sampler is run again."""
+    # In a skewed posterior, each side of the median has its own standard deviation.
+    below, median, above = np.quantile(draws, [0.16, 0.5, 0.84])
+    return Summary(
+        estimate=_ESTIMATE_ERROR * (above - below) / 2,
+        low=_END_ERROR * (median - below),
+        high=_END_ERROR * (above - median),
+    )
+
+
 def read_summary(answer: object, what: str) -> Summary | Mistake:
     """An answer's three numbers, or why they cannot be read."""
     if answer is ...:
@@ -232,15 +243,8 @@ def _rounding(answer: Summary) -> float:
 
 def _is_within_monte_carlo_error(summary: Summary, draws: np.ndarray) -> bool:
     """Whether another run of a sampler on the same posterior could give this summary."""
-    # In a skewed posterior, each side of the median has its own standard deviation.
-    below, median, above = np.quantile(draws, [0.16, 0.5, 0.84])
-    errors = [
-        _ESTIMATE_ERROR * (above - below) / 2,
-        _END_ERROR * (median - below),
-        _END_ERROR * (above - median),
-    ]
     gaps = np.abs(np.subtract(summary, summarise(draws)))
-    return bool(np.all(gaps <= np.add(errors, _rounding(summary))))
+    return bool(np.all(gaps <= np.add(monte_carlo_slack(draws), _rounding(summary))))
 
 
 def _notes_for_marker(

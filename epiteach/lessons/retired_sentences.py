@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epiteach.lessons.check_numbers import monte_carlo_slack, summarise
 from epiteach.lessons.exercises import Mistake, Unsure
 from epiteach.lessons.retired_wording import Wording
 from epiteach.sampling.diagnostics import hdi
@@ -69,12 +70,8 @@ class Quantity:
     def from_draws(cls, name: str, draws: ArrayLike, wording: Wording) -> Self:
         """Accept the mean or the median of some draws, with either kind of 95% interval."""
         values = np.ravel(np.asarray(draws, dtype=float))
-        low, below, median, above, high = np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975])
-        # The numbers may come from another run, so allow five Monte Carlo errors at an ESS of 300.
-        # In a skewed posterior, each side has its own.
-        sd_below = median - below
-        sd_above = above - median
-        slack = (0.35 * (sd_below + sd_above) / 2, 0.8 * sd_below, 0.8 * sd_above)
+        median, low, high = summarise(values)
+        slack = monte_carlo_slack(values)  # the sentence may have been typed from another run
         return cls(name, (values.mean(), median), [(low, high), hdi(values)], slack, wording)
 
 
