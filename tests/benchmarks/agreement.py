@@ -36,11 +36,19 @@ def checked_loglik(entrant):
     return pooled, spread
 
 
+def _weekday_factors(found):
+    """Monday's and Sunday's factors, which are their parameters over the mean of all seven."""
+    mean = np.mean([found[f"w[{weekday}]"] for weekday in range(7)], axis=0)
+    return {"Monday": found["w[0]"] / mean, "Sunday": found["w[6]"] / mean}
+
+
 def checked_means(entrant, workload):
     """The posterior means that are known, from the chains of all its runs together."""
-    names = {"w5": w.W5_NAMES, "w6": w.W6_NAMES}.get(workload, ("beta", "gamma"))
+    names = {"w5": w.W5_NAMES, "w6": w.W6_NAMES, "w7": w.W7_NAMES}.get(workload, ("beta", "gamma"))
     found = dict(zip(names, np.moveaxis(np.concatenate(entrant.answers), -1, 0), strict=True))
     found |= {"R0": found["beta"] / found["gamma"]} if "gamma" in found else {}
+    if workload == "w7":
+        found |= _weekday_factors(found)
     means = []
     for name, (known, error, sd) in w.POSTERIOR[workload].items():
         draws, n = found[name], ess(found[name])

@@ -40,6 +40,11 @@ class Report:
         """Note a time that should be low."""
         self._note(work, duration(seconds), " s", must, aim, lambda target: seconds <= target)
 
+    def growth_limit(self, work, value, must, aim=None):
+        """Note a ratio of two of our own times that should be low."""
+        found = f"{ratio(value)} as long"
+        self._note(work, found, "× or less", must, aim, lambda target: value <= target)
+
     def all_of(self, work, passed):
         """Note how many rows of a table are within their limits."""
         found = f"{sum(passed)} of {len(passed)}"
@@ -52,5 +57,5 @@ class Report:
     def targets(self):
         if self._targets:
             columns = ["Work", "Measured", "Must reach", "Aim", "Result"]
-            about = "A ratio says how many times faster epiteach is."
+            about = "A ratio says how many times faster epiteach is, unless it says otherwise."
             self.table("Targets", about, columns, self._targets)

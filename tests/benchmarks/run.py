@@ -22,6 +22,7 @@ USUAL = {
     "pmcmc": "particle MCMC against particles and pypomp",
     "ode": "fitting an ODE against NumPyro, emcee and PyMC",
     "gradients": "ten and forty parameters by NUTS against NumPyro",
+    "renewal": "the renewal model by NUTS against NumPyro",
     "cores": "four pMCMC chains on two cores against one",
     "startup": "from a new process to a first answer",
     "compiling": "compiling for the README's fit, and for everything",

@@ -7,6 +7,10 @@ import pandas as pd
 import workloads as w
 
 import epiteach as et
+from contenders.with_epiteach_renewal import w7, w7_gradient, w7_loglik
+
+# worker.py looks for them all here.
+__all__ = ["w1", "w2", "w3", "w4", "w5", "w5_gradient", "w6", "w7", "w7_gradient", "w7_loglik"]
 
 sys.path.append(str(w.ROOT / "tests" / "helpers"))
 

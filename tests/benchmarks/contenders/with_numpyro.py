@@ -12,8 +12,10 @@ from numpyro.distributions import LogNormal, NegativeBinomial2
 from numpyro.infer import MCMC, NUTS, init_to_value
 
 from contenders.with_numpyro_large import w5, w5_gradient, w6
+from contenders.with_numpyro_renewal import w7, w7_gradient, w7_loglik
 
-__all__ = ["w3", "w5", "w5_gradient", "w6"]  # worker.py looks for them all here
+# worker.py looks for them all here.
+__all__ = ["w3", "w5", "w5_gradient", "w6", "w7", "w7_gradient", "w7_loglik"]
 
 STEPS = 3  # of RK4 in a day. With two, the posterior mean of beta is 0.0005 too high.
 

@@ -108,12 +108,13 @@ def w6_model(library=False):
 class Posterior:
     """A model's negative log posterior over one flat, unconstrained vector."""
 
-    def __init__(self, model, start):
+    def __init__(self, model, start, float64=True):
         # Set here, before JAX starts its backend, because W3 imports this module and wants neither.
         os.environ["XLA_FLAGS"] = XLA_FLAGS
-        jax.config.update("jax_enable_x64", True)
+        jax.config.update("jax_enable_x64", float64)
         numpyro.enable_validation(False)
         self.model = model
+        self.nudge = 1e-5 if float64 else 1e-3  # for the Hessian: large enough to outweigh rounding
         start = unconstrain_fn(model, (), {}, jax.tree.map(jnp.asarray, start))
         self.start, self.unravel = ravel_pytree(start)
         self.with_gradient = jax.jit(jax.value_and_grad(self.energy))
@@ -132,8 +133,9 @@ class Posterior:
             return float(np.nan_to_num(energy, nan=np.inf)), np.asarray(gradient)
 
         mode = optimize.minimize(both, self.start, jac=True, method="BFGS", tol=1e-2).x
-        nudges = 1e-5 * np.eye(len(mode))
-        hessian = np.array([both(mode + h)[1] - both(mode - h)[1] for h in nudges]) / 2e-5
+        nudges = self.nudge * np.eye(len(mode))
+        hessian = np.array([both(mode + h)[1] - both(mode - h)[1] for h in nudges])
+        hessian /= 2 * self.nudge
         return mode, np.linalg.cholesky(np.linalg.inv((hessian + hessian.T) / 2))
 
     def sampler(self, warmup, draws, **settings):
