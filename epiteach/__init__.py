@@ -18,10 +18,12 @@ from epiteach.inference.particle_mcmc import choose_particles, pmcmc
 from epiteach.inference.predicting import forecast, predict
 from epiteach.inference.problem import Problem
 from epiteach.inference.resampling import resample
+from epiteach.inference.rt_problems import rt_problem
 from epiteach.inference.scoring import score
 from epiteach.inference.state_space import StateSpace
 from epiteach.models.flows import OrnsteinUhlenbeck
 from epiteach.models.model import Model
+from epiteach.models.renewal_model import Renewal
 from epiteach.sampling import priors
 from epiteach.sampling.checking import DataWarning
 from epiteach.sampling.diagnostics import ConvergenceWarning
@@ -40,6 +42,7 @@ __all__ = [
     "ParticleFilter",
     "Posterior",
     "Problem",
+    "Renewal",
     "StateSpace",
     "Trapezoid",
     "absorb_corrections",
@@ -66,6 +69,7 @@ __all__ = [
     "rejection_sample",
     "resample",
     "rt",
+    "rt_problem",
     "score",
     "simulate_renewal",
     "to_arviz",

@@ -125,6 +125,31 @@ def set_for_report(line: Timeline, edge: int, values: np.ndarray) -> None:
     _set_inputs(line, edge, previous_edge, values)
 
 
+class DailyTally(NamedTuple):
+    """A weighted sum of flows that is found for each day, delayed, and then added up by period."""
+
+    name: str  # by which the formulas of the reports know its total
+    source: Formula  # how much happens on a day
+    delay: np.ndarray  # the share of that which is reported after 0, 1, 2, ... days
+    factor: Formula  # what multiplies the reports of a day, such as a weekday effect
+    first_days: np.ndarray  # (report,): the first day of the total for each report
+
+
+class DailyReporting(NamedTuple):
+    """How reports come from a model's states and flows on each day. Day 0 is its start."""
+
+    line: Timeline  # with a row for each day, and the covariates as a report reads them
+    report_days: np.ndarray  # (report,): the day on which each is made
+    tallies: tuple[DailyTally, ...]
+
+
+class RenewalDescription(NamedTuple):
+    """What a renewal equation needs besides a `ProblemDescription`."""
+
+    rt: Formula
+    weights: np.ndarray  # of the generation interval, by lag from 0
+
+
 class ProblemDescription(NamedTuple):
     """What a likelihood is made from. Every array of values has the order of `names`."""
 
@@ -137,6 +162,8 @@ class ProblemDescription(NamedTuple):
     expected: list[Formula]  # for each series
     settings: list[Formula]  # two for each series
     stateful: list[bool]  # for each series, whether its settings use the state
+    # If this is given, the rows of `line` are the days 0, 1, 2, ..., and are not those of `y`.
+    daily: DailyReporting | None = None
 
     def settings_of(self, series: int) -> list[Formula]:
         """The two settings of one series."""

@@ -22,9 +22,11 @@ from epiteach.engine.description import (
     set_covariates,
     set_for_report,
 )
-from epiteach.engine.dormand_prince import step_backwards
+from epiteach.engine.dormand_prince import STAGES, blank_tape, step_backwards
 from epiteach.engine.intrinsics import call
 from epiteach.engine.likelihood import Solver, ode_loglik
+
+MOST_TAPED_NUMBERS = 20_000_000  # besides those of the steps that the timeline itself demands
 
 
 class Adjoint(NamedTuple):
@@ -42,12 +44,25 @@ def adjoint_of(problem: ProblemDescription, unknowns: Unknowns) -> Adjoint:
     # A walk's own slot needs an adjoint too, which is then passed on to its steps.
     estimated = {*unknowns.slots.tolist(), *problem.line.walks.tolist()}
     most_seeds = max(model.first_flow, FORMULAS_PER_SERIES * len(problem.expected))
+    report = 0  # with daily reporting, `daily_reports.py` goes back through the reports
+    if problem.daily is None:
+        report = codegen.address(pullbacks.of_report(problem, estimated))
     return Adjoint(
         derivative=codegen.address(pullbacks.of_derivative(problem, estimated)),
-        report=codegen.address(pullbacks.of_report(problem, estimated)),
+        report=report,
         start=codegen.address(pullbacks.of_start(problem, estimated)),
         out=np.zeros(len(model.states) + len(problem.names) + most_seeds),
     )
+
+
+def with_tape(solver: Solver, line: Timeline) -> Solver:
+    """The solver, with a tape that is long enough to record all its steps."""
+    states = solver.first_flow
+    duration = line.edges[-1] - line.edges[0]
+    demanded_steps = len(line.edges) + int(duration / solver.hints.longest)
+    further_steps = min(solver.budget, MOST_TAPED_NUMBERS // (STAGES * states))
+    tape = blank_tape(states, demanded_steps + further_steps, len(line.edges))
+    return solver._replace(tape=tape)
 
 
 @inlined
@@ -73,15 +88,45 @@ def _seed_report(data: Reports, report: int, seeds: np.ndarray) -> None:
         seeds[first + 2] = by_b
 
 
+@pasted
+def back_through_steps(
+    adjoint: Adjoint, solver: Solver, line: Timeline, values: np.ndarray, row: int
+) -> None:
+    """Carry the adjoints back through the solver's steps that led to this row."""
+    tape = solver.tape
+    first_value = len(solver.x)
+    first_seed = first_value + len(values)
+    state_adjoints = adjoint.out[:first_value]
+    value_adjoints = adjoint.out[first_value:first_seed]
+    seeds = adjoint.out[first_seed:]
+    for edge in range(line.reports[row + 1] - 1, line.reports[row] - 1, -1):
+        set_covariates(line, edge, values)
+        for step in range(tape.steps_before[edge + 1] - 1, tape.steps_before[edge] - 1, -1):
+            times = tape.times[step]
+            stages = tape.stages[step]
+            step_backwards(adjoint.derivative, times, stages, values, adjoint.out, seeds)
+        pass_to_walk_steps(line, edge, value_adjoints)
+        # What a count was before its reset has no effect on anything later.
+        ode.reset_counts(line, edge, state_adjoints, solver.first_flow)
+
+
+@pasted
+def back_through_start(
+    adjoint: Adjoint, solver: Solver, line: Timeline, values: np.ndarray
+) -> None:
+    """Carry the adjoints of the starting state back to the values."""
+    set_covariates(line, 0, values)
+    call(adjoint.start, line.edges[0], 0.0, solver.x, values, adjoint.out, 1)
+    pass_to_walk_steps(line, 0, adjoint.out[len(solver.x) :])
+
+
 @kernel
 def _backward_pass(
     adjoint: Adjoint, solver: Solver, line: Timeline, data: Reports, values: np.ndarray
 ) -> None:
     """Go back over the solution that `ode_loglik` has just found."""
-    tape = solver.tape
     first_value = len(solver.x)
     first_seed = first_value + len(values)
-    state_adjoints = adjoint.out[:first_value]
     value_adjoints = adjoint.out[first_value:first_seed]
     seeds = adjoint.out[first_seed:]
     for k in range(len(adjoint.out)):
@@ -95,22 +140,8 @@ def _backward_pass(
         t = line.edges[last_edge]
         call(adjoint.report, t, 0.0, solver.path[report], values, adjoint.out, 1)
         pass_to_walk_steps(line, max(last_edge - 1, 0), value_adjoints)
-
-        # Back through the steps that led to it.
-        for edge in range(last_edge - 1, line.reports[report] - 1, -1):
-            set_covariates(line, edge, values)
-            for step in range(tape.steps_before[edge + 1] - 1, tape.steps_before[edge] - 1, -1):
-                times = tape.times[step]
-                stages = tape.stages[step]
-                step_backwards(adjoint.derivative, times, stages, values, adjoint.out, seeds)
-            pass_to_walk_steps(line, edge, value_adjoints)
-            # What a count was before its reset has no effect on anything later.
-            ode.reset_counts(line, edge, state_adjoints, solver.first_flow)
-
-    # Back through the start.
-    set_covariates(line, 0, values)
-    call(adjoint.start, line.edges[0], 0.0, solver.x, values, adjoint.out, 1)
-    pass_to_walk_steps(line, 0, value_adjoints)
+        back_through_steps(adjoint, solver, line, values, report)
+    back_through_start(adjoint, solver, line, values)
 
 
 @pasted

@@ -7,25 +7,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from epiteach.engine.compiled_nuts import compiled_leapfrog, compiled_nuts
 from epiteach.engine.compiling import kernel, pasted
 from epiteach.engine.densities import Reports
 from epiteach.engine.description import ProblemDescription, Timeline, Unknowns
-from epiteach.engine.dormand_prince import STAGES, blank_tape
-from epiteach.engine.gradient import Adjoint, adjoint_of, loglik_and_slopes
+from epiteach.engine.gradient import Adjoint, adjoint_of, loglik_and_slopes, with_tape
 from epiteach.engine.likelihood import Solver
-from epiteach.engine.ode_target import BUDGET, RTOL, OdeTarget
-from epiteach.engine.posterior_target import (
-    SmoothTarget,
-    Space,
-    fill_gradient,
-    reject_if_failed,
-    set_point,
-)
+from epiteach.engine.ode_target import RTOL, OdeTarget
+from epiteach.engine.posterior_target import SmoothTarget, Space, fill_gradient, set_point
 from epiteach.engine.quick_gradient import quick_loglik
 from epiteach.engine.rk4_grid import Grid, grid_of, no_grid
-from epiteach.sampling.nuts_loop import NutsTrace, Point, leapfrog, run_nuts, transition
-
-MOST_TAPED_NUMBERS = 20_000_000  # besides those of the steps that the timeline itself demands
+from epiteach.sampling.nuts_loop import NutsTrace, Point
 
 
 class Differentiable(NamedTuple):
@@ -68,12 +60,7 @@ class GradientTarget(OdeTarget, SmoothTarget):
     def _assemble(self, grid: Grid, adjoint: Adjoint) -> Differentiable:
         """Join these to a solver that has a tape long enough for all its steps."""
         solver, line, data = self.compiled
-        states = self.problem.model.first_flow
-        duration = line.edges[-1] - line.edges[0]
-        demanded_steps = len(line.edges) + int(duration / solver.hints.longest)
-        further_steps = min(BUDGET, MOST_TAPED_NUMBERS // (STAGES * states))
-        tape = blank_tape(states, demanded_steps + further_steps, len(line.edges))
-        return Differentiable(self.space, grid, adjoint, solver._replace(tape=tape), line, data)
+        return Differentiable(self.space, grid, adjoint, with_tape(solver, line), line, data)
 
     def copy_for_chain(self) -> Self:
         copied = super().copy_for_chain()
@@ -113,17 +100,7 @@ def _logp_and_gradient(target: Differentiable, x: np.ndarray, gradient: np.ndarr
         return loglik
 
     value_adjoints = adjoint.out[len(solver.x) :]
-    fill_gradient(space, value_adjoints, gradient)
-    logp = log_prior + loglik
-    for slope in gradient:
-        logp += 0.0 * slope  # which is NaN unless the slope is finite
-    return reject_if_failed(space, logp)
-
-
-# The very same functions, for compiled code to call.
-_leapfrog = pasted(leapfrog)
-_transition = pasted(transition)
-_run_nuts = pasted(run_nuts)
+    return fill_gradient(space, log_prior + loglik, value_adjoints, gradient)
 
 
 @pasted
@@ -135,7 +112,7 @@ def _density(target: Differentiable, x: np.ndarray) -> tuple[float, np.ndarray]:
 
 @pasted
 def _leap(target: _WithMetric, point: Point, step: float) -> Point:
-    return _leapfrog(_density, target.differentiable, point, target.root, step)
+    return compiled_leapfrog(_density, target.differentiable, point, target.root, step)
 
 
 @partial(kernel, makes_arrays=True)
@@ -147,4 +124,4 @@ def _ode_nuts(
     rng: np.random.Generator,
     trace: NutsTrace,
 ) -> None:
-    _run_nuts(_transition, _leap, target, here, tuning, max_depth, rng, trace)
+    compiled_nuts(_leap, target, here, tuning, max_depth, rng, trace)

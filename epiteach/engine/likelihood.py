@@ -50,30 +50,36 @@ class OdeLikelihood(NamedTuple):
     @classmethod
     def of(cls, problem: ProblemDescription, rtol: float, atol: float, budget: int) -> Self:
         """Compile the problem's formulas, for a solver with these tolerances."""
-        model = problem.model
-        reports, series = problem.y.shape
-        states = len(model.states)
-        solver = Solver(
-            derivative=codegen.address(model_source.derivative(model)),
-            start=start_function(problem),
-            compartments=len(model.compartments),
-            first_flow=model.first_flow,
-            rtol=rtol,
-            atol=atol,
-            budget=budget,
-            hints=model.hints,
-            x=np.zeros(states),
-            path=np.zeros((reports, states)),
-            work=np.zeros((WORK_ROWS, states)),
-            tape=blank_tape(model.first_flow),
-            block=np.zeros((states + FORMULAS_PER_SERIES * series, BLOCK)),
-            report_loglik=np.zeros(1),
-        )
+        solver = solver_of(problem, rtol, atol, budget)
         return cls(solver, problem.line, reports_of(problem))
 
     def log_at(self, values: np.ndarray) -> float:
         """`ode_loglik`, for Python to call."""
         return for_python(ode_loglik)(self.solver, self.line, self.data, values.copy())
+
+
+def solver_of(problem: ProblemDescription, rtol: float, atol: float, budget: int) -> Solver:
+    """Compile the problem's rates and its start, for a solver with these tolerances."""
+    model = problem.model
+    rows = len(problem.line.reports) - 1
+    series = len(problem.families)
+    states = len(model.states)
+    return Solver(
+        derivative=codegen.address(model_source.derivative(model)),
+        start=start_function(problem),
+        compartments=len(model.compartments),
+        first_flow=model.first_flow,
+        rtol=rtol,
+        atol=atol,
+        budget=budget,
+        hints=model.hints,
+        x=np.zeros(states),
+        path=np.zeros((rows, states)),
+        work=np.zeros((WORK_ROWS, states)),
+        tape=blank_tape(model.first_flow),
+        block=np.zeros((states + FORMULAS_PER_SERIES * series, BLOCK)),
+        report_loglik=np.zeros(1),
+    )
 
 
 def start_function(problem: ProblemDescription) -> int:
@@ -111,11 +117,9 @@ def _path_loglik(solver: Solver, line: Timeline, data: Reports, values: np.ndarr
     return loglik
 
 
-@piece
-def ode_loglik(solver: Solver, line: Timeline, data: Reports, values: np.ndarray) -> float:
-    """The log-likelihood at these values, or NaN if the solver gives up."""
-    if not set_start(solver.start, solver.compartments, line, values, solver.x):
-        return -math.inf
+@inlined
+def solve_path(solver: Solver, line: Timeline, values: np.ndarray) -> bool:
+    """Fill `solver.path` from the start in `solver.x`. Return False if the solver gives up."""
     reached = ode.adaptive(
         solver.derivative,
         line,
@@ -130,6 +134,14 @@ def ode_loglik(solver: Solver, line: Timeline, data: Reports, values: np.ndarray
         solver.hints,
         solver.tape,
     )
-    if reached != len(solver.path):
+    return reached == len(solver.path)
+
+
+@piece
+def ode_loglik(solver: Solver, line: Timeline, data: Reports, values: np.ndarray) -> float:
+    """The log-likelihood at these values, or NaN if the solver gives up."""
+    if not set_start(solver.start, solver.compartments, line, values, solver.x):
+        return -math.inf
+    if not solve_path(solver, line, values):
         return math.nan
     return _path_loglik(solver, line, data, values)

@@ -72,11 +72,21 @@ def set_point(space: Space, u: np.ndarray) -> float:
     return log_prior
 
 
+@inlined
+def reject_if_failed(space: Space, logp: float) -> float:
+    """A log density. If it is NaN or plus infinity, count a failure and give minus infinity."""
+    if logp < math.inf:
+        return logp
+    space.failures[0] += 1
+    return -math.inf
+
+
 @pasted
-def fill_gradient(space: Space, by_value: np.ndarray, gradient: np.ndarray) -> None:
+def fill_gradient(space: Space, logp: float, by_value: np.ndarray, gradient: np.ndarray) -> float:
     """The log posterior's gradient, at the point last given to `set_point`.
 
     `by_value` holds the log-likelihood's derivative by each of the values. It is overwritten.
+    Returns the log density `logp`, or minus infinity if either it or the gradient is not finite.
     """
     # The prior of a walk's step depends on that step, on the one before, and on the sd.
     for j, slot in enumerate(space.slots):
@@ -102,14 +112,9 @@ def fill_gradient(space: Space, by_value: np.ndarray, gradient: np.ndarray) -> N
         )
         gradient[j] = (likelihood_by_x + prior_by_x) * x_by_u + log_jacobian_by_u
 
-
-@inlined
-def reject_if_failed(space: Space, logp: float) -> float:
-    """A log density. If it is NaN or plus infinity, count a failure and give minus infinity."""
-    if logp < math.inf:
-        return logp
-    space.failures[0] += 1
-    return -math.inf
+    for slope in gradient:
+        logp += 0.0 * slope  # which is NaN unless the slope is finite
+    return reject_if_failed(space, logp)
 
 
 class PosteriorTarget(Target):

@@ -38,7 +38,7 @@ lines left out and comments added:
             x[136 + i] = x0_r  # what is expected of a report at the end of step i
         ...
 
-Next, `_weigh_and_seed` adds up the reports' log densities, and puts their derivatives in the table.
+Next, `weigh_and_seed` adds up the reports' log densities, and puts their derivatives in the table.
 The way back applies the chain rule to the same lines, from the last step to the first:
 
     def f(t, dt, x, values, out, n):
@@ -68,103 +68,15 @@ import math
 
 import numpy as np
 
-from epiteach.engine import families
-from epiteach.engine.arithmetic import log_ordinary
-from epiteach.engine.compiling import kernel, pasted
+from epiteach.engine.compiling import kernel
 from epiteach.engine.densities import Reports
-from epiteach.engine.description import FORMULAS_PER_SERIES, Timeline, set_covariates
-from epiteach.engine.gamma_functions import log_gamma_and_digamma
-from epiteach.engine.gradient import Adjoint, pass_to_walk_steps
-from epiteach.engine.intrinsics import call, widest_vectors
+from epiteach.engine.description import FORMULAS_PER_SERIES, Timeline
+from epiteach.engine.gradient import Adjoint, back_through_start
+from epiteach.engine.intrinsics import call
 from epiteach.engine.likelihood import Solver, set_start
-from epiteach.engine.rk4_grid import (
-    BY_MEAN,
-    BY_SETTING_A,
-    LOG_DENSITY,
-    LOG_Y_FACTORIAL,
-    MEAN,
-    Grid,
-    Y,
-)
+from epiteach.engine.rk4_grid import Grid
 from epiteach.engine.rk4_source import FIRST_FORMULA_ROW, WIDTH
-
-# How far a report's two settings are from its mean, in `Grid.cells`. They are in the next rows.
-TO_SETTING_A = WIDTH
-TO_SETTING_B = 2 * WIDTH
-
-
-@kernel
-def _negative_binomials(table: np.ndarray, first: int, last: int, size: float) -> None:
-    """Fill in the log densities and slopes of reports that are negative binomial with one size.
-
-    That is the usual case, and the slowest. This gives what `observe.NegativeBinomial` gives, but
-    it has no branches and no calls, so it does several reports at a time.
-    """
-    widest_vectors()
-    ys = table[Y, first:last]
-    log_factorials = table[LOG_Y_FACTORIAL, first:last]
-    means = table[MEAN, first:last]
-    log_densities = table[LOG_DENSITY, first:last]
-    by_mean = table[BY_MEAN, first:last]
-    by_size = table[BY_SETTING_A, first:last]
-    log_gamma_of_size, digamma_of_size = log_gamma_and_digamma(size)
-    log_size = log_ordinary(size)
-
-    for i in range(len(ys)):
-        log_densities[i], by_size[i] = log_gamma_and_digamma(size + ys[i])
-    for i in range(len(ys)):
-        y = ys[i]
-        mean = means[i]
-        reciprocal = 1.0 / (mean * (mean + size))  # one division serves all the fractions below
-        log_dispersion = log_ordinary(mean + size) - log_size  # log(1 + mean / size)
-        excess = (y - mean) * mean * reciprocal
-        powers = y * log_ordinary(mean * mean * reciprocal) - size * log_dispersion
-        log_densities[i] += powers - log_gamma_of_size - log_factorials[i]
-        size_slope = by_size[i] - digamma_of_size - log_dispersion - excess
-        by_mean[i] = (y - mean) * size * reciprocal
-        by_size[i] = size_slope
-
-
-@pasted
-def _weigh_and_seed(grid: Grid, data: Reports) -> float:
-    """The log-likelihood of the solution in the blocks. Its derivatives go in the seeds' rows."""
-    cells = grid.cells
-    table = grid.table
-    to_seed = FORMULAS_PER_SERIES * len(data.families) * WIDTH  # from a formula's cell
-    loglik = 0.0
-    for series, family in enumerate(data.families):
-        first = grid.first_reports[series]
-        last = grid.first_reports[series + 1]
-
-        # Gather the means. `_negative_binomials` is accurate only for numbers of ordinary size.
-        size = cells[grid.mean_cells[first] + TO_SETTING_A] if last > first else 0.0
-        all_at_once = family == grid.negative_binomial and 1e-9 < size < 1e5
-        for k in range(first, last):
-            mean = cells[grid.mean_cells[k]]
-            table[MEAN, k] = mean
-            has_same_size = cells[grid.mean_cells[k] + TO_SETTING_A] == size
-            all_at_once &= has_same_size & (mean > 1e-100) & (mean < 1e100)
-        if all_at_once:
-            _negative_binomials(table, first, last, size)
-
-        for k in range(first, last):
-            cell = grid.mean_cells[k]
-            if not all_at_once:
-                y = table[Y, k]
-                a = cells[cell + TO_SETTING_A]
-                b = cells[cell + TO_SETTING_B]
-                table[LOG_DENSITY, k] = 0.0
-                shared = families.shared_part(family, y, a, b)
-                log_density = table[LOG_DENSITY, k : k + 1]
-                families.add_log_density(family, y, a, b, shared, table[MEAN, k:], log_density)
-                by_mean, by_a, by_b = families.log_density_slopes(family, y, a, b, table[MEAN, k])
-                table[BY_MEAN, k] = by_mean
-                table[BY_SETTING_A, k] = by_a
-                cells[cell + to_seed + TO_SETTING_B] = by_b
-            cells[cell + to_seed] = table[BY_MEAN, k]
-            cells[cell + to_seed + TO_SETTING_A] = table[BY_SETTING_A, k]
-            loglik += table[LOG_DENSITY, k]
-    return loglik
+from epiteach.engine.weighing import weigh_and_seed
 
 
 @kernel
@@ -197,7 +109,7 @@ def quick_loglik(
     if rough_count > len(solver.x):
         return math.nan
 
-    loglik = _weigh_and_seed(grid, data)
+    loglik = weigh_and_seed(grid.weighing, grid.cells)
     if not abs(loglik) < math.inf:
         return math.nan
 
@@ -215,8 +127,5 @@ def quick_loglik(
                 slot = grid.walk_steps[k, first_step + i]
                 value_adjoints[slot] += block[(first_walk_adjoint_row + k) * WIDTH + i]
 
-    # Go back through the start.
-    set_covariates(line, 0, values)
-    call(adjoint.start, line.edges[0], 0.0, solver.x, values, adjoint.out, 1)
-    pass_to_walk_steps(line, 0, value_adjoints)
+    back_through_start(adjoint, solver, line, values)
     return loglik

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from epiteach.engine import codegen, families, model_source
+from epiteach.engine import codegen, model_source
 from epiteach.engine.compiling import for_python
 from epiteach.engine.description import FORMULAS_PER_SERIES, ProblemDescription, Timeline, Unknowns
 from epiteach.engine.rk4_source import (
@@ -22,33 +22,25 @@ from epiteach.engine.rk4_source import (
     rk4_source,
 )
 from epiteach.engine.switching import MARGIN, next_switch
-
-# The rows of `Grid.table`.
-TABLE_ROWS = 6
-Y, LOG_Y_FACTORIAL, MEAN, BY_MEAN, BY_SETTING_A, LOG_DENSITY = range(TABLE_ROWS)
+from epiteach.engine.weighing import Weighing
 
 
 class Grid(NamedTuple):
-    """The steps and the reports among them, in a form that kernels can read.
-
-    The reports that are not missing are listed end to end, one series after another.
-    """
+    """The steps and the reports among them, in a form that kernels can read."""
 
     forwards: int  # the addresses of the two functions of `rk4_source.py`
     backwards: int
     steps: int  # or 0, if there is no grid
-    negative_binomial: int  # that family's number
     blocks: np.ndarray  # (block, row * WIDTH + column)
     cells: np.ndarray  # the same memory, as one long row
     walk_steps: np.ndarray  # (walk, step): the slot of the walk's step that holds there
-    first_reports: np.ndarray  # (series + 1,): where each series begins in the list of reports
-    mean_cells: np.ndarray  # (report,): where in `cells` to find what is expected of it
-    table: np.ndarray  # (TABLE_ROWS, report)
+    weighing: Weighing
 
     def with_own_space(self) -> Self:
         """A copy that another chain can use at the same time."""
         blocks = self.blocks.copy()
-        return self._replace(blocks=blocks, cells=blocks.ravel(), table=self.table.copy())
+        weighing = self.weighing._replace(table=self.weighing.table.copy())
+        return self._replace(blocks=blocks, cells=blocks.ravel(), weighing=weighing)
 
 
 def no_grid() -> Grid:
@@ -57,13 +49,10 @@ def no_grid() -> Grid:
         forwards=0,
         backwards=0,
         steps=0,
-        negative_binomial=0,
         blocks=np.zeros((0, 0)),
         cells=np.zeros(0),
         walk_steps=np.zeros((0, 0), dtype=np.intp),
-        first_reports=np.zeros(0, dtype=np.intp),
-        mean_cells=np.zeros(0, dtype=np.intp),
-        table=np.zeros((0, 0)),
+        weighing=Weighing.empty(),
     )
 
 
@@ -153,25 +142,18 @@ def grid_of(problem: ProblemDescription, unknowns: Unknowns, longest: float) -> 
     blocks = _blocks(line, steps, source.rows)
 
     # Each report is made at the end of the last step that leads to its edge.
-    series, reports = np.nonzero(~np.isnan(problem.y.T))
-    report_edges = line.reports[reports + 1]
-    report_steps = np.searchsorted(steps.next_edges, report_edges, side="right") - 1
+    report_steps = np.searchsorted(steps.next_edges, line.reports[1:], side="right") - 1
     block, column = np.divmod(report_steps, WIDTH)
-    row = FIRST_FORMULA_ROW + FORMULAS_PER_SERIES * series
-
-    table = np.zeros((TABLE_ROWS, len(series)))
-    table[Y] = problem.y[reports, series]
-    # Only counts need this. Other reports may be negative.
-    table[LOG_Y_FACTORIAL] = [math.lgamma(max(y, 0) + 1) for y in table[Y]]
+    series_count = len(problem.families)
+    row = FIRST_FORMULA_ROW + FORMULAS_PER_SERIES * np.arange(series_count)
+    mean_cells = np.add.outer(block * blocks.shape[1] + column, row * WIDTH)
+    to_seed = FORMULAS_PER_SERIES * series_count * WIDTH
     return Grid(
         forwards=codegen.address(source.forwards),
         backwards=codegen.address(source.backwards, any_order=True),
         steps=len(steps.edges),
-        negative_binomial=families.number_of("NegativeBinomial"),
         blocks=blocks,
         cells=blocks.ravel(),
         walk_steps=np.array(line.picks[steps.edges].T, order="C"),
-        first_reports=np.searchsorted(series, np.arange(problem.y.shape[1] + 1)),
-        mean_cells=block * blocks.shape[1] + row * WIDTH + column,
-        table=table,
+        weighing=Weighing.of(problem, mean_cells, to_next_row=WIDTH, to_seed=to_seed),
     )

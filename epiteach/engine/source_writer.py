@@ -68,7 +68,9 @@ class SourceWriter:
 
         self.loads = [f"x{k} = {self.cell(k)}" for k in range(len(model.states))]
         population = self.sum_of_states(model.population)
-        if given_n:  # its value is NaN, and so unequal to itself, if the user gave none
+        if not model.population:  # there is nothing to add up, so N can only be given
+            population = given_n or "0.0"
+        elif given_n:  # its value is NaN, and so unequal to itself, if the user gave none
             population = f"where({given_n} == {given_n}, {given_n}, {population})"
         self.sizes = [f"N = {population}", *self.group_sizes()]
         self.in_loop: list[str] = []

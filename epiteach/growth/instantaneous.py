@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from epiteach.data.periods import label, labels
 from epiteach.growth.daily_counts import WITHOUT_DAILY_COUNTS, daily_counts
-from epiteach.growth.intervals import Empirical, Interval, as_interval
+from epiteach.growth.intervals import Empirical, Interval, generation_weights
 from epiteach.sampling.checking import DataWarning, positive, whole
 
 WEEK = 7  # days
@@ -71,7 +71,7 @@ def rt(
     """
     from scipy.special import gammaincinv
 
-    interval, lag_weights = _read_interval(weights)
+    interval, lag_weights = generation_weights(weights)
     window = whole(window, "window")
     prior_mean = positive(prior_mean, "prior_mean")
     prior_sd = positive(prior_sd, "prior_sd")
@@ -153,23 +153,6 @@ class _Windows:
         daily = np.convolve(counts, lag_weights)
         days_before_reports = len(counts) - len(self.is_reported)
         return self.total(daily[days_before_reports : len(counts)])
-
-
-def _read_interval(weights: Interval | ArrayLike) -> tuple[Interval, np.ndarray]:
-    """The interval, and its weights by lag in days. Those at lag 0 infect on the same day."""
-    interval = as_interval(weights)
-    if not isinstance(interval, Empirical):
-        interval.warn_if_negative()
-        return interval, interval.shares(step=1.0)
-
-    lag_weights = interval.weights()
-    if lag_weights[0] > 0 and not isinstance(weights, Empirical):
-        raise ValueError(
-            f"weights[0] is {lag_weights[0]:.3g}, but it stands for lag 0. If your weights start "
-            "at lag 1, put a 0 in front. If people do infect others on the day of their own "
-            "infection, say so with et.intervals.Empirical(weights)."
-        )
-    return interval, lag_weights
 
 
 def _unseen_infectiousness(

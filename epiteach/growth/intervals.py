@@ -1,7 +1,8 @@
 """Generation intervals: the time, in days, from being infected to infecting someone else.
 
 Each shape has a `mean`, an `sd`, a distribution function `cdf`, a moment generating function
-`mgf` and daily `weights`. `r0_from_growth`, `rt` and `simulate_renewal` take any of them.
+`mgf` and daily `weights`. `r0_from_growth`, `rt`, `simulate_renewal` and `Renewal` take any of
+them. So does an observation model, for the delay from an event to its report.
 """
 
 import warnings
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.sampling.checking import positive
+from epiteach.sampling.checking import positive, warn_user
 
 __all__ = ["Empirical", "Exponential", "Fixed", "Gamma", "Gaussian", "Interval", "Stages"]
 
@@ -77,9 +78,14 @@ class Interval(ABC):
         cumulative = cumulative[: last_lag + 1]
         return np.diff(cumulative, prepend=0).clip(min=0) / cumulative[-1]
 
+    @property
+    def negative_share(self) -> float:
+        """The probability of an interval below zero."""
+        return float(self.cdf(-1e-9))  # just below zero, so that an interval of 0 is not counted
+
     def warn_if_negative(self) -> None:
         """Warn if much of the interval lies below zero, as a serial interval's can."""
-        share = float(self.cdf(-1e-9))  # just below zero, so that an interval of 0 is not counted
+        share = self.negative_share
         if share > MOST_NEGATIVE_SHARE:
             warnings.warn(
                 f"{share:.0%} of {self!r} is below zero, but nobody infects others before being "
@@ -195,7 +201,7 @@ class Empirical(Interval):
     """
 
     def __init__(self, weights: ArrayLike) -> None:
-        self._table = _lag_table(weights)
+        self._table = _lag_table(weights, "the generation interval")
         self._lags = np.arange(len(self._table))
         self.mean = float(self._lags @ self._table)
         variance = (self._lags - self.mean) ** 2 @ self._table
@@ -215,11 +221,11 @@ class Empirical(Interval):
         return self._table.copy()
 
 
-def _lag_table(weights: ArrayLike) -> np.ndarray:
+def _lag_table(weights: ArrayLike, what: str) -> np.ndarray:
     """The user's weights, checked, by lag from 0 and with a sum of exactly 1."""
     if np.ndim(weights) != 1:
         raise ValueError(
-            "Give the generation interval as a shape, such as et.intervals.Gamma(mean=5, sd=2), "
+            f"Give {what} as a shape, such as et.intervals.Gamma(mean=5, sd=2), "
             "or as one row of weights by lag in days, such as [0, 0.2, 0.5, 0.3]."
         )
     table = np.asarray(weights, dtype=float)
@@ -254,3 +260,41 @@ def with_lag_0_moved_to_1(shares: np.ndarray) -> np.ndarray:
 def as_interval(interval: Interval | ArrayLike) -> Interval:
     """Let a table of weights stand wherever an interval is asked for."""
     return interval if isinstance(interval, Interval) else Empirical(interval)
+
+
+def generation_weights(weights: Interval | ArrayLike) -> tuple[Interval, np.ndarray]:
+    """The interval, and its weights by lag in days. Those at lag 0 infect on the same day."""
+    interval = as_interval(weights)
+    if not isinstance(interval, Empirical):
+        interval.warn_if_negative()
+        return interval, interval.shares(step=1.0)
+
+    lag_weights = interval.weights()
+    if lag_weights[0] > 0 and not isinstance(weights, Empirical):
+        raise ValueError(
+            f"weights[0] is {lag_weights[0]:.3g}, but it stands for lag 0. If your weights start "
+            "at lag 1, put a 0 in front. If people do infect others on the day of their own "
+            "infection, say so with et.intervals.Empirical(weights)."
+        )
+    return interval, lag_weights
+
+
+def delay_weights(delay: Interval | ArrayLike) -> np.ndarray:
+    """The share of events that are reported after 0, 1, 2, ... days."""
+    if isinstance(delay, Empirical):
+        return delay.weights()
+    if not isinstance(delay, Interval):
+        return _lag_table(delay, "the delay")
+
+    negative_share = delay.negative_share
+    if negative_share > MOST_NEGATIVE_SHARE:
+        warn_user(
+            f"{negative_share:.0%} of the delay {delay!r} is below zero, and is taken as no delay. "
+            "Nothing is reported before it happens, so use et.intervals.Gamma."
+        )
+    return delay.shares(step=1.0)
+
+
+def weights_as_text(weights: np.ndarray) -> str:
+    """The weights as a list, rounded so that the text is the same on every computer."""
+    return "[" + ", ".join(f"{weight:g}" for weight in weights.round(6)) + "]"

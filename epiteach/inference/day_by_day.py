@@ -15,8 +15,9 @@ from epiteach.data.periods import TIME_TOLERANCE
 from epiteach.engine.hoisting import factors_of, product_of
 from epiteach.inference.schedule import Spans, minimum_from_here_on, position_of
 from epiteach.models.covariates import Covariate
-from epiteach.models.definition import Definition
+from epiteach.models.declaration import Declaration
 from epiteach.models.expression import Expression
+from epiteach.models.templates import joined
 from epiteach.sampling.checking import normalised_name
 
 # The factors of a product, each with whether it is in the numerator, as `factors_of` gives them.
@@ -90,54 +91,78 @@ class Tally(NamedTuple):
     """A weighted sum of flows over the periods of one series."""
 
     name: str
+    series: int  # its position
     terms: list[TallyTerm]
+    weighted_sum: Expression  # of all the terms
 
 
 class Rewriter:
-    """Rewrites one series' formula, with a tally for each product of a covariate and flows.
+    """Rewrites one series' formulas, with a tally for each product of a covariate and flows.
 
     For example, ``c * share * S_to_I + 1`` becomes ``tally * c + 1``, where the tally adds up
     S_to_I with each day's share as its weight.
 
     Parameters
     ----------
-    formula : Expression
-    model : Definition
+    model : Declaration
     series : int
         The position of the series, which becomes part of each tally's name.
     daily_names : dict
-        For each covariate that changes within a period, the name of its `DailyReading.daily`.
+        For each name that is to be applied day by day, the name of its daily values.
     time_varying : collection of str
         The other names that change in time, such as the states. No weight may use them.
+    weight : ast.expr, optional
+        One more factor for the weight of every flow.
 
     Attributes
     ----------
-    result : Expression
-        Any covariate that is left in it could not be applied day by day.
     tallies : list of Tally
+        Those that the formulas so far use.
     """
 
     def __init__(
         self,
-        formula: Expression,
-        model: Definition,
+        model: Declaration,
         series: int,
         daily_names: Mapping[str, str],
         time_varying: Collection[str],
+        weight: ast.expr | None = None,
     ) -> None:
-        self._formula = formula
         self._series = series
         self._daily_names = daily_names
         self._state_names = model.states
+        self._flow_names = model.flow_names
         self._time_varying = {normalised_name(name) for name in time_varying}
-        self._flow_positions = {normalised_name(flow.name): k for k, flow in enumerate(model.flows)}
-
+        self._flow_positions = {normalised_name(name): k for k, name in enumerate(model.flow_names)}
+        self._common_factors: _Factors = [] if weight is None else [(weight, True)]
         self.tallies: list[Tally] = []
-        self.result = self._as_formula(self._rewrite(formula.source))
+
+    def with_covariates_by_day(self, formula: Expression) -> Expression:
+        """The formula rewritten. A covariate that is left in it could not be applied day by day."""
+        self._formula = formula
+        return self._as_formula(self._rewrite(formula.source))
+
+    def with_every_flow_tallied(self, formula: Expression) -> Expression:
+        """The same, and with a tally for each flow that would be left too."""
+        self._formula = formula
+        if not self._uses(formula.source, self._flow_positions):
+            return formula
+        return self._as_formula(self._tally_flows(self._rewrite(formula.source)))
+
+    def _tally_flows(self, node: ast.expr) -> ast.expr:
+        """The same part of the formula, with a tally for each flow or named sum of flows."""
+        if not self._uses(node, self._flow_positions):
+            return node
+        if not isinstance(node, ast.Name):
+            return _with_operands_changed(node, self._tally_flows)
+        weighted_flows = self._flows_in(node, weights=[])
+        if weighted_flows is None:
+            return self._tally_flows(self._formula.parts[node.id].source)
+        return self._add_tally(weighted_flows)
 
     def _rewrite(self, node: ast.expr) -> ast.expr:
         """The same part of the formula, with tallies wherever they can be used."""
-        if not self._uses(node, self._daily_names):
+        if not self._uses(node, self._daily_names) or not self._uses(node, self._flow_positions):
             return node
         node = self._expanded(node)
 
@@ -244,25 +269,28 @@ class Rewriter:
         """Add a tally, unless an equal one is there already, and return its name as a node."""
         terms = []
         texts = []
+        products: list[ast.expr] = []
         for flow, factors in weighted_flows:
-            weight = self._with_daily_names(product_of(factors))
+            all_factors = factors + self._common_factors
+            product = product_of(all_factors) if all_factors else ast.Constant(1.0)
+            weight = self._with_daily_names(product)
+            flow_name = ast.Name(normalised_name(self._flow_names[flow]))
+            products.append(ast.BinOp(weight, ast.Mult(), flow_name))
             texts.append(f"{ast.unparse(weight)} * flow {flow}")
             terms.append(TallyTerm(flow, self._as_formula(weight)))
 
         # The name spells out the sum. A forecast finds a filter's tallies by their names.
         name = f"tally {self._series}: {' + '.join(texts)}"
         if all(tally.name != name for tally in self.tallies):
-            self.tallies.append(Tally(name, terms))
+            weighted_sum = self._as_formula(joined(ast.Add(), products))
+            self.tallies.append(Tally(name, self._series, terms, weighted_sum))
         return ast.Name(name)
 
 
 def _sum_of_products(weights: list[ast.expr], terms: list[ast.expr]) -> ast.expr:
     pairs = zip(weights, terms, strict=True)
     products = [ast.BinOp(weight, ast.Mult(), term) for weight, term in pairs]
-    total = products[0]
-    for product in products[1:]:
-        total = ast.BinOp(total, ast.Add(), product)
-    return total
+    return joined(ast.Add(), products)
 
 
 def _with_operands_changed(node: ast.expr, change: Callable[[ast.expr], ast.expr]) -> ast.expr:

@@ -17,6 +17,7 @@ from epiteach.data.periods import (
     labels,
 )
 from epiteach.inference.preparation import Prepared
+from epiteach.inference.reporting_options import ReportingOptions
 from epiteach.inference.schedule import CountSeries, Schedule
 from epiteach.models.clock import day_number
 from epiteach.sampling.checking import DataWarning, warn_user
@@ -45,8 +46,13 @@ def warn_of_doubts(problem: Prepared) -> None:
         if dates_matter:
             doubts.extend(_dates_of_weeks(series.periods))
             doubts.extend(_dates_of_months(series.periods))
+    for observation, counted in zip(problem.observations, schedule.series, strict=True):
+        if counted is not None:
+            doubts.extend(_last_day_of_complete(observation.options, counted))
+            if not problem.definition.moves_in_days:
+                doubts.extend(_reports_from_before_start(observation.options, counted, schedule))
     has_dates = isinstance(schedule.origin, pd.Timestamp)
-    if problem.arguments.t0 is None and not has_dates:
+    if problem.t0 is None and not has_dates:
         doubts.extend(_late_first_report(schedule))
 
     for doubt in dict.fromkeys(doubts):  # several series may raise the same doubt
@@ -64,16 +70,18 @@ def _dates_matter(problem: Prepared) -> bool:
     It would if a covariate changes, or if the model starts at a stated time. Otherwise the start
     moves with the reports.
     """
-    t0 = problem.arguments.t0
+    t0 = problem.t0
     starts_with_reports = t0 is None or (isinstance(t0, str) and t0 == "first")
-    covariates_change = bool(np.diff(problem.timeline.covariates, axis=0).any())
+    line = problem.timeline
+    is_users_own = [problem.names[slot] in problem.covariates for slot in line.slots]
+    covariates_change = bool(np.diff(line.covariates[:, is_users_own], axis=0).any())
     return covariates_change or not starts_with_reports
 
 
 def _changes_within_counts(problem: Prepared) -> Iterator[str]:
     """An observation model uses one value of a walk, and of t, for a count's whole period."""
     schedule = problem.schedule
-    for observation, series in zip(problem.observations, schedule.series, strict=True):
+    for observation, series in zip(problem.densities, schedule.series, strict=True):
         if series is None:
             continue
         open_times, end_times = schedule.spans(series)
@@ -188,6 +196,46 @@ def _first_count(series: CountSeries, origin: float) -> Iterator[str]:
         yield (
             f"The first count, on {first}, is taken to cover no longer than the others, but it is "
             "much larger. If it holds everything so far, leave it out with cases.iloc[1:]."
+        )
+
+
+def _last_day_of_complete(options: ReportingOptions, series: CountSeries) -> Iterator[str]:
+    """Missing rows at the end may be days that were left out, or days that are still to come."""
+    if len(options.complete) == 0 or np.isnan(series.counts).all():
+        return
+    says_so = options.complete[0] == 0
+    if np.isnan(series.counts[-1]) and not says_so:
+        yield (
+            f"The first share in complete is taken to be for {label(series.periods.index[-1])}, "
+            "the last row, although its count is missing. If you mean that, make that share 0. If "
+            "it is for the last count that you have, drop the later rows."
+        )
+
+
+def _reports_from_before_start(
+    options: ReportingOptions, series: CountSeries, schedule: Schedule
+) -> Iterator[str]:
+    """An ODE has no flow before its start, so with a delay it expects few reports at first."""
+    if not options.has_delay:
+        return
+    is_reported = series.counts >= 0
+    opens, ends = schedule.spans(series)
+    middle_days = ((opens + ends) / 2 - schedule.first_t)[is_reported]
+    counts = series.counts[is_reported]
+
+    # If the flow were steady from the start, each count would be this share of its later level.
+    shares_by_lag = np.cumsum(options.delay)
+    shares = shares_by_lag[np.minimum(middle_days.astype(int), len(shares_by_lag) - 1)]
+    settled_counts = counts[shares > 0.9]
+    if len(settled_counts) == 0 or shares[0] > 0.5:
+        return
+    is_far_too_large = counts[0] > 3 + 3 * shares[0] * settled_counts[0]
+    if is_far_too_large:
+        days_needed = np.searchsorted(shares_by_lag, 0.99)
+        yield (
+            f"The first count is {counts[0]:g}, but with this delay most of it must come from "
+            "before the model starts, and the model has no flow then. The fit will be poor. Give "
+            f"a t0 at least {days_needed} days earlier, with `start` as the state on that day."
         )
 
 

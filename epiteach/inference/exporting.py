@@ -83,8 +83,8 @@ def _replicates_and_log_likelihood(
     log_densities = []
     for known in runs_in_chunks(problem, values, method, dt, rng):
         by_series = [
-            draw_reports(problem.reporting, observation, k, known, rng).reported
-            for k, observation in enumerate(problem.observations)
+            draw_reports(problem.reporting, density, k, known, rng).reported
+            for k, density in enumerate(problem.densities)
         ]
         replicates.append(np.stack(by_series, axis=-1))
         if method == "ode":

@@ -36,6 +36,7 @@ class FilterTarget(PosteriorTarget):
         transform: bool = True,
         save_at: range = range(0),
     ) -> None:
+        problem.engine.check_filter()
         super().__init__(problem.description, problem.unknowns, transform)
         self.engine = problem.engine
         self.options = options

@@ -10,6 +10,11 @@ from epiteach.inference.reports import with_later_reports
 
 def extended_problem(before: Prepared, data: object, covariates: pd.DataFrame | None) -> Problem:
     """The problem with `data` after its last report, and the same start."""
+    if any(len(observation.options.complete) for observation in before.observations):
+        raise ValueError(
+            "This problem has complete=, which is about its last days. With later reports, the "
+            "counts of those days have grown too. Start a new filter on the revised data."
+        )
     arguments = before.arguments._replace(data=with_later_reports(before.arguments.data, data))
     if covariates is not None:
         arguments = arguments._replace(covariates=covariates)

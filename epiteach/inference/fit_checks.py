@@ -87,8 +87,9 @@ def make_fit_record(problem: Prepared, method: str = "ode", dt: float | None = N
 def _as_text(observation: Observation) -> str:
     """The observation model, written so that the user's own spacing makes no difference."""
     formulas = (observation.expected, *observation.settings.values())
-    arguments = ", ".join(ast.unparse(formula.tree) for formula in formulas)
-    return f"{type(observation).__name__}({arguments})"
+    arguments = [ast.unparse(formula.tree) for formula in formulas]
+    arguments += [f"{name}={text}" for name, text in observation.options.texts.items()]
+    return f"{type(observation).__name__}({', '.join(arguments)})"
 
 
 def _report_rows(problem: Prepared, series: int) -> list[list[float]]:

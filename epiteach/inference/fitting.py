@@ -49,7 +49,7 @@ def fit(
     executor: Executor | None = None,
     warn: bool = True,
 ) -> Posterior:
-    """Draw from the posterior of a problem's ODE model.
+    """Draw from the posterior of a deterministic model: an ODE, or a renewal model.
 
     By default it climbs to the posterior's peaks, scatters the chains around them, and moves
     bounded parameters on a log or logit scale. For Metropolis, warm-up tunes a mixture of
@@ -222,7 +222,7 @@ def fit_batch(problems: Mapping[Any, Problem], rng: Seed = None, **options: Any)
 
 def _with_r0(post: Posterior, problem: Problem, label: Hashable) -> Posterior:
     """Add R0 to the draws, if the model has new infections and R0 is not there already."""
-    if not problem.model.definition.structure.new or "R0" in post.draws:
+    if not problem.model.definition.has_r0 or "R0" in post.draws:
         return post
     try:
         return post.derive(R0=problem.r0)

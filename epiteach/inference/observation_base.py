@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from epiteach.engine import densities
 from epiteach.engine.description import SETTINGS_PER_SERIES
+from epiteach.inference.reporting_options import ReportingOptions
 from epiteach.models.expression import Expression
 from epiteach.models.scope import Scope, mixes
 from epiteach.sampling.checking import Seed, normalised_name, suggest
@@ -33,7 +34,8 @@ class Observation:
     _log_density: ClassVar[Any]
     _slopes: ClassVar[Any]
 
-    def __init__(self, expected: str, **settings: Setting) -> None:
+    def __init__(self, expected: str, options: ReportingOptions, **settings: Setting) -> None:
+        self.options = options
         self.expected = Expression(expected, "What is observed")
         self.settings = {
             name: Expression(setting, f"The setting {name}") for name, setting in settings.items()
@@ -63,18 +65,22 @@ class Observation:
 
     @property
     def names(self) -> list[str]:
-        """The names in what is expected and in the settings."""
+        """The names in what is expected, in the settings, and of any weekday effect's days."""
         formulas = [self.expected, *self.settings.values()]
-        return [name for formula in formulas for name in formula.names]
+        in_formulas = [name for formula in formulas for name in formula.names]
+        return in_formulas + self.options.weekday_names
 
     def within(self, scope: Scope) -> Self:
         """A copy whose formulas know a model's named parts and groups."""
-        resolved = copy.copy(self)
-        resolved.expected = scope.resolve(self.expected)
-        resolved.settings = {
-            name: scope.resolve(formula) for name, formula in self.settings.items()
-        }
-        return resolved
+        settings = {name: scope.resolve(formula) for name, formula in self.settings.items()}
+        return self.with_formulas(scope.resolve(self.expected), settings)
+
+    def with_formulas(self, expected: Expression, settings: dict[str, Expression]) -> Self:
+        """A copy with other formulas."""
+        changed = copy.copy(self)
+        changed.expected = expected
+        changed.settings = settings
+        return changed
 
     def centre(self, expected: np.ndarray, theta: Values) -> np.ndarray:
         """What is expected, in the units of the reports."""
@@ -125,6 +131,12 @@ class Observation:
             The parameters that what is expected and the settings use.
         rng : int or Generator, optional
         """
+        if self.options.are_given:
+            raise ValueError(
+                f"{self!r} needs more than a table of states, such as the flows of earlier days. "
+                "Make an et.Problem whose data are NaN at the times that you want, and use "
+                "et.predict(problem, theta, runs=1)."
+            )
         known = {} if theta is None else {**theta}
         known |= {name: states[name] for name in states.columns}
         expected = np.broadcast_to(_evaluate(self.expected, known), len(states))
@@ -148,6 +160,7 @@ class Observation:
         for name, formula in self.settings.items():
             shown = repr(formula.text) if formula.names else str(formula)
             arguments.append(f"{name}={shown}")
+        arguments += [f"{name}={shown}" for name, shown in self.options.shown.items()]
         return f"{type(self).__name__}({', '.join(arguments)})"
 
 

@@ -2,6 +2,18 @@
 
 What is expected is a formula of compartments, flows (such as E_to_I, counted over the report's
 period) and parameters. Each setting is a number, or such a formula too.
+
+Every model of a flow takes three more arguments. They are applied to the flow day by day, and the
+days of each count's period are then added up.
+
+delay : Interval or array_like
+    The time from an event to its report: one of `epiteach.intervals`, or weights by lag in days,
+    with ``delay[0]`` for lag 0. An ODE has no flow before its start.
+weekday : str
+    A name, such as "w", for seven parameters: w[0] for Monday to w[6] for Sunday. Each has the
+    prior that is given for that name. They are divided by their mean, and multiply the reports.
+complete : array_like
+    The share reported so far for the last day, the day before, and so on. A forecast ignores it.
 """
 
 # One class, marked `@_declare`, is all that an observation model needs. It has at most two
@@ -37,6 +49,7 @@ from epiteach.inference.observation_base import (
     Setting,
     Values,
 )
+from epiteach.inference.reporting_options import Delay, ReportingOptions
 from epiteach.sampling.checking import whole
 
 __all__: list[str] = []  # `_declare` adds each model
@@ -65,8 +78,16 @@ def _declare(model: type[Declared]) -> type[Declared]:
 class Normal(Observation):
     """Reports are normal around `expected`, with standard deviation `sigma`."""
 
-    def __init__(self, expected: str, sigma: Setting) -> None:
-        super().__init__(expected, sigma=sigma)
+    def __init__(
+        self,
+        expected: str,
+        sigma: Setting,
+        *,
+        delay: Delay | None = None,
+        weekday: str | None = None,
+        complete: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(expected, ReportingOptions(delay, weekday, complete), sigma=sigma)
 
     def _draw(self, rng: Generator, mean: np.ndarray, sigma: np.ndarray, _: object) -> ArrayLike:
         return rng.normal(mean, sigma)
@@ -93,8 +114,17 @@ class Normal(Observation):
 class StudentT(Observation):
     """Like `Normal` with scale `sigma`, but forgiving of outliers: the more so for small `df`."""
 
-    def __init__(self, expected: str, sigma: Setting, df: Setting = 4) -> None:
-        super().__init__(expected, sigma=sigma, df=df)
+    def __init__(
+        self,
+        expected: str,
+        sigma: Setting,
+        df: Setting = 4,
+        *,
+        delay: Delay | None = None,
+        weekday: str | None = None,
+        complete: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(expected, ReportingOptions(delay, weekday, complete), sigma=sigma, df=df)
 
     def _draw(
         self, rng: Generator, mean: np.ndarray, sigma: np.ndarray, df: np.ndarray
@@ -128,8 +158,16 @@ class StudentT(Observation):
 class LogNormal(PositiveObservation):
     """A report's logarithm is normal around log `expected`, so `expected` is the median."""
 
-    def __init__(self, expected: str, sigma: Setting) -> None:
-        super().__init__(expected, sigma=sigma)
+    def __init__(
+        self,
+        expected: str,
+        sigma: Setting,
+        *,
+        delay: Delay | None = None,
+        weekday: str | None = None,
+        complete: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(expected, ReportingOptions(delay, weekday, complete), sigma=sigma)
 
     def _draw(self, rng: Generator, median: np.ndarray, sigma: np.ndarray, _: object) -> ArrayLike:
         return np.maximum(median, 0) * rng.lognormal(0, sigma)
@@ -157,8 +195,16 @@ class LogNormal(PositiveObservation):
 class Gamma(PositiveObservation):
     """Reports are gamma with mean `expected`; their relative error is 1 / sqrt(`shape`)."""
 
-    def __init__(self, expected: str, shape: Setting) -> None:
-        super().__init__(expected, shape=shape)
+    def __init__(
+        self,
+        expected: str,
+        shape: Setting,
+        *,
+        delay: Delay | None = None,
+        weekday: str | None = None,
+        complete: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(expected, ReportingOptions(delay, weekday, complete), shape=shape)
 
     def _draw(self, rng: Generator, mean: np.ndarray, shape: np.ndarray, _: object) -> ArrayLike:
         return rng.gamma(shape, np.maximum(mean, 0) / shape)
@@ -187,8 +233,15 @@ class Gamma(PositiveObservation):
 class Poisson(CountObservation):
     """Reports are Poisson counts with mean `expected`."""
 
-    def __init__(self, expected: str) -> None:
-        super().__init__(expected)
+    def __init__(
+        self,
+        expected: str,
+        *,
+        delay: Delay | None = None,
+        weekday: str | None = None,
+        complete: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(expected, ReportingOptions(delay, weekday, complete))
 
     def _draw(self, rng: Generator, mean: np.ndarray, _a: object, _b: object) -> ArrayLike:
         return rng.poisson(np.maximum(mean, 0))
@@ -213,7 +266,7 @@ class Poisson(CountObservation):
         return ratio - 1, 0.0, 0.0
 
 
-# For speed, `engine/quick_gradient.py` has a second form of this density, which it finds by name.
+# For speed, `engine/weighing.py` has a second form of this density, which it finds by name.
 @_declare
 class NegativeBinomial(CountObservation):
     """Reports are counts with mean m = `expected` and variance m + m² / `size`."""
@@ -221,8 +274,16 @@ class NegativeBinomial(CountObservation):
     # The size may be in proportion to what is expected. Where it is zero, so is the report.
     may_be_zero = True
 
-    def __init__(self, expected: str, size: Setting) -> None:
-        super().__init__(expected, size=size)
+    def __init__(
+        self,
+        expected: str,
+        size: Setting,
+        *,
+        delay: Delay | None = None,
+        weekday: str | None = None,
+        complete: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(expected, ReportingOptions(delay, weekday, complete), size=size)
 
     def _draw(self, rng: Generator, mean: np.ndarray, size: np.ndarray, _: object) -> ArrayLike:
         scale = np.maximum(mean, 0) / np.where(size > 0, size, 1.0)
@@ -269,8 +330,16 @@ class Binomial(CountObservation):
     may_be_zero = True
     _named_setting_varies = True  # a covariate may say that nobody was tested on some day
 
-    def __init__(self, expected: str, trials: Setting) -> None:
-        super().__init__(expected, trials=trials)
+    def __init__(
+        self,
+        expected: str,
+        trials: Setting,
+        *,
+        delay: Delay | None = None,
+        weekday: str | None = None,
+        complete: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(expected, ReportingOptions(delay, weekday, complete), trials=trials)
         if not self.settings["trials"].names:
             whole(float(self.settings["trials"].evaluate({})), "trials")
 

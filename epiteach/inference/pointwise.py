@@ -51,7 +51,7 @@ def runs_in_chunks(
     rows = range(len(problem.times))
     for first in range(0, len(values), DRAWS_PER_CHUNK):
         chunk = values[first : first + DRAWS_PER_CHUNK]
-        states = dynamics.run(chunk, rows, past=None, rng=np.random.default_rng(rng))
+        states = problem.reporting.run(dynamics, chunk, rows, chunk, np.random.default_rng(rng))
         yield problem.reporting.known(chunk, states, rows)
 
 
@@ -64,17 +64,17 @@ def log_densities(problem: Prepared, values: np.ndarray) -> np.ndarray:
 def log_densities_in(problem: Prepared, known: Known) -> np.ndarray:
     """The same for runs that have already been made."""
     by_series = []
-    for k, observation in enumerate(problem.observations):
+    for k, density in enumerate(problem.densities):
         expected = problem.reporting.expected(k, known)
 
         # Leave out the rows with no report, because a setting need not be valid in those.
         is_reported = ~np.isnan(problem.y[:, k])
         at_reports = {}
-        for name in observation.names:
+        for name in density.names:
             at_reports[name] = np.broadcast_to(known[name], expected.shape)[:, is_reported]
 
         terms = np.zeros(expected.shape)
         y = problem.y[is_reported, k]
-        terms[:, is_reported] = observation.logpdf(y, expected[:, is_reported], at_reports)
+        terms[:, is_reported] = density.logpdf(y, expected[:, is_reported], at_reports)
         by_series.append(terms)
     return np.stack(by_series, axis=-1)

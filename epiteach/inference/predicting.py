@@ -7,6 +7,7 @@ Both functions take the same steps:
     prediction_table.py  observe the runs, and make the table
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -14,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 from epiteach.inference import chosen_draws
+from epiteach.inference.extra_columns import extra_columns
 from epiteach.inference.filtering import ParticleFilter
 from epiteach.inference.pointwise import BYTES_PER_NUMBER
-from epiteach.inference.prediction_table import extra_columns, tabulate
+from epiteach.inference.prediction_table import tabulate
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem import Problem, prepare
 from epiteach.inference.projection import project
@@ -71,6 +73,8 @@ def predict(
         Indexed by (run, time): the states, any walks, then "expected" and "reported". With a dict
         of observation models, each series has its own, as in "deaths_reported". For an array of
         (run, time), unstack a column: ``predict(problem).reported.unstack()``.
+        A renewal model also has "Rt", and "mostly_prior", which is true on a day if less than half
+        of its infections can have been reported yet.
     """
     prepared = prepare(problem)
     rng = np.random.default_rng(rng)
@@ -133,7 +137,9 @@ def _check_size(problem: Prepared, runs: int, ahead: int, extra_column_count: in
     """Refuse a table that could not be held, before any part of it is made."""
     rows = len(problem.times) + ahead
     report_columns = 2 * len(problem.observations)  # "expected" and "reported"
-    columns = len(problem.description.model.states) + report_columns + extra_column_count
+    columns = len(problem.reporting.state_names) + report_columns + extra_column_count
+    if problem.description.daily is not None:  # the states are found for each day first
+        columns *= math.ceil(problem.schedule.forecast_periods.step.length)
     bytes_per_run = BYTES_PER_NUMBER * (rows * columns + len(problem.names))
     advice = most_unusual(
         (runs, RUNS, "Ask for fewer runs."), (ahead, _USUAL_AHEAD, "Give a smaller ahead=.")

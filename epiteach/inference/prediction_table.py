@@ -1,22 +1,17 @@
 """Tabulate a prediction: the states, what else was asked for, and a report for each row."""
 
-from collections.abc import Callable, Collection, Iterable
-from typing import NamedTuple, TypeAlias
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
+from epiteach.inference.extra_columns import ColumnFunction
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.projection import Projection
-from epiteach.models.definition import Definition
-from epiteach.models.expression import Expression
 from epiteach.models.protocol import Density, Known, Reporting
 from epiteach.models.simulating import by_run
-from epiteach.sampling.checking import normalised_name, suggest, warn_user
-
-# A function that works out one column of the table, by (run, row).
-ColumnFunction: TypeAlias = Callable[[Known], ArrayLike]
+from epiteach.sampling.checking import warn_user
 
 
 class DrawnReports(NamedTuple):
@@ -24,50 +19,6 @@ class DrawnReports(NamedTuple):
 
     expected: np.ndarray  # in the units of the reports
     reported: np.ndarray
-
-
-def extra_columns(
-    problem: Prepared, include: Iterable[str] | str | None
-) -> dict[str, ColumnFunction]:
-    """How to work out the walks' columns, and then those that `include` asks for."""
-    if include is None or isinstance(include, str):
-        include = [include] if include else []
-    names = list(problem.walks.steps)
-    for name in include:
-        names += _column_names(problem.definition, name)
-    return {name: _column_function(problem, name) for name in names}
-
-
-def _column_names(model: Definition, name: str) -> list[str]:
-    """A named part or a parameter that differs by group has a column for each group."""
-    is_part_or_parameter = normalised_name(name) in (*model.define, *model.by_group) and name != "N"
-    if is_part_or_parameter and normalised_name(name) in model.scope.grouped:
-        return [name + suffix for suffix in model.suffixes]
-    return [name]
-
-
-def _column_function(problem: Prepared, name: str) -> ColumnFunction:
-    model = problem.definition
-    inputs = {*problem.used_names, *problem.walks.sd_names}
-    available = [*inputs, *model.scope.part_names, *model.states, *model.members, "N", "t"]
-
-    is_available = any(normalised_name(name) == normalised_name(other) for other in available)
-    if is_available or normalised_name(name) in model.scope.grouped:
-        formula = model.scope.resolve(Expression(name, "The column"))
-        for needed in formula.names:
-            if needed not in available:
-                raise ValueError(
-                    f"include has {name!r}, which needs {needed!r}. No rate or report uses "
-                    "that, so it has no value. Work the column out from the table."
-                )
-        return formula.evaluate
-    if name == "Rt":  # this comes second, because the model may have an Rt of its own
-        return problem.engine.rt
-    choices = [*sorted(inputs), *model.define, "Rt"]
-    raise ValueError(
-        f"include has {name!r}, which is not a parameter, a covariate, a named part or "
-        f'"Rt". {suggest(name, choices)}'
-    )
 
 
 def tabulate(
@@ -107,8 +58,8 @@ def _report_columns(
 ) -> dict[str, np.ndarray]:
     """The columns "expected" and "reported" of each series, by (run, row)."""
     columns = {}
-    for k, observation in enumerate(problem.observations):
-        drawn = draw_reports(problem.reporting, observation, k, known, rng)
+    for k, density in enumerate(problem.densities):
+        drawn = draw_reports(problem.reporting, density, k, known, rng)
         prefix = f"{problem.series_names[k]}_" if problem.series_names else ""
         # A weekly series has no report on the other days.
         has_report = problem.reporting.ends_period[rows, k]

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from epiteach.engine.description import Formula, ProblemDescription, Unknowns
-from epiteach.inference import reports
+from epiteach.inference import option_checks, reports
+from epiteach.inference.daily_reporter import DailyReporter
 from epiteach.inference.observe import Observation
 from epiteach.inference.problem_arguments import Arguments, CheckedArguments
-from epiteach.inference.reporting import Reporter, ReportFormulas
+from epiteach.inference.report_formulas import ReportFormulas, is_daily
+from epiteach.inference.reporting import Reporter
+from epiteach.inference.reporting_options import spread_over_week, weekday_parameters
 from epiteach.inference.schedule import Schedule
 from epiteach.inference.stated_priors import (
     check_every_parameter,
@@ -19,11 +22,10 @@ from epiteach.inference.stated_priors import (
     unused_prior_error,
 )
 from epiteach.inference.walks import Walks
-from epiteach.models import timeline
+from epiteach.models import clock, timeline
 from epiteach.models.covariates import Covariate, check_cover, read_covariates, used_covariates
-from epiteach.models.model import Model
 from epiteach.models.parameters import numbers_by_run, values_in_order, with_formula_spelling
-from epiteach.models.protocol import Known
+from epiteach.models.protocol import AnyModel, Known
 from epiteach.models.sources import Offers, Resolved, Source, Wanted, offers_of_values, resolve
 from epiteach.models.start import Start
 from epiteach.sampling.priors import WalkStep
@@ -42,8 +44,10 @@ class Prepared:
     ----------
     arguments : CheckedArguments
         What the problem was made from.
-    definition : Definition
+    definition : Declaration
     start : Start
+    t0 : float, date, "first" or None
+        As it was given, or else the model's own default.
     schedule : Schedule
         The reports in one table, and the period that each covers.
     times : Index
@@ -60,19 +64,28 @@ class Prepared:
     fixed, covariates : dict
         Those that are used.
     walks : Walks
+    weekdays : dict
+        For each weekday effect, the names of its seven parameters.
+    stated_priors : dict
+        The priors as a `Problem` shows them, with one entry for each walk and weekday effect.
     priors : dict
         A prior for each parameter to estimate. Each step of a walk is one such parameter.
     timeline : Timeline
         The times at which anything jumps: a report, a covariate or a walk.
     description : ProblemDescription
         All that the engine is told of the problem.
-    engine, reporting, observations
-        The parts of `models/protocol.py`. Each observation model is a `Density`.
+    observations : list of Observation
+        By series, with the user's own formulas.
+    engine, reporting, densities
+        The parts of `models/protocol.py`. The densities are the observation models, with their
+        formulas as `report_formulas.py` rewrites them.
     """
 
     def __init__(self, arguments: Arguments) -> None:
-        if not isinstance(arguments.model, Model):
-            raise TypeError("model must be an et.Model, such as et.models.sir(), with its ().")
+        if not isinstance(arguments.model, AnyModel):
+            raise TypeError(
+                "model must be an et.Model or an et.Renewal, such as et.models.sir(), with its ()."
+            )
         self.definition = arguments.model.definition
         self.start = Start(self.definition, arguments.start)
 
@@ -82,22 +95,29 @@ class Prepared:
         self.series_names = list(by_column) if isinstance(arguments.observe, Mapping) else []
         self.observations = [each.within(self.definition.scope) for each in by_column.values()]
         self.used_names = self._names_in_formulas()
+        self.weekdays = weekday_parameters(each.options for each in self.observations)
 
         # Set the reports in time. That may move a series' dates, so `y` is read afterwards.
-        self.schedule = Schedule.of(data, self._counted_flows(by_column), arguments.t0)
+        self.t0 = arguments.t0
+        if self.t0 is None and self.definition.moves_in_days:
+            self.t0 = "first"
+        self.schedule = Schedule.of(data, self._counted_flows(by_column), self.t0)
         self.y = reports.match_columns(self.schedule.data, arguments.observe).y
+        self._check_observations()
 
         given_covariates = self._read_covariates(arguments.covariates)
         self._given_covariate_names = list(given_covariates)
         self.covariates = used_covariates(given_covariates, self.used_names)
         check_cover(self.covariates, self.schedule.origin, self.schedule.times[-1])
 
-        fixed, priors = read_fixed_and_priors(arguments, self.definition, self.covariates)
+        fixed, self.stated_priors = read_fixed_and_priors(
+            arguments, self.definition, self.covariates, self.weekdays
+        )
+        priors = spread_over_week(self.stated_priors, self.weekdays, taken=fixed)
         checked = arguments._replace(data=data, fixed=fixed, priors=priors)
         self.arguments = CheckedArguments(**checked._asdict())
 
         self._lay_out(for_rates=self.covariates, for_reports=self.covariates)
-        self._check_observations()
         if priors:  # a problem with none can still be solved, filtered or predicted from
             self.check_priors()
         self.fixed = self._fixed_values_in_use(given_covariates)
@@ -118,7 +138,7 @@ class Prepared:
         for column, observation in zip(columns, self.observations, strict=True):
             names = observation.names
             counted[column] = [
-                k for k, flow in enumerate(self.definition.flows) if flow.name in names
+                k for k, flow in enumerate(self.definition.flow_names) if flow in names
             ]
         return counted
 
@@ -137,7 +157,7 @@ class Prepared:
         """Whether the table begins after the model starts, but before any of it is needed.
 
         Covariates that only reports use, such as the number tested, are not needed until the first
-        of those reports.
+        of those reports. A model that moves in days does not need its own until day 1.
         """
         origin = self.schedule.origin
         table_is_dated = isinstance(covariates.index, pd.DatetimeIndex)
@@ -145,7 +165,8 @@ class Prepared:
             return False
         names = set(covariates.columns).intersection(self.used_names)
         if not all(self.only_reports_use(name) for name in names):
-            return False
+            day_1 = clock.time_at(self.schedule.first_t + 1, origin)
+            return self.definition.moves_in_days and origin < covariates.index[0] <= day_1
         report_times = self.schedule.data.index[self.rows_that_use(names)]
         return len(report_times) > 0 and origin < covariates.index[0] <= report_times[0]
 
@@ -177,37 +198,52 @@ class Prepared:
         ]
         self.names = tuple(dict.fromkeys(names))
 
+        cuts = self.walks.step_days
+        if self._needs_whole_days:
+            cuts = np.append(cuts, schedule.day_times - schedule.first_t)
         line = timeline.build(
             schedule.first_t,
             schedule.times,
             for_rates | formulas.daily_covariates,
             self.names,
             flows=0,  # the `Reporter` decides when each flow's count starts again
-            cuts=schedule.edge_times(self.walks.step_days),
+            cuts=schedule.edge_times(np.unique(cuts)),
         )
         line = self.walks.added_to(line, self.names)
-        self.reporting = Reporter(formulas, self.names, line)
+        self.reporting: Reporter
+        if formulas.is_daily:
+            self.reporting = DailyReporter(formulas, self.names, line, for_reports)
+        else:
+            self.reporting = Reporter(formulas, self.names, line)
         self.timeline = self.reporting.line
+        self.densities = formulas.densities
 
         self.description = self._describe()
-        self.engine = self.arguments.model.engine(self.start, self.description, self.times)
+        model = self.arguments.model
+        self.engine = model.engine(self.start, self.description, self.reporting.model_times)
+
+    @property
+    def _needs_whole_days(self) -> bool:
+        has_options = any(each.options.are_given for each in self.observations)
+        return has_options or is_daily(self.definition, self.observations)
 
     def _describe(self) -> ProblemDescription:
         settings = []
-        for observation in self.observations:
-            own_settings = [formula.description for formula in observation.settings.values()]
+        for density in self.densities:
+            own_settings = [formula.description for formula in density.settings.values()]
             padded = own_settings + [_UNUSED_SETTING] * _SETTINGS_PER_SERIES
             settings += padded[:_SETTINGS_PER_SERIES]
         return ProblemDescription(
             model=self.reporting.description,
             names=self.names,
             start=[formula.description for formula in self.start.formulas.values()],
-            line=self.timeline,
+            line=self.reporting.model_line,
             y=self.y,
-            families=[observation.family for observation in self.observations],
-            expected=[formula.description for formula in self.reporting.formulas.expected],
+            families=[density.family for density in self.densities],
+            expected=[density.expected.description for density in self.densities],
             settings=settings,
             stateful=[self._settings_use_state(observation) for observation in self.observations],
+            daily=self.reporting.daily,
         )
 
     def _settings_use_state(self, observation: Observation) -> bool:
@@ -216,13 +252,21 @@ class Prepared:
         return any(state_names.intersection(formula.names) for formula in settings)
 
     def _check_observations(self) -> None:
-        """Refuse an observation model that observes nothing, or that counts a flow too soon."""
-        first_row_is_at_start = self.timeline.reports[1] == 0
-        for observation, first_y in zip(self.observations, self.y[0], strict=True):
-            reports.check_observes_model(self.definition, observation)
+        """Refuse an observation model that does not suit the model, or the times of its reports."""
+        model = self.definition
+        schedule = self.schedule
+        first_row_is_at_start = schedule.times[0] == schedule.first_t
+        for k, observation in enumerate(self.observations):
+            reports.check_observes_model(model, observation)
+            option_checks.check_counts_a_flow(model, observation)
             if first_row_is_at_start:
-                origin = self.schedule.origin
-                reports.check_report_at_start(self.definition, observation, first_y, origin)
+                reports.check_report_at_start(model, observation, self.y[0, k], schedule.origin)
+            series = schedule.series[k]
+            if series is not None:
+                option_checks.check_weekday(observation, series, self.used_names)
+                option_checks.check_complete(observation, series)
+        if self._needs_whole_days:
+            option_checks.check_whole_days(schedule)
 
     def _fixed_values_in_use(self, given_covariates: Mapping[str, Covariate]) -> dict[str, float]:
         """The fixed values that no covariate overrules. `resolve` warns of any that go unused."""
@@ -245,6 +289,8 @@ class Prepared:
         longer.schedule = self.schedule.extended(ahead)
         missing_reports = np.full((ahead, self.y.shape[1]), np.nan)
         longer.y = np.vstack([self.y, missing_reports])
+        if self._needs_whole_days:
+            option_checks.check_whole_days(longer.schedule)
         longer._lay_out(for_rates=self.covariates, for_reports=self.covariates)
         return longer
 
@@ -321,6 +367,7 @@ class Prepared:
             self.walks.steps,
             by_draw=by_draw,
             argument=argument,
+            weekdays=self.weekdays,
         )
 
     def resolve(

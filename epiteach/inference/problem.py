@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from epiteach.inference.doubts import warn_of_doubts
+from epiteach.inference.extra_columns import extra_columns
 from epiteach.inference.ownership import are_same, as_own_series, own_copy
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.problem_arguments import Arguments, Observe, StartTime
 from epiteach.inference.reports import DataLike, check_trials
-from epiteach.models.model import Model
 from epiteach.models.parameters import values_in_order
+from epiteach.models.protocol import AnyModel
 from epiteach.models.sources import Source, Wanted, offers_of_posterior, resolve
 from epiteach.sampling.checking import suggest, warn_user
 from epiteach.sampling.posterior import Posterior
@@ -27,7 +28,7 @@ class Problem:
 
     Parameters
     ----------
-    model : Model
+    model : Model or Renewal
     start : dict
         The starting state. A value may be a formula: ``{"S": "763 - I0", "I": "I0"}``.
     data : Series, DataFrame, or a dict of Series that each have their own times
@@ -44,12 +45,12 @@ class Problem:
         Indexed by time. A row holds until the next.
     t0 : float, date or "first", optional
         When the model starts. "first" means when the first report's period begins, which is the
-        default for dates. For day numbers the default is day 0.
+        default for dates. For day numbers the default is day 0, unless the model is a `Renewal`.
     """
 
     def __init__(
         self,
-        model: Model,
+        model: AnyModel,
         start: Mapping[str, object],
         data: DataLike,
         observe: Observe,
@@ -62,11 +63,11 @@ class Problem:
         prepared = _prepare_and_check(arguments)
 
         # `__setattr__` copies each of these.
-        self.model = model
+        self.model: Any = model  # a `Model` has methods that a `Renewal` has not
         self.start = dict(start)
         self.observe = observe
         self.data = prepared.schedule.data
-        self.priors = prepared.arguments.priors
+        self.priors = prepared.stated_priors
         self.fixed = prepared.arguments.fixed
         self.covariates = covariates
         self.t0 = t0
@@ -123,7 +124,7 @@ class Problem:
         return Problem(*self._arguments(**changes))
 
     def loglik(self, theta: Mapping[str, float] | None = None) -> float:
-        """The log-likelihood by the ODE, with every constant. `theta` adds to `fixed`."""
+        """The deterministic log-likelihood, with every constant. `theta` adds to `fixed`."""
         prepared = self.prepare()
         values = prepared.values(theta)
         log_likelihood = prepared.engine.likelihood()
@@ -137,13 +138,15 @@ class Problem:
         return result
 
     def solve(self, theta: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """The ODE's solution at the end of each row's period, with the flows during it."""
+        """The model's solution at the end of each row's period, with the flows during it."""
         prepared = self.prepare()
         values = prepared.unchecked_values(theta)
         solution = prepared.engine.solve(values, prepared.result_attrs(values))
+        solution = prepared.reporting.solution_by_row(solution)
         at_reports = prepared.at_reports(values)
-        walk_columns = {name: at_reports[name] for name in prepared.walks.steps}
-        return solution.assign(**walk_columns)
+        for name, compute in extra_columns(prepared, include=()).items():
+            solution[name] = np.broadcast_to(compute(at_reports), len(solution))
+        return solution
 
     def r0(self, posterior: Posterior | None = None, /, **theta: object) -> float | np.ndarray:
         """R0 with covariates and walks as at the start, for ``post.derive(R0=problem.r0)``."""

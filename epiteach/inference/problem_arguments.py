@@ -9,7 +9,7 @@ import pandas as pd
 
 from epiteach.inference.observe import Observation
 from epiteach.inference.reports import DataLike, ProblemData
-from epiteach.models.model import Model
+from epiteach.models.protocol import AnyModel
 from epiteach.sampling.priors import Prior, RandomWalk
 
 # One observation model, or one for each column of the data.
@@ -22,7 +22,7 @@ StartTime: TypeAlias = float | str | datetime.date | np.datetime64
 class Arguments(NamedTuple):
     """What a `Problem` is made from. Its docstring describes each of them."""
 
-    model: Model
+    model: AnyModel
     start: Mapping[str, object]
     data: DataLike
     observe: Observe
@@ -35,7 +35,7 @@ class Arguments(NamedTuple):
 class CheckedArguments(NamedTuple):
     """The same fields in the same order, but with the data, priors and fixed values in one form."""
 
-    model: Model
+    model: AnyModel
     start: Mapping[str, object]
     data: ProblemData  # series that were given in a dict keep their own times
     observe: Observe

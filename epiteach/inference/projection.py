@@ -42,20 +42,18 @@ class Projection:
     def states(self, rng: np.random.Generator, runs: slice = _ALL_RUNS) -> np.ndarray:
         """The states by (run, row, state)."""
         dynamics = self.problem.engine.dynamics(self.chosen.method, self.chosen.dt)
-        first_row = self.rows.start
+        reporting = self.problem.reporting
+        values = self.values[runs]
         past_values = self.past_values[runs]
+        if self.chosen.states is None:  # a deterministic model can run its past again
+            return reporting.run(dynamics, values, self.rows, past_values, rng)
 
-        if self.chosen.states is not None:  # a forecast from a filter's hidden states
-            tallies = {name: by_run[runs] for name, by_run in self.chosen.tallies.items()}
-            last_states = self.problem.reporting.states_with_tallies(
-                self.chosen.states[runs], tallies, past_values, first_row
-            )
-            past = last_states[:, None]
-        elif first_row > 0:  # a forecast by the ODE, which can solve the past again
-            past = dynamics.run(past_values, range(first_row), past=None, rng=rng)
-        else:  # a prediction
-            past = None
-        return dynamics.run(self.values[runs], self.rows, past, rng)
+        # This is a forecast from a filter's hidden states.
+        tallies = {name: by_run[runs] for name, by_run in self.chosen.tallies.items()}
+        last_states = reporting.states_with_tallies(
+            self.chosen.states[runs], tallies, past_values, self.rows.start
+        )
+        return dynamics.run(values, self.rows, last_states[:, np.newaxis], rng)
 
     def outcome(self, runs: slice) -> list[np.ndarray]:
         """All that affects these runs' results, with the same random numbers at every call.
@@ -68,8 +66,8 @@ class Projection:
 
         without_tallies = states[..., : len(self.problem.definition.states)]
         outcome = [without_tallies]
-        for k, observation in enumerate(self.problem.observations):
-            settings = [formula.evaluate(known) for formula in observation.settings.values()]
+        for k, density in enumerate(self.problem.densities):
+            settings = [formula.evaluate(known) for formula in density.settings.values()]
             has_report = reporting.ends_period[self.rows, k]
             for array in np.broadcast_arrays(reporting.expected(k, known), *settings):
                 outcome.append(array[:, has_report])

@@ -1,130 +1,24 @@
 """From a model's states and flows to what each report is expected to be.
 
 It is the `Reporting` of `models/protocol.py`. The engine compiles the same formulas and tallies.
+`report_formulas.py` writes those, and says when `daily_reporter.py` is needed in place of this.
 """
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
-from epiteach.engine.description import ModelDescription, TallyDescription, Timeline
-from epiteach.inference.day_by_day import DailyReading, Rewriter, Tally, TallyTerm, read_by_day
-from epiteach.inference.observe import Observation
+from epiteach.engine.description import DailyReporting, ModelDescription, TallyDescription, Timeline
+from epiteach.inference.day_by_day import Tally, TallyTerm
+from epiteach.inference.report_formulas import ReportFormulas
 from epiteach.inference.resets import Resets
-from epiteach.inference.schedule import CountSeries, Schedule
-from epiteach.inference.walks import Walks
 from epiteach.models import timeline
-from epiteach.models.covariates import Covariate
-from epiteach.models.definition import Definition
 from epiteach.models.expression import Expression
-from epiteach.models.protocol import Known
+from epiteach.models.protocol import Dynamics, Known
 from epiteach.sampling.checking import warn_user
 
-
-class ReportFormulas:
-    """What each series expects, with covariates applied day by day wherever they can be.
-
-    Attributes
-    ----------
-    expected : list of Expression
-        By series.
-    tallies : list of Tally
-        Those that the formulas use.
-    daily_covariates : dict of Covariate
-        The covariates as the tallies read them. Each has a new name, because two series may read
-        one covariate differently.
-    original_names : dict
-        For each of those new names, the covariate's own.
-    doubts : dict
-        A warning for each covariate that is not applied day by day, but perhaps should be. The
-        key is the covariate's name and the kind of doubt.
-    """
-
-    def __init__(
-        self,
-        model: Definition,
-        observations: Sequence[Observation],
-        schedule: Schedule,
-        covariates: Mapping[str, Covariate],
-        walks: Walks,
-    ) -> None:
-        self.model = model
-        self.schedule = schedule
-        self.expected = [observation.expected for observation in observations]
-        self.tallies: list[Tally] = []
-        self.daily_covariates: dict[str, Covariate] = {}
-        self.original_names: dict[str, str] = {}
-        self.doubts: dict[tuple[str, str], str] = {}
-        self._time_varying = {*model.state_names, *walks.steps, "N", "t"}
-
-        for position, series in schedule.counts_to_last_row.items():
-            observation = observations[position]
-            readings = self._read_covariates(series, observation, covariates)
-            self._apply_day_by_day(position, readings)
-            self._note_doubts(position, observation, readings)
-
-    def _read_covariates(
-        self, series: CountSeries, observation: Observation, covariates: Mapping[str, Covariate]
-    ) -> dict[str, DailyReading]:
-        """How this series reads each covariate that its observation model uses."""
-        used = [name for name in covariates if name in observation.names]
-        if not used:
-            return {}
-        spans = self.schedule.disjoint_spans(series)
-        last_time = self.schedule.times[-1]
-        return {name: read_by_day(covariates[name], spans, last_time) for name in used}
-
-    def _apply_day_by_day(self, position: int, readings: Mapping[str, DailyReading]) -> None:
-        """Rewrite one series' formula, if a covariate changes within one of its periods."""
-        daily_names = {}
-        for name, reading in readings.items():
-            if len(reading.changes_within) > 0 and name not in self._time_varying:
-                daily_names[name] = f"{name} by day in series {position}"
-        if not daily_names:
-            return
-
-        formula = self.expected[position]
-        rewriter = Rewriter(formula, self.model, position, daily_names, self._time_varying)
-        self.expected[position] = rewriter.result
-        self.tallies += rewriter.tallies
-        for name, daily_name in daily_names.items():
-            self.daily_covariates[daily_name] = readings[name].daily
-            self.original_names[daily_name] = name
-
-    def _note_doubts(
-        self, position: int, observation: Observation, readings: Mapping[str, DailyReading]
-    ) -> None:
-        """A covariate that is left in a formula is read once for each count, at its end."""
-        formulas = [self.expected[position], *observation.settings.values()]
-        remaining_names = {name for formula in formulas for name in formula.names}
-        for name in remaining_names.intersection(readings):
-            reading = readings[name]
-            if len(reading.changes_within) > 0:
-                when = self.schedule.label_of(reading.changes_within[0])
-                self.doubts[name, "within"] = _changes_within_period(name, when)
-            elif len(reading.doubtful_changes) > 0:
-                when = self.schedule.label_of(reading.doubtful_changes[0])
-                self.doubts[name, "last day"] = _changes_on_last_day(name, when)
-
-
-def _changes_within_period(name: str, when: str) -> str:
-    return (
-        f"{name} changes within a count's period, as on {when}, "
-        "but its value on the last day is used for the whole count. A covariate is applied "
-        'day by day only where it multiplies nothing but flows, as in "share * S_to_I + 1" '
-        'and not in "share * (S_to_I + 1)". Write the formula in that way, or give the '
-        "covariate one row for each count."
-    )
-
-
-def _changes_on_last_day(name: str, when: str) -> str:
-    return (
-        f"{name} changes on {when}, the last day of a count's "
-        "period, and the new value is used for that whole count. If you mean that, give "
-        "the covariate one row for each count, or date the change by the period's first "
-        "day. If it is only for the last day, move its row half a day back, as from day 14 "
-        "to day 13.5."
-    )
+_NO_SERIES = -1  # for a tally that all the series of one flow share
 
 
 class Reporter:
@@ -140,27 +34,40 @@ class Reporter:
     line : Timeline
         With the resets of the flows and of the tallies.
     description : ModelDescription
-        The model with the tallies.
+        The model as the engine is to run it, with any tallies that it must add up.
+    model_line, model_times : Timeline, Index
+        The timeline on which the engine is to run it, and a label for each of its rows.
+    daily : DailyReporting or None
+        What the engine must do after that, in a daily problem.
+    state_names : tuple of str
+        The last axis of the states that `run` gives.
     ends_period : ndarray
         By (row, series): whether that row ends one of the series' periods.
     """
+
+    daily: DailyReporting | None = None
 
     def __init__(self, formulas: ReportFormulas, names: tuple[str, ...], line: Timeline) -> None:
         self.model = formulas.model
         self.formulas = formulas
         self.names = names
 
-        flow_names = [flow.name for flow in self.model.flows]
-        resets = Resets(formulas.schedule, line, flow_names)
+        flow_names = self.model.flow_names
+        resets = Resets(formulas.schedule, line, flow_names, with_own_tallies=formulas.factors)
         self.ends_period = resets.ends_period
         self.tallies = _tallies_of_single_flows(resets, flow_names) + formulas.tallies
 
         columns = [resets.of_rows] * len(flow_names)
         for tally in self.tallies:
-            # One series counts all the flows of a tally, so the first flow's resets will do.
-            columns.append(resets.of_flows[tally.terms[0].flow])
+            if tally.series in resets.of_series:
+                columns.append(resets.of_series[tally.series])
+            else:  # one series counts all the flows of a tally, so the first flow's resets will do
+                columns.append(resets.of_flows[tally.terms[0].flow])
         self.line = line._replace(resets=np.stack(columns, axis=1))
         self.description = self._description_with_tallies()
+        self.state_names = self.description.states
+        self.model_line = self.line
+        self.model_times = formulas.schedule.data.index
 
     def _description_with_tallies(self) -> ModelDescription:
         model = self.model.description
@@ -183,18 +90,36 @@ class Reporter:
             tallies=tuple(_describe_tally(tally) for tally in self.tallies),
         )
 
+    def run(
+        self,
+        dynamics: Dynamics,
+        values: np.ndarray,
+        rows: range,
+        past_values: np.ndarray,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """The states and then the tallies by (run, row, state), as `protocol.Reporting` says."""
+        past = None
+        if rows.start > 0:
+            past = dynamics.run(past_values, range(rows.start), past=None, rng=rng)
+        return dynamics.run(values, rows, past, rng)
+
+    def solution_by_row(self, solution: pd.DataFrame) -> pd.DataFrame:
+        """The engine's solution, with the rows of the data."""
+        return solution
+
     def known(self, values: np.ndarray, states: np.ndarray, rows: range) -> Known:
         """Everything that a formula of the reports may use, in these rows."""
         end_edges = self.line.reports[rows.start + 1 : rows.stop + 1]
         known = timeline.inputs_at(self.names, values, self.line, end_edges)
-        for k, name in enumerate(self.description.states):
+        for k, name in enumerate(self.state_names):
             known[name] = states[..., k]
         return known | self.model.sizes(known)
 
     def expected(self, series: int, known: Known) -> np.ndarray:
         """What one series expects, by (run, row)."""
-        first_state = known[self.description.states[0]]
-        expected = self.formulas.expected[series].evaluate(known)
+        first_state = known[self.state_names[0]]
+        expected = self.formulas.densities[series].expected.evaluate(known)
         return np.broadcast_to(expected, first_state.shape)
 
     def tallies_in(self, states: np.ndarray) -> dict[str, np.ndarray]:
@@ -214,7 +139,7 @@ class Reporter:
         so_far = dict(zip(self.model.states, states.T, strict=True))
         so_far.update(tallies)
         inputs = self._inputs_before(edge, values)
-        is_mid_period = ~self.line.resets[edge, len(self.model.flows) :]  # by tally
+        is_mid_period = ~self.line.resets[edge, len(self.model.flow_names) :]  # by tally
 
         # If the forecast drops one of the filter's tallies, the weights did change in the past.
         own_names = {tally.name for tally in self.tallies}
@@ -226,7 +151,7 @@ class Reporter:
                 columns.append(so_far[tally.name])
                 continue
             weighted_flows = [
-                term.weight.evaluate(inputs) * so_far[self.model.flows[term.flow].name]
+                term.weight.evaluate(inputs) * so_far[self.model.flow_names[term.flow]]
                 for term in tally.terms
             ]
             columns.append(sum(weighted_flows))
@@ -251,7 +176,9 @@ def _tallies_of_single_flows(resets: Resets, flow_names: Sequence[str]) -> list[
     tallies = []
     for flow, needed in resets.of_flows.items():
         if (needed != resets.of_rows).any():
-            tallies.append(Tally(flow_names[flow], [TallyTerm(flow, weight=one)]))
+            name = flow_names[flow]
+            terms = [TallyTerm(flow, weight=one)]
+            tallies.append(Tally(name, _NO_SERIES, terms, Expression(name, "The flow")))
     return tallies
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from epiteach.data.periods import NOTE, Data, label, periods_of, without_period_index
 from epiteach.inference.observe import Binomial, Observation
 from epiteach.models import clock
-from epiteach.models.definition import Definition
+from epiteach.models.declaration import Declaration
 from epiteach.models.protocol import Known
 from epiteach.sampling.checking import suggest
 
@@ -184,7 +184,7 @@ def _as_numbers(column: pd.Series, observation: Observation) -> np.ndarray:
 # Checking observation models against the model and the reports
 
 
-def check_observes_model(model: Definition, observation: Observation) -> None:
+def check_observes_model(model: Declaration, observation: Observation) -> None:
     """Refuse an observation model that uses nothing of the model's state."""
     state_names = {*model.state_names, "N"}
     if state_names.intersection(observation.names):
@@ -198,14 +198,13 @@ def check_observes_model(model: Definition, observation: Observation) -> None:
 
 
 def check_report_at_start(
-    model: Definition, observation: Observation, report: float, time: float | pd.Timestamp
+    model: Declaration, observation: Observation, report: float, time: float | pd.Timestamp
 ) -> None:
     """Refuse a count of flows above zero at the `time` when the model starts."""
     observed_states = set(observation.expected.names).intersection(model.states)
     if not observed_states:  # then only the settings can use the state
         observed_states = set(observation.names).intersection(model.states)
-    flow_names = {flow.name for flow in model.flows}
-    if report > 0 and observed_states <= flow_names:
+    if report > 0 and observed_states <= set(model.flow_names):
         raise ValueError(
             f"The first report is {report:g} on {label(time)}, which is when the "
             "model starts, so no flow has had time to happen. Start earlier, as with t0=-1, or "

@@ -3,7 +3,7 @@
 An *edge* is a time at which anything jumps. A set of *resets* is an array of booleans by edge.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,34 +23,52 @@ class _PeriodEdges(NamedTuple):
 class Resets:
     """The resets for a problem's rows, and for its series of counts.
 
+    Series that count the same flow share its count, unless they are among those `with_own_tallies`.
+
     Attributes
     ----------
     of_rows : ndarray
         With these resets, a flow's column in a result counts each row's period.
     of_flows : dict
-        For the position of each flow that a series counts, the resets that the series needs.
+        For the position of each flow whose count some series share, the resets that they need.
+    of_series : dict
+        For the position of each series that has its own tallies, the resets of those.
     ends_period : ndarray
         By (row, series): whether that row ends one of the series' periods.
     """
 
-    def __init__(self, schedule: Schedule, line: Timeline, flow_names: Sequence[str]) -> None:
+    def __init__(
+        self,
+        schedule: Schedule,
+        line: Timeline,
+        flow_names: Sequence[str],
+        with_own_tallies: Collection[int],
+    ) -> None:
         self._schedule = schedule
         self._edges = line.edges
         self._is_row = np.isin(np.arange(len(line.edges)), line.reports)  # true at the start too
 
-        all_counts = list(schedule.counts_to_last_row.values())
-        counted_flows = {flow for series in all_counts for flow in series.flows}
+        all_counts = schedule.counts_to_last_row
+        self.of_series = {k: self._resets_for_series([all_counts[k]]) for k in with_own_tallies}
+
+        sharing = [series for k, series in all_counts.items() if k not in with_own_tallies]
+        counted_flows = {flow for series in sharing for flow in series.flows}
         self.of_flows: dict[int, np.ndarray] = {}
         for flow in sorted(counted_flows):
-            counts_of_flow = [series for series in all_counts if flow in series.flows]
+            counts_of_flow = [series for series in sharing if flow in series.flows]
             self.of_flows[flow] = self._resets_for_series(counts_of_flow)
-        self.of_rows = self._resets_for_rows(all_counts)
+        self.of_rows = self._resets_for_rows(list(all_counts.values()))
 
         # A series that observes a state can have a report in any row.
         self.ends_period = np.ones((len(schedule.ends), len(schedule.series)), dtype=bool)
-        for column, series in enumerate(schedule.series):
-            if series is not None:
-                self.ends_period[:, column] = self._rows_that_end_periods(series, flow_names)
+        for k, series in enumerate(schedule.series):
+            if series is None:
+                continue
+            if k in with_own_tallies:
+                all_resets = [self.of_series[k]]
+            else:
+                all_resets = [self.of_flows[flow] for flow in series.flows]
+            self.ends_period[:, k] = self._rows_that_end_periods(series, all_resets, flow_names)
 
     def _period_edges(self, series: CountSeries) -> _PeriodEdges:
         opens, ends = self._schedule.spans(series)
@@ -97,7 +115,8 @@ class Resets:
 
         row_edges = np.flatnonzero(self._is_row)[1:]  # without the start
         has_every_row = np.isin(row_edges, self._period_edges(most_frequent).last).all()
-        suits_every_flow = all((needed == resets).all() for needed in self.of_flows.values())
+        all_needed = [*self.of_flows.values(), *self.of_series.values()]
+        suits_every_flow = all((needed == resets).all() for needed in all_needed)
         if has_every_row and suits_every_flow:
             return resets
 
@@ -106,15 +125,17 @@ class Resets:
             resets &= ~self._is_inside(first, last)
         return resets | self._is_row
 
-    def _rows_that_end_periods(self, series: CountSeries, flow_names: Sequence[str]) -> np.ndarray:
-        """The rows at which the counts of this series' flows cover one of its periods exactly."""
+    def _rows_that_end_periods(
+        self, series: CountSeries, all_resets: list[np.ndarray], flow_names: Sequence[str]
+    ) -> np.ndarray:
+        """The rows at which counts with these resets cover one of the series' periods exactly."""
         first, last = self._period_edges(series)
         edge_before_last = np.maximum(last - 1, 0)
 
         # A period is covered exactly if the latest reset before its end is at its opening.
         is_exact = np.ones(len(first), dtype=bool)
-        for flow in series.flows:
-            reset_positions = np.where(self.of_flows[flow], np.arange(len(self._edges)), 0)
+        for resets in all_resets:
+            reset_positions = np.where(resets, np.arange(len(self._edges)), 0)
             latest_reset = np.maximum.accumulate(reset_positions)
             is_exact &= latest_reset[edge_before_last] == first
 

@@ -43,6 +43,7 @@ class CountSeries:
     flows: list[int]  # their positions among the model's flows
     periods: Periods
     counts: np.ndarray  # NaN where a report is missing
+    last_day: float  # the day number on which the last of the user's own rows ends
 
     def extended_to(self, day: float, ending_on: np.ndarray | None = None) -> "CountSeries":
         """The series with a missing report for each later period that opens before `day`.
@@ -67,7 +68,7 @@ class CountSeries:
 
         missing_reports = np.full(keep.sum(), np.nan)
         counts = np.concatenate([self.counts, missing_reports])
-        return CountSeries(self.flows, self.periods.followed_by(later, keep), counts)
+        return replace(self, periods=self.periods.followed_by(later, keep), counts=counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,8 @@ class Schedule:
         series: list[CountSeries | None] = []
         for name, flows in counted_flows.items():
             if flows:
-                series.append(CountSeries(flows, periods[name], _counts_in(data, name)))
+                own = periods[name]
+                series.append(CountSeries(flows, own, _counts_in(data, name), last_day=own.end[-1]))
             else:
                 series.append(None)
 
@@ -150,6 +152,29 @@ class Schedule:
         """The model's t at the end of each row's period."""
         return clock.days(index_like(self.ends, self.data.index), self.origin)
 
+    @property
+    def day_count(self) -> int:
+        """The days from the model's start to the last row, to the nearest whole day."""
+        return round(self.times[-1] - self.first_t)
+
+    @property
+    def day_times(self) -> np.ndarray:
+        """The model's t at the end of each day, from day 0, which ends as the model starts."""
+        days = self.day_count
+        check_memory(clock.BYTES_FOR_ROW * days, f"{days:,} days", "Check the times and t0.")
+        return self.first_t + np.arange(days + 1)
+
+    def days_before(self, day: float) -> np.ndarray:
+        """For each day from day 1, how many days before this day number it is."""
+        days_after_start = round(day - clock.day_number(self.origin))
+        return days_after_start - np.arange(1, self.day_count + 1)
+
+    @property
+    def days_of_week(self) -> np.ndarray:
+        """For each day from day 1, a number from 0 for Monday to 6. The data must have dates."""
+        assert isinstance(self.origin, pd.Timestamp)
+        return (self.origin.dayofweek + np.arange(1.0, self.day_count + 1)) % 7
+
     def label_of(self, t: float) -> str:
         """The date or day number of the model's `t`, as a message shows it."""
         return label(clock.time_at(t, self.origin))
@@ -180,6 +205,16 @@ class Schedule:
         earliest_later_opening = minimum_from_here_on(next_opening)
         is_disjoint = ends <= earliest_later_opening + TIME_TOLERANCE
         return Spans(opens[is_disjoint], ends[is_disjoint])
+
+    def spans_and_other_days(self, series: CountSeries) -> Spans:
+        """The disjoint spans, and one more for each day that none of them covers."""
+        opens, ends = self.disjoint_spans(series)
+        day_ends = self.day_times[1:]
+        next_opening = np.append(opens, np.inf)[position_of(day_ends, ends)]
+        other_days = day_ends[day_ends < next_opening + TIME_TOLERANCE]
+        return Spans(
+            np.sort(np.append(opens, other_days - 1)), np.sort(np.append(ends, other_days))
+        )
 
     def edge_times(self, days_after_start: np.ndarray) -> np.ndarray:
         """The model's t at the start, at each row, as each period opens, and after these days."""

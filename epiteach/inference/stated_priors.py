@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from epiteach.inference.problem_arguments import Arguments, CheckedArguments
+from epiteach.inference.reporting_options import spread_over_week
 from epiteach.inference.walks import Walks
-from epiteach.models.definition import Definition
+from epiteach.models.declaration import Declaration
 from epiteach.models.parameters import as_dict, require, with_formula_spelling
 from epiteach.models.start import Start
 from epiteach.sampling.checking import finite, normalised_name, suggest
@@ -12,15 +13,22 @@ from epiteach.sampling.priors import Prior, RandomWalk, as_prior
 
 
 def read_fixed_and_priors(
-    arguments: Arguments, model: Definition, covariate_names: Collection[str]
+    arguments: Arguments,
+    model: Declaration,
+    covariate_names: Collection[str],
+    weekdays: Mapping[str, list[str]],
 ) -> tuple[dict[str, float], dict[str, Prior | RandomWalk]]:
-    """The fixed values and the priors, each with an entry for every group."""
+    """The fixed values and the priors, each with an entry for every group.
+
+    A fixed weekday effect gets an entry for each day too.
+    """
     fixed = as_dict({} if arguments.fixed is None else arguments.fixed, "fixed", '{"gamma": 0.5}')
     priors = as_dict(arguments.priors or {}, "priors", '{"beta": et.priors.LogNormal(0, 1)}')
 
     # What is given for all the groups passes over any group that has something of its own.
     fixed = model.spread(fixed, taken=[*priors, *covariate_names])
     priors = model.spread(priors, taken=[*fixed, *covariate_names])
+    fixed = spread_over_week(fixed, weekdays, taken=priors)
 
     checked_fixed = {name: finite(value, f"The fixed {name}") for name, value in fixed.items()}
     checked_priors = {name: _as_prior_or_walk(prior, name) for name, prior in priors.items()}

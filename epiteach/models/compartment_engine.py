@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from epiteach.engine import ode, solver_choice
+from epiteach.engine.delayed_ode import DelayedLikelihood, DelayedTarget, SmoothDelayedTarget
 from epiteach.engine.description import ProblemDescription, Timeline, Unknowns
 from epiteach.engine.draws import generators, reseed
-from epiteach.engine.gradient_target import GradientTarget
 from epiteach.engine.likelihood import OdeLikelihood
 from epiteach.engine.ode_target import ATOL, RTOL, OdeTarget
 from epiteach.engine.particles import System, system_of
+from epiteach.engine.posterior_target import PosteriorTarget, SmoothTarget
 from epiteach.engine.simulator import Simulator
 from epiteach.engine.stochastic import METHODS
 from epiteach.models import next_generation, solving, timeline
@@ -95,27 +96,65 @@ class CompartmentEngine:
 
     def target(
         self, unknowns: Unknowns, transform: bool = True, near: Sequence[np.ndarray] = ()
-    ) -> OdeTarget:
+    ) -> PosteriorTarget:
         rtol = solver_choice.tolerance(self.problem, unknowns, near)
         return OdeTarget(self.problem, unknowns, transform, rtol)
 
     def smooth_targets(
         self, unknowns: Unknowns, near: Sequence[np.ndarray] = ()
-    ) -> Iterator[GradientTarget]:
+    ) -> Iterator[SmoothTarget]:
         return solver_choice.gradient_targets(self.problem, unknowns, near)
+
+    def check_filter(self) -> None:
+        pass
 
     def particles(
         self, values: np.ndarray, method: str, dt: float, generators: np.ndarray
     ) -> System:
+        self.check_filter()
         step = check_step(dt, self.problem.line)
         return system_of(self.problem, values, method, step, generators)
 
 
+class DelayedEngine(CompartmentEngine):
+    """The same for a problem whose reports are delayed. Its rows are days."""
+
+    def likelihood(self) -> Callable[[np.ndarray], float]:
+        return DelayedLikelihood.of(self.problem, ode.PRECISE, with_gradient=False).log_at
+
+    def target(
+        self, unknowns: Unknowns, transform: bool = True, near: Sequence[np.ndarray] = ()
+    ) -> PosteriorTarget:
+        return DelayedTarget(self.problem, unknowns, transform)
+
+    def smooth_targets(
+        self, unknowns: Unknowns, near: Sequence[np.ndarray] = ()
+    ) -> Iterator[SmoothTarget]:
+        yield SmoothDelayedTarget(self.problem, unknowns)
+
+    def check_filter(self) -> None:
+        raise ValueError(
+            "A particle filter cannot take a delay, because a particle holds only today's state. "
+            "Write the delay as stages: add compartments in which cases wait, as in "
+            '"-> W1": <the flow\'s rate>, "W1 -> W2": "2 * W1 / d" and "W2 ->": "2 * W2 / d", and '
+            "observe W2_to_death. That is a delay of mean d. Keep W1 and W2 out of N with "
+            "population=. Or keep delay=, and fit the ODE with et.fit."
+        )
+
+
 @dataclass(frozen=True)
-class _OdeDynamics:
-    """The dynamics of the ODE."""
+class _CompartmentDynamics:
+    """What the dynamics of all methods share."""
 
     engine: CompartmentEngine
+
+    def before_start(self, states: np.ndarray, days: int) -> np.ndarray:
+        runs, _, state_count = states.shape
+        return np.zeros((runs, days, state_count))  # nothing flows before the start
+
+
+class _OdeDynamics(_CompartmentDynamics):
+    """The dynamics of the ODE."""
 
     def run(
         self, values: np.ndarray, rows: range, past: np.ndarray | None, rng: np.random.Generator
@@ -159,10 +198,9 @@ class _OdeDynamics:
 
 
 @dataclass(frozen=True)
-class _RandomDynamics:
+class _RandomDynamics(_CompartmentDynamics):
     """The dynamics by one of the random methods."""
 
-    engine: CompartmentEngine
     method: str
     dt: float
 

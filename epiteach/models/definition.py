@@ -3,7 +3,6 @@
 import ast
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +15,11 @@ from epiteach.engine.description import (
 )
 from epiteach.models import definition_checks as checks
 from epiteach.models import rate_analysis
+from epiteach.models.declaration import Declaration
 from epiteach.models.expression import Expression, names_in
 from epiteach.models.flows import Flow, OrnsteinUhlenbeck
 from epiteach.models.groups import Groups
-from epiteach.models.parameters import as_dict, population_size, with_formula_spelling
+from epiteach.models.parameters import as_dict, population_size
 from epiteach.models.scope import Scope, read_parts
 from epiteach.models.structure import Structure, links_of, reached, reversed_links, structure
 from epiteach.models.templates import Numeric
@@ -27,29 +27,17 @@ from epiteach.models.travel import without_travel
 from epiteach.sampling.checking import normalised_name
 
 
-class Definition:
-    """A model's flows and latent processes, and the names in them.
+class Definition(Declaration):
+    """A compartment model's flows and latent processes, and the names in them.
 
-    `Model` describes the arguments, and the attributes that are not listed here.
+    `Model` describes the arguments, and `Declaration` the attributes that are not listed here.
 
     Attributes
     ----------
-    suffixes : tuple of str
-        What each group's names end in. A model without groups has one suffix, which is empty.
-    kinds : tuple of str
-        The compartments as they were typed: S, where `compartments` has S_young and S_old.
     outline : tuple of Flow
         The flows as they were typed, with any groups taken as one.
     counted : tuple of str
         The compartments that N adds up, unless it is given.
-    members : dict
-        For each group's size, such as N_young, the compartments that it is the sum of.
-    moving : set of str
-        The names whose values come from the state: the states, and the groups' sizes.
-    inputs : tuple of str
-        What compiled rates are given: the parameters, and then N if it is used.
-    settings : dict
-        The mean, speed and sd of each latent process, with their named parts.
     """
 
     def __init__(
@@ -83,7 +71,8 @@ class Definition:
         # Name the states of every group.
         flow_names = [flow.name for flow in typed_flows]
         self.compartments = self._in_every_group(self.bare_compartments)
-        self.states = (*self.compartments, *self.latent, *self._in_every_group(flow_names))
+        self.flow_names = self._in_every_group(flow_names)
+        self.states = (*self.compartments, *self.latent, *self.flow_names)
         self.counted = self._in_every_group(self.population or self.bare_compartments)
         self.members = self._members_of_groups()
         self.state_names = {*self.states, *self.members}
@@ -97,10 +86,11 @@ class Definition:
         )
         self.flows = self._flows_in_every_group(typed_flows)
         self.outline = self._flows_as_one_group(typed_flows, bare_states)
-        self.settings: dict[str, list[Expression]] = {}
-        for name, process in self.latent.items():
-            self.settings[name] = [self.scope.resolve(setting) for setting in process.settings]
-        checks.check_not_used(self._in_every_group(flow_names), self._rates)
+        self.settings = {
+            name: [self.scope.resolve(setting) for setting in process.settings]
+            for name, process in self.latent.items()
+        }
+        checks.check_not_used(self.flow_names, self._rates)
         checks.check_not_used(self.state_names | {"N"}, self._latent_settings)
 
         # Whatever other names the formulas use are the parameters.
@@ -173,17 +163,12 @@ class Definition:
 
     @cached_property
     def rate_inputs(self) -> tuple[str, ...]:
-        """The inputs that the rates use. The others are only for latent processes."""
         used = set(names_in(self._rates))
         return tuple(name for name in self.inputs if name in used)
 
-    @cached_property
-    def noise_inputs(self) -> set[str]:
-        """The names that the latent processes' speeds and sds use."""
-        names: set[str] = set()
-        for _mean, speed, sd in self.settings.values():
-            names.update(speed.names, sd.names)
-        return names
+    @property
+    def has_r0(self) -> bool:
+        return bool(self.structure.new)
 
     def sizes(self, known: Mapping[str, Numeric]) -> dict[str, Numeric]:
         """N, and the size of each group, in this state."""
@@ -208,30 +193,6 @@ class Definition:
                 )
         return None
 
-    def spread(self, given: Mapping[str, Any], taken: Collection[str] = ()) -> dict[str, Any]:
-        """Values or priors by name, with a `by_group` parameter's moved to the groups' names.
-
-        See `Groups.spread`.
-        """
-        if not self.groups:
-            return dict(given)
-        return self.groups.spread(with_formula_spelling(given), self.by_group, taken)
-
-    def why_not_an_input(self, name: str) -> str | None:
-        """Why a value for this name cannot be used, if the model gives it another meaning."""
-        if self.members and name in (*self.members, "N"):
-            return (
-                "each group's size is the sum of its compartments. To give the sizes yourself, "
-                'put "N" in by_group'
-            )
-        if name in self.define:
-            return f"the model defines it as {self.define[name]}"
-        if name in self.by_group:
-            return f"each group needs its own column. Name each, as in {name}{self.suffixes[0]}"
-        if name in (*self.compartments, *self.latent):
-            return "it is one of the model's states. Its first value belongs in start"
-        return None
-
     @cached_property
     def populations(self) -> list[list[str]]:
         """The population that the user gave, or else each set of connected compartments."""
@@ -249,10 +210,6 @@ class Definition:
 
     @cached_property
     def texts(self) -> dict[str, str]:
-        """Each piece of the definition as text, by which to tell this model from another.
-
-        Posteriors store these texts, so neither the keys nor the values may be reworded.
-        """
         texts = {}
         for flow in self.outline:
             texts[f"the rate of {flow.name}"] = ast.unparse(flow.rate.tree)
@@ -304,7 +261,6 @@ class Definition:
 
     @cached_property
     def description(self) -> ModelDescription:
-        """The model as the engine takes it."""
         latent = {}
         for name, (mean, speed, sd) in self.settings.items():
             latent[name] = LatentDescription(mean.description, speed.description, sd.description)
@@ -327,7 +283,7 @@ class Definition:
             states=self.states,
             inputs=self.inputs,
             hints=solver_hints,
-            sizes=self.members,
+            sizes=dict(self.members),
             switches=switches,
             population=self.counted,
         )

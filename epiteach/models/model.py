@@ -9,7 +9,7 @@ import pandas as pd
 from epiteach.engine.description import ProblemDescription
 from epiteach.models import next_generation, simulating, solving
 from epiteach.models.clock import GivenTime, GivenTimes
-from epiteach.models.compartment_engine import CompartmentEngine
+from epiteach.models.compartment_engine import CompartmentEngine, DelayedEngine
 from epiteach.models.definition import Definition
 from epiteach.models.equations import Equations, equations
 from epiteach.models.flows import OrnsteinUhlenbeck
@@ -213,6 +213,8 @@ class Model:
 
     def engine(self, start: Start, problem: ProblemDescription, times: pd.Index) -> Engine:
         """The model on a problem's times and data. It is internal: a `Problem` calls it."""
+        if problem.daily is not None:
+            return DelayedEngine(self.definition, start, problem, times)
         return CompartmentEngine(self.definition, start, problem, times)
 
     def equations(self) -> Equations:

@@ -2,27 +2,33 @@
 
 A report's probability is found in three parts:
 
-    Dynamics    the parameters' values -> the states and flows of each row
+    Dynamics    the parameters' values -> the states and flows of each day, or of each report
     Reporting   those -> the value that is expected of each report
     Density     that value and the report -> a log density
 
 Predictions and comparisons call the three in turn. A sampler needs their composition a million
 times, so an `Engine` also offers it fused into compiled code, with a gradient if it has one.
 
-`compartment_engine.py` is the engine of an `et.Model`. Given a problem's description, an array of
-`values` has the order of its `names`, and an array of states has the order of its `model.states`.
+`compartment_engine.py` is the engine of an `et.Model`, and `renewal_engine.py` that of an
+`et.Renewal`. Given a problem's description, an array of `values` has the order of its `names`, and
+an array of states has the order of its `model.states`.
+
+The dynamics and the engine know only the rows of the description's timeline. Those are the rows of
+the data, unless the reporting needs every day. They are then the days 0, 1, 2, ...
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.engine.description import Unknowns
+from epiteach.engine.description import ProblemDescription, Unknowns
 from epiteach.engine.particles import System
 from epiteach.engine.posterior_target import PosteriorTarget, SmoothTarget
+from epiteach.models.declaration import Declaration
+from epiteach.models.start import Start
 from epiteach.models.templates import Numeric
 from epiteach.sampling.checking import Seed
 
@@ -41,9 +47,25 @@ class Dynamics(Protocol):
         (run, row, state). After a particle filter, it has only the last of those rows.
         """
 
+    def before_start(self, states: np.ndarray, days: int) -> np.ndarray:
+        """The flows on so many days before day 0, given the daily `states` from day 0 on."""
+
 
 class Reporting(Protocol):
-    """What the reports of each series are expected to be."""
+    """What the reports of each series are expected to be. Its rows are those of the data."""
+
+    def run(
+        self,
+        dynamics: Dynamics,
+        values: np.ndarray,
+        rows: range,
+        past_values: np.ndarray,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """Run the dynamics, and give the states and then the tallies by (run, row, state).
+
+        The time before the `rows` is run too, with the `past_values`.
+        """
 
     def known(self, values: np.ndarray, states: np.ndarray, rows: range) -> Known:
         """Everything that a formula of the reports may use, in these rows."""
@@ -103,7 +125,22 @@ class Engine(Protocol):
     ) -> Iterator[SmoothTarget]:
         """The posterior with its gradient, by one solver or more, from quickest to safest."""
 
+    def check_filter(self) -> None:
+        """Raise a ValueError that says why, unless a particle filter can run this problem."""
+
     def particles(
         self, values: np.ndarray, method: str, dt: float, generators: np.ndarray
     ) -> System:
         """What moves and weighs a filter's particles."""
+
+
+@runtime_checkable
+class AnyModel(Protocol):
+    """What a `Problem` takes as its model."""
+
+    @property
+    def definition(self) -> Declaration:
+        """Its names and formulas."""
+
+    def engine(self, start: Start, problem: ProblemDescription, times: pd.Index) -> Engine:
+        """The model on this problem. `times` has a label for each row of the problem's timeline."""

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from epiteach.models.definition import Definition
+from epiteach.models.declaration import Declaration
 from epiteach.models.parameters import require
 from epiteach.models.source_records import Offers, Source, Wanted
 from epiteach.sampling.checking import nearest, warn_user
@@ -94,7 +94,7 @@ def _opening_words(wanted: Wanted, source: Source) -> str:
     return "fixed has a value for"
 
 
-def warn_of_unlabelled(model: Definition, offer: Mapping[str, object]) -> None:
+def warn_of_unlabelled(model: Declaration, offer: Mapping[str, object]) -> None:
     """Warn of a list that seems to have a value for each group. It is taken as a list of draws."""
     if not model.groups:
         return

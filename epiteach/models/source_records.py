@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
-from epiteach.models.definition import Definition
+from epiteach.models.declaration import Declaration
 
 
 class Source(IntEnum):
@@ -39,18 +39,21 @@ class Wanted:
         The names that may have a value.
     walks
         For each random walk, the names of its steps.
+    weekdays
+        For each weekday effect, the names of its seven parameters. Those are among the `needed`.
     by_draw
         Whether an array that is given in the call holds draws. If not, it holds a walk's steps.
     argument
         What messages call the values that are given in the call.
     """
 
-    model: Definition
+    model: Declaration
     needed: Sequence[str]
     optional: Collection[str] = ()
     walks: Mapping[str, Sequence[str]] = field(default_factory=dict)
     by_draw: bool = False
     argument: str = "theta"
+    weekdays: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 class Resolved(NamedTuple):

@@ -94,7 +94,7 @@ def _choose(wanted: Wanted, offers: Offers, usable: set[str]) -> Resolved:
 
 
 def _expand(wanted: Wanted, source: Source, offer: dict[str, Any]) -> dict[str, Any]:
-    """The offer, with a value for all groups, or for all of a walk's steps, given to each."""
+    """The offer, with a value for all groups, steps or weekdays given to each."""
     if source is Source.COVARIATE:
         return offer
 
@@ -111,7 +111,10 @@ def _expand(wanted: Wanted, source: Source, offer: dict[str, Any]) -> dict[str, 
     offer = wanted.model.spread(offer)
     for name, steps in wanted.walks.items():
         if name in offer:
-            offer = _expand_walk(name, steps, offer, holds_draws)
+            offer = _expand_sequence(name, steps, "step", offer, holds_draws)
+    for name, days in wanted.weekdays.items():
+        if name in offer:
+            offer = _expand_sequence(name, days, "day", offer, holds_draws)
     return offer
 
 
@@ -122,6 +125,7 @@ def _without_shadowing_names(wanted: Wanted, offer: dict[str, Any]) -> dict[str,
     for name in model.by_group:
         members[name] = [name + suffix for suffix in model.suffixes]
     members.update(wanted.walks)
+    members.update(wanted.weekdays)
 
     kept = {}
     for name, value in offer.items():
@@ -130,27 +134,27 @@ def _without_shadowing_names(wanted: Wanted, offer: dict[str, Any]) -> dict[str,
     return kept
 
 
-def _expand_walk(
-    name: str, steps: Sequence[str], offer: dict[str, Any], holds_draws: bool
+def _expand_sequence(
+    name: str, members: Sequence[str], unit: str, offer: dict[str, Any], holds_draws: bool
 ) -> dict[str, Any]:
-    """The offer, with the value for the walk `name` put under the names of its steps."""
+    """The offer, with the value for `name` put under the names of its steps or its days."""
     others = dict(offer)
     value = others.pop(name)
-    if all(step in others for step in steps):
+    if all(member in others for member in members):
         raise ValueError(
-            f"{name} is given twice: for the whole walk, and for each step, as in {steps[0]}. "
+            f"{name} is given twice: as a whole, and for each {unit}, as in {members[0]}. "
             "Remove one or the other."
         )
     if holds_draws or np.ndim(value) == 0:
-        by_step = dict.fromkeys(steps, value)
-    elif np.shape(value) == (len(steps),):
-        by_step = dict(zip(steps, np.asarray(value), strict=True))
+        by_member = dict.fromkeys(members, value)
+    elif np.shape(value) == (len(members),):
+        by_member = dict(zip(members, np.asarray(value), strict=True))
     else:
         raise ValueError(
-            f"{name} takes {len(steps)} steps, but it was given {np.size(value)} values. Give one "
-            "for each, or one for all."
+            f"{name} takes {len(members)} {unit}s, but it was given {np.size(value)} values. Give "
+            "one for each, or one for all."
         )
-    return by_step | others  # a step that is given by its own name wins
+    return by_member | others  # a member that is given by its own name wins
 
 
 def offers_of_posterior(

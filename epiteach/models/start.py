@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.models.definition import Definition
+from epiteach.models.declaration import Declaration
 from epiteach.models.expression import Expression, names_in
 from epiteach.models.parameters import as_dict, with_formula_spelling
 from epiteach.models.templates import Numeric
@@ -30,7 +30,7 @@ class Start:
         The names that those formulas need a value for, apart from t.
     """
 
-    def __init__(self, model: Definition, start: object) -> None:
+    def __init__(self, model: Declaration, start: object) -> None:
         given = _read_entries(model, start)
         self.compartments = model.compartments
 
@@ -93,7 +93,7 @@ class Start:
                 )
 
 
-def _read_entries(model: Definition, start: object) -> dict[str, Any]:
+def _read_entries(model: Declaration, start: object) -> dict[str, Any]:
     """The entries of the user's start, by the names of the model's states."""
     given = with_formula_spelling(as_dict(start, "start", '{"S": 762, "I": 1}'), model.states)
     if model.groups:
