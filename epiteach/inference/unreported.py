@@ -28,7 +28,8 @@ def is_mostly_prior(problem: Prepared, known: Known) -> np.ndarray:
         share = _share_reported(schedule, observation.options, series, last_report)
         best_share = np.maximum(best_share, share)
     days = np.round(known["t"] - schedule.first_t).astype(int)
-    return best_share[days] < LEAST_SHARE_REPORTED
+    is_ahead = days > schedule.day_count
+    return is_ahead | (best_share.take(days, mode="clip") < LEAST_SHARE_REPORTED)
 
 
 def _share_reported(
