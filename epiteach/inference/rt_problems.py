@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.data.periods import periods_of
+from epiteach.data.periods import day_numbers, label, periods_of
 from epiteach.growth.intervals import Interval
 from epiteach.inference.observe import NegativeBinomial
 from epiteach.inference.problem import Problem
@@ -21,6 +21,7 @@ from epiteach.sampling.priors import LogNormal, RandomWalk
 TYPICAL_WEEKLY_SD = 0.15  # of the change in log Rt
 FEWEST_FIRST_CASES = 0.5  # a day, for the centre of the prior of day 0's infections
 SUSPICIOUS_ZEROS = 10  # a weekday with only zeros is suspicious if so many cases were due on it
+FEWEST_TO_COMPARE = 30  # cases. A smaller count can halve in a week by chance
 
 
 def rt_problem(
@@ -60,9 +61,12 @@ def rt_problem(
     counts = _read_counts(cases)
     periods = periods_of(counts)
     days_per_count = periods.step.length
-    has_weekdays = isinstance(counts.index, pd.DatetimeIndex) and math.isclose(days_per_count, 1)
+    is_daily = math.isclose(days_per_count, 1)
+    has_weekdays = is_daily and isinstance(counts.index, pd.DatetimeIndex)
     if has_weekdays:
         _warn_of_days_without_reports(counts)
+    if is_daily and complete is None:
+        _warn_of_incomplete_last_day(counts)
 
     # The variance of a random walk grows in proportion to time.
     typical_sd = TYPICAL_WEEKLY_SD * math.sqrt(positive(every, "every") / DAYS_IN_WEEK)
@@ -112,7 +116,7 @@ def _first_daily_cases(counts: pd.Series, days_per_count: float) -> float:
 
 def _warn_of_days_without_reports(counts: pd.Series) -> None:
     """Where nobody reports on Sundays, the zeros are not a weekday effect of any ordinary size."""
-    by_weekday = counts.groupby(pd.DatetimeIndex(counts.index).dayofweek)
+    by_weekday = counts.groupby(pd.DatetimeIndex(counts.index).day_of_week)
     cases_due = by_weekday.count() * counts.median()
     is_suspicious = (by_weekday.sum() == 0) & (by_weekday.count() > 1)
     is_suspicious &= cases_due >= SUSPICIOUS_ZEROS
@@ -122,5 +126,24 @@ def _warn_of_days_without_reports(counts: pd.Series) -> None:
             f"The count is zero on every {' and '.join(names)}. The weekday effect cannot be as "
             "strong as that, so the fit may take the zeros for noise. If nobody reports on those "
             "days, fit et.weekly_totals(cases), or set those counts to NaN.",
+            DataWarning,
+        )
+
+
+def _warn_of_incomplete_last_day(counts: pd.Series) -> None:
+    """One very low count at the end would be read as a sudden fall in Rt."""
+    # Each day is compared with the same day of the week before, which removes any weekday effect.
+    by_day = counts.set_axis(day_numbers(counts.index))
+    week_before = by_day.reindex(by_day.index - DAYS_IN_WEEK).to_numpy()
+    ratios = (by_day + 1) / (week_before + 1)
+    recent_ratios = ratios.iloc[-1 - DAYS_IN_WEEK : -1]
+
+    is_far_below_trend = ratios.iloc[-1] < min(recent_ratios.median() / 2, recent_ratios.min())
+    if is_far_below_trend and week_before[-1] >= FEWEST_TO_COMPARE:
+        warn_user(
+            f"The last count, {counts.iloc[-1]:,.0f} on {label(counts.index[-1])}, is far below "
+            "the recent trend. If reports for the last days are still arriving, the estimate of Rt "
+            "will be much too low. Say how complete those days are with complete=, or drop them, "
+            "as with cases.iloc[:-3]. If they are complete, say so with complete=[1].",
             DataWarning,
         )

@@ -173,7 +173,7 @@ class Schedule:
     def days_of_week(self) -> np.ndarray:
         """For each day from day 1, a number from 0 for Monday to 6. The data must have dates."""
         assert isinstance(self.origin, pd.Timestamp)
-        return (self.origin.dayofweek + np.arange(1.0, self.day_count + 1)) % 7
+        return (self.origin.day_of_week + np.arange(1.0, self.day_count + 1)) % 7
 
     def label_of(self, t: float) -> str:
         """The date or day number of the model's `t`, as a message shows it."""

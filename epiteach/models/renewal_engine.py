@@ -21,6 +21,7 @@ from epiteach.models.expression import Expression
 from epiteach.models.protocol import Dynamics, Known
 from epiteach.models.start import Start
 from epiteach.models.templates import Numeric
+from epiteach.sampling.checking import warn_user
 
 NOT_RANDOM = (
     "A renewal model's infections are not random, so it has no use for a particle filter or a "
@@ -30,7 +31,7 @@ ALL_ZERO = (
     "Every count is zero or missing, so the counts say nothing about Rt. Check that you have the "
     "right column and the right dates."
 )
-MOST_INFECTIONS = 1e15  # in a day. NumPy cannot draw counts that are much larger
+MOST_INFECTIONS = 1e12  # in a day. With no limit, one wild run would leave no report to draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ class RenewalEngine:
 
         infections = np.hstack([so_far, np.empty_like(rt)])
         renew_runs(rt, weights, infections, np.empty(len(days)))
-        self._check_size(infections[:, -len(days) :], days)
+        self._limit(infections[:, -len(days) :], days)
         return infections[:, -len(rows) :, np.newaxis]
 
     def before_start(self, states: np.ndarray, days: int) -> np.ndarray:
@@ -119,15 +120,20 @@ class RenewalEngine:
             when = label(self.times[days[column]])
             raise self.formula.error(f"is {rt[run, column]:g} on {when}, {reason}")
 
-    def _check_size(self, infections: np.ndarray, days: range) -> None:
-        is_too_large = ~(infections < MOST_INFECTIONS).all(axis=0)
-        if is_too_large.any():
-            when = label(self.times[days[int(is_too_large.argmax())]])
-            raise ValueError(
-                f"In some runs, infections pass {MOST_INFECTIONS:.0e} a day on {when}. A renewal "
-                "model never runs out of people, so it grows for as long as Rt is above 1. "
-                "Predict for fewer days, or from a posterior, or with narrower priors."
-            )
+    def _limit(self, infections: np.ndarray, days: range) -> None:
+        """Lower any absurd numbers in place, with a warning."""
+        is_too_large = ~(infections < MOST_INFECTIONS)  # written so that NaN is too large
+        if not is_too_large.any():
+            return
+        infections[is_too_large] = MOST_INFECTIONS
+        runs = is_too_large.any(axis=1).sum()
+        when = label(self.times[days[int(is_too_large.any(axis=0).argmax())]])
+        warn_user(
+            f"In {runs:,} of {len(infections):,} runs, infections pass {MOST_INFECTIONS:.0e} a "
+            f"day, first on {when}, and are shown as that number. A renewal model never runs out "
+            "of people, so it grows for as long as Rt is above 1. Use quantiles of the runs, and "
+            "not their mean."
+        )
 
     def check_start(self, values: np.ndarray, method: str) -> None:
         self.dynamics(method, dt=None)
