@@ -66,11 +66,14 @@ class RenewalEngine:
         days = range(max(rows.start, 1), rows.stop)  # day 0 is given, and not renewed
         rt = self._checked_rt(values, days)
         if past is None:
+            self._check_same_day(rt[:, :1], days)
             so_far = np.empty((len(values), len(weights)))
             start_runs(self._on_day_0(values), rt[:, 0].copy(), weights, so_far)
         else:
             so_far = np.hstack([self.before_start(past, len(weights)), past])[..., 0]
 
+        # A walk may wander so high that there is no solution. `_limit` then deals with that run.
+        rt[rt * weights[0] >= 1] = np.nan
         infections = np.hstack([so_far, np.empty_like(rt)])
         renew_runs(rt, weights, infections, np.empty(len(days)))
         self._limit(infections[:, -len(days) :], days)
@@ -90,7 +93,7 @@ class RenewalEngine:
         return np.broadcast_to(infections, len(values)).copy()
 
     def _checked_rt(self, values: np.ndarray, days: range) -> np.ndarray:
-        """Rt by (run, day), or an error that says why the equation has no solution."""
+        """Rt by (run, day), or an error that says why it cannot be a reproduction number."""
         line = self._line
         edges = line.reports[days.start + 1 : days.stop + 1]
         inputs = timeline.inputs_at(self.problem.names, values, line, edges)
@@ -106,13 +109,15 @@ class RenewalEngine:
         if days.start == 1:
             reason = "but the first day's must be above zero. It sets the growth before the start."
             self._insist(rt[:, :1] > 0, rt, days, reason)
+        return rt
+
+    def _check_same_day(self, rt: np.ndarray, days: range) -> None:
         same_day = self.renewal.weights[0]
         reason = (
             f"and {same_day:.1%} of the generation interval is at lag 0. So that day's infections "
             "would cause each other without end. Narrow the priors, or use a longer interval."
         )
         self._insist(rt * same_day < 1, rt, days, reason)
-        return rt
 
     def _insist(self, is_valid: np.ndarray, rt: np.ndarray, days: range, reason: str) -> None:
         if not is_valid.all():
@@ -139,7 +144,8 @@ class RenewalEngine:
         self.dynamics(method, dt=None)
         by_run = np.atleast_2d(values)
         self._on_day_0(by_run)
-        self._checked_rt(by_run, range(1, len(self.times)))
+        days = range(1, len(self.times))
+        self._check_same_day(self._checked_rt(by_run, days), days)
 
     def solve(self, values: np.ndarray, notes: dict[str, Any]) -> pd.DataFrame:
         rows = range(len(self.times))
