@@ -18,7 +18,7 @@ import numpy as np
 
 from epiteach.engine import codegen
 from epiteach.engine.chain_rule import Destination, Seed, adjoint_lines
-from epiteach.engine.compiling import inlined
+from epiteach.engine.compiling import INDEX, inlined
 from epiteach.engine.description import Formula, ModelDescription, Timeline
 from epiteach.engine.intrinsics import call
 from epiteach.engine.source_lines import function_of, loop, names_in
@@ -85,7 +85,7 @@ def column_formulas(
         columns=len(edges),
         first_state_row=len(formulas),
         states=np.array(states, dtype=np.intp),
-        walk_steps=np.array(line.picks[previous_edges].T[walks], order="C"),
+        walk_steps=np.array(line.picks[previous_edges].T[walks], dtype=INDEX, order="C"),
         table=both_tables[0],
         adjoints=both_tables[1],
     )

@@ -16,6 +16,7 @@ from types import FunctionType
 from typing import Any, ParamSpec, Protocol, TypeVar
 
 import numba
+import numpy as np
 
 from epiteach.engine.numba_repairs import CHANGED, free_optimisers, protect_cache
 from epiteach.engine.numba_shortcuts import (
@@ -29,6 +30,7 @@ from epiteach.engine.ready_made import copy_shared_kernels
 # Division by zero gives inf or NaN, as in NumPy. Of fast-math we allow only the fused
 # multiply-add, so NaN and infinity keep their meaning.
 ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+INDEX = np.uintp  # for positions in an array. Numba tests a signed one for being negative
 PACKAGE = Path(__file__).parent.parent
 
 P = ParamSpec("P")

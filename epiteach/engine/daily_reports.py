@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiteach.engine.column_formulas import ColumnFormulas, column_formulas, evaluate, pull_back
-from epiteach.engine.compiling import inlined, piece
+from epiteach.engine.compiling import INDEX, inlined, piece
 from epiteach.engine.description import FORMULAS_PER_SERIES, ProblemDescription
 from epiteach.engine.renewal_loop import convolve
 from epiteach.engine.weighing import Weighing, weigh_and_seed
@@ -34,7 +34,7 @@ class DailyReports(NamedTuple):
     delay_lengths: np.ndarray  # (tally,)
     delayed: np.ndarray  # (tally, day from day 1)
     delayed_adjoints: np.ndarray  # (day from day 1,), for one tally at a time
-    first_days: np.ndarray  # (tally, report)
+    report_of_day: np.ndarray  # (tally, day from day 1): see `DailyTally.reports`
     report_days: np.ndarray  # (report,)
     by_report: ColumnFormulas  # what is observed. Its states are the model's, and then the tallies
     cells: np.ndarray  # the memory of both tables of `by_report`, as one long row
@@ -91,7 +91,7 @@ def daily_reports_of(
         delay_lengths=delay_lengths,
         delayed=np.zeros((len(tallies), days)),
         delayed_adjoints=np.zeros(days),
-        first_days=np.array([tally.first_days for tally in tallies], dtype=np.intp),
+        report_of_day=np.array([tally.reports for tally in tallies], dtype=INDEX),
         report_days=np.array(daily.report_days, dtype=np.intp),
         by_report=by_report,
         cells=both_tables.ravel(),
@@ -109,11 +109,12 @@ def _add_up(reports: DailyReports, tally: int, totals: np.ndarray) -> None:
     delayed = reports.delayed[tally]
     convolve(source, delay, delayed)
 
-    for report, last_day in enumerate(reports.report_days):
-        total = 0.0
-        for i in range(reports.first_days[tally, report] - 1, last_day):  # day 1 is at i = 0
-            total += factors[i] * delayed[i]
-        totals[report] = total
+    # The days that no count covers go to a spare column, after those of the reports.
+    report_of_day = reports.report_of_day[tally]
+    for report in range(len(reports.report_days) + 1):
+        totals[report] = 0.0
+    for day in range(len(delayed)):
+        totals[report_of_day[day]] += factors[day] * delayed[day]
 
 
 @inlined
@@ -126,23 +127,19 @@ def _back_through_total(reports: DailyReports, tally: int, total_adjoints: np.nd
     delayed = reports.delayed[tally]
     delayed_adjoints = reports.delayed_adjoints
 
-    # First find the adjoint of each day's product, and then share that between its two factors.
-    for i in range(len(delayed)):
-        delayed_adjoints[i] = 0.0
-    for report, last_day in enumerate(reports.report_days):
-        for i in range(reports.first_days[tally, report] - 1, last_day):
-            delayed_adjoints[i] += total_adjoints[report]
-    for i in range(len(delayed)):
-        factor_adjoints[i] = delayed_adjoints[i] * delayed[i]
-        delayed_adjoints[i] *= factors[i]
+    report_of_day = reports.report_of_day[tally]
+    for day in range(len(delayed)):
+        adjoint = total_adjoints[report_of_day[day]]
+        factor_adjoints[day] = adjoint * delayed[day]
+        delayed_adjoints[day] = adjoint * factors[day]
 
     for column in range(by_day.columns):
         source_adjoints[column] = 0.0
     for lag in range(reports.delay_lengths[tally]):
         share = reports.delays[tally, lag]
         adjoints_then = source_adjoints[reports.day_1 - lag :]
-        for i in range(len(delayed)):
-            adjoints_then[i] += share * delayed_adjoints[i]
+        for day in range(len(delayed)):
+            adjoints_then[day] += share * delayed_adjoints[day]
 
 
 @piece

@@ -132,7 +132,9 @@ class DailyTally(NamedTuple):
     source: Formula  # how much happens on a day
     delay: np.ndarray  # the share of that which is reported after 0, 1, 2, ... days
     factor: Formula  # what multiplies the reports of a day, such as a weekday effect
-    first_days: np.ndarray  # (report,): the first day of the total for each report
+    # (day from day 1,): the report whose count covers that day. If there is none, it is the number
+    # of reports.
+    reports: np.ndarray
 
 
 class DailyReporting(NamedTuple):
@@ -188,6 +190,7 @@ class Unknowns(NamedTuple):
     # (parameter, 2). For a walk's step: the slot of the step before, and the slot of the walk's sd
     # if that is a name. All other entries are -1.
     links: np.ndarray
+    weekday_slots: tuple[int, ...] = ()  # of the parameters of any weekday effects
 
     def with_point(self, points: np.ndarray) -> np.ndarray:
         """All the values, given the estimated ones on the last axis of `points`."""

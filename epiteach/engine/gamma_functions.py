@@ -9,6 +9,8 @@ import math
 from epiteach.engine.arithmetic import log, log_ordinary
 from epiteach.engine.compiling import inlined
 
+LEAST_FOR_SERIES = 6.0
+
 
 @inlined
 def log_rising_ratio(k: float, y: float) -> float:
@@ -23,7 +25,7 @@ def log_rising_ratio(k: float, y: float) -> float:
 def _log_minus_digamma_series(r: float) -> float:
     """log x - ψ(x), where r = 1 / x and x is at least 6."""
     r2 = r * r
-    return r / 2 + r2 * (1 / 12 - r2 * (1 / 120 - r2 * (1 / 252 - r2 * (1 / 240 - r2 / 132))))
+    return r / 2 + r2 * (1 / 12 - r2 * (1 / 120 - r2 * (1 / 252 - r2 * (1 / 240 - r2 * (1 / 132)))))
 
 
 @inlined
@@ -31,7 +33,7 @@ def log_minus_digamma(x: float) -> float:
     """log x - ψ(x). Unlike ψ itself, this is small for large x, so its differences keep digits."""
     raised = x
     reciprocals = 0.0  # ψ(raised) - ψ(x)
-    while raised < 6.0:
+    while raised < LEAST_FOR_SERIES:
         reciprocals += 1 / raised
         raised += 1.0
     r = 1 / raised
@@ -39,6 +41,17 @@ def log_minus_digamma(x: float) -> float:
     if reciprocals:
         return series + reciprocals + log(x * r)
     return series
+
+
+@inlined
+def series_of_log_gamma_and_digamma(z: float, r: float) -> tuple[float, float]:
+    """`log_gamma_and_digamma`, but only for z of at least `LEAST_FOR_SERIES`. Here r is 1 / z."""
+    log_z = log_ordinary(z)
+    r2 = r * r
+    stirling_tail = r * (
+        1 / 12 - r2 * (1 / 360 - r2 * (1 / 1260 - r2 * (1 / 1680 - r2 * (1 / 1188))))
+    )
+    return (z - 0.5) * log_z - z + stirling_tail, log_z - _log_minus_digamma_series(r)
 
 
 @inlined
@@ -53,14 +66,8 @@ def log_gamma_and_digamma(z: float) -> tuple[float, float]:
 
     # Division is slow, so one division gives the reciprocals of both `product` and `raised`.
     reciprocal_of_both = 1.0 / (product * raised)
-    r = reciprocal_of_both * product
-    log_raised = log_ordinary(raised)
-    r2 = r * r
-    stirling_tail = r * (1 / 12 - r2 * (1 / 360 - r2 * (1 / 1260 - r2 * (1 / 1680 - r2 / 1188))))
-    digamma_tail = _log_minus_digamma_series(r)
+    log_gamma, digamma = series_of_log_gamma_and_digamma(raised, reciprocal_of_both * product)
 
     # The derivative of log(product). Each pair has the derivative 2z + 5.
     product_slope = (2 * z + 5.0) * (a * b + c * (a + b)) * reciprocal_of_both * raised
-    log_gamma = (raised - 0.5) * log_raised - raised + stirling_tail - log_ordinary(product)
-    digamma = log_raised - digamma_tail - product_slope
-    return log_gamma, digamma
+    return log_gamma - log_ordinary(product), digamma - product_slope

@@ -115,11 +115,13 @@ def _back_through_renew(model: RenewalLikelihood) -> None:
     rt = model.rt.table[0]
     rt_adjoints = model.rt.adjoints[0]
     from_reports = model.reports.path_adjoints[0, model.reports.day_1 :]
+    longest_lag = len(weights) - 1
     for day in range(model.rt.columns - 1, -1, -1):
         # A day's infections matter for their own reports, and for later days' infectiousness.
         later_adjoints = model.infectiousness_adjoints[day:]
         adjoint = from_reports[day]
-        for lag in range(len(weights) - 1, 0, -1):
+        for k in range(longest_lag):
+            lag = np.uint64(longest_lag - k)  # unsigned, so that Numba tests for no negative index
             adjoint += weights[lag] * later_adjoints[lag]
 
         same_day = 1 / (1 - rt[day] * weights[0])

@@ -27,11 +27,13 @@ def renew(
     """
     earlier_days = len(infections) - len(rt)
     longest_lag = len(weights) - 1
+    oldest_first = weights[:0:-1]  # from the longest lag down to lag 1
     for day in range(len(rt)):
         today = earlier_days + day
+        recent = infections[today - longest_lag : today]
         total = 0.0
-        for lag in range(longest_lag, 0, -1):
-            total += weights[lag] * infections[today - lag]
+        for k in range(longest_lag):
+            total += oldest_first[k] * recent[k]
         infectiousness[day] = total
 
         # With weight at lag 0, today's infections are on both sides of the equation:

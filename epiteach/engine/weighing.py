@@ -11,9 +11,13 @@ import numpy as np
 
 from epiteach.engine import families
 from epiteach.engine.arithmetic import log_ordinary
-from epiteach.engine.compiling import kernel, pasted
+from epiteach.engine.compiling import INDEX, kernel, pasted
 from epiteach.engine.description import ProblemDescription
-from epiteach.engine.gamma_functions import log_gamma_and_digamma
+from epiteach.engine.gamma_functions import (
+    LEAST_FOR_SERIES,
+    log_gamma_and_digamma,
+    series_of_log_gamma_and_digamma,
+)
 from epiteach.engine.intrinsics import widest_vectors
 
 # The rows of `Weighing.table`.
@@ -46,7 +50,7 @@ class Weighing(NamedTuple):
             families=np.array(problem.families, dtype=np.intp),
             negative_binomial=families.number_of("NegativeBinomial"),
             first_reports=np.searchsorted(series, np.arange(len(problem.families) + 1)),
-            mean_cells=mean_cells[reports, series],
+            mean_cells=mean_cells[reports, series].astype(INDEX),
             to_next_row=to_next_row,
             to_seed=to_seed,
             table=table,
@@ -60,7 +64,7 @@ class Weighing(NamedTuple):
             families=no_numbers,
             negative_binomial=0,
             first_reports=no_numbers,
-            mean_cells=no_numbers,
+            mean_cells=np.zeros(0, dtype=INDEX),
             to_next_row=0,
             to_seed=0,
             table=np.zeros((0, 0)),
@@ -84,8 +88,17 @@ def _negative_binomials(table: np.ndarray, first: int, last: int, size: float) -
     log_gamma_of_size, digamma_of_size = log_gamma_and_digamma(size)
     log_size = log_ordinary(size)
 
+    small_arguments = 0
     for i in range(len(ys)):
-        log_densities[i], by_size[i] = log_gamma_and_digamma(size + ys[i])
+        small_arguments += size + ys[i] < LEAST_FOR_SERIES
+    if small_arguments:
+        for i in range(len(ys)):
+            log_densities[i], by_size[i] = log_gamma_and_digamma(size + ys[i])
+    else:
+        for i in range(len(ys)):
+            z = size + ys[i]
+            log_densities[i], by_size[i] = series_of_log_gamma_and_digamma(z, 1 / z)
+
     for i in range(len(ys)):
         y = ys[i]
         mean = means[i]
@@ -103,41 +116,49 @@ def _negative_binomials(table: np.ndarray, first: int, last: int, size: float) -
 def weigh_and_seed(weighing: Weighing, cells: np.ndarray) -> float:
     """The log-likelihood, given the `cells`. Its derivatives go in the cells of the seeds."""
     table = weighing.table
-    mean_cells = weighing.mean_cells
-    to_a = weighing.to_next_row
-    to_b = 2 * weighing.to_next_row
-    to_seed = weighing.to_seed
+    # Each of these holds one thing about a report, at the position that its mean has in `cells`.
+    setting_a = cells[weighing.to_next_row :]
+    setting_b = cells[2 * weighing.to_next_row :]
+    mean_seeds = cells[weighing.to_seed :]
+    a_seeds = setting_a[weighing.to_seed :]
+    b_seeds = setting_b[weighing.to_seed :]
+
     loglik = 0.0
     for series, family in enumerate(weighing.families):
         first = weighing.first_reports[series]
         last = weighing.first_reports[series + 1]
+        mean_cells = weighing.mean_cells[first:last]
+        means = table[MEAN, first:last]
+        log_densities = table[LOG_DENSITY, first:last]
+        by_mean = table[BY_MEAN, first:last]
+        by_a = table[BY_SETTING_A, first:last]
 
         # Gather the means. `_negative_binomials` is accurate only for numbers of ordinary size.
-        size = cells[mean_cells[first] + to_a] if last > first else 0.0
+        size = setting_a[mean_cells[0]] if last > first else 0.0
         all_at_once = family == weighing.negative_binomial and 1e-9 < size < 1e5
-        for k in range(first, last):
+        for k in range(len(means)):
             mean = cells[mean_cells[k]]
-            table[MEAN, k] = mean
-            has_same_size = cells[mean_cells[k] + to_a] == size
+            means[k] = mean
+            has_same_size = setting_a[mean_cells[k]] == size
             all_at_once &= has_same_size & (mean > 1e-100) & (mean < 1e100)
+
         if all_at_once:
             _negative_binomials(table, first, last, size)
-
-        for k in range(first, last):
-            cell = mean_cells[k]
-            if not all_at_once:
-                y = table[Y, k]
-                a = cells[cell + to_a]
-                b = cells[cell + to_b]
-                table[LOG_DENSITY, k] = 0.0
+        else:
+            for k, cell in enumerate(mean_cells):
+                y = table[Y, first + k]
+                a = setting_a[cell]
+                b = setting_b[cell]
+                log_densities[k] = 0.0
                 shared = families.shared_part(family, y, a, b)
-                log_density = table[LOG_DENSITY, k : k + 1]
-                families.add_log_density(family, y, a, b, shared, table[MEAN, k:], log_density)
-                by_mean, by_a, by_b = families.log_density_slopes(family, y, a, b, table[MEAN, k])
-                table[BY_MEAN, k] = by_mean
-                table[BY_SETTING_A, k] = by_a
-                cells[cell + to_seed + to_b] = by_b
-            cells[cell + to_seed] = table[BY_MEAN, k]
-            cells[cell + to_seed + to_a] = table[BY_SETTING_A, k]
-            loglik += table[LOG_DENSITY, k]
+                families.add_log_density(
+                    family, y, a, b, shared, means[k:], log_densities[k : k + 1]
+                )
+                slopes = families.log_density_slopes(family, y, a, b, means[k])
+                by_mean[k], by_a[k], b_seeds[cell] = slopes
+
+        for k in range(len(means)):
+            mean_seeds[mean_cells[k]] = by_mean[k]
+            a_seeds[mean_cells[k]] = by_a[k]
+            loglik += log_densities[k]
     return loglik

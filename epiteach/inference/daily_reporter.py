@@ -106,10 +106,20 @@ class DailyReporter(Reporter):
                     source=tally.weighted_sum.description,
                     delay=self.formulas.densities[series].options.delay,
                     factor=self.formulas.factors[series].description,
-                    first_days=self._first_days_of_series[series],
+                    reports=self._report_of_each_day(series),
                 )
             )
         return tuple(described)
+
+    def _report_of_each_day(self, series: int) -> np.ndarray:
+        """For each day from day 1, the row whose count covers it, or else the number of rows."""
+        schedule = self.formulas.schedule
+        counted = schedule.counts_to_last_row[series]
+        first_days = self._first_days_of_series[series]
+        reports = np.full(len(self._day_edges), len(self._row_days))  # from day 0
+        for row in position_of(counted.periods.end[~np.isnan(counted.counts)], schedule.ends):
+            reports[first_days[row] : self._row_days[row] + 1] = row
+        return reports[1:]
 
     def run(
         self,

@@ -172,8 +172,12 @@ def _is_walk_sd(target: PosteriorTarget) -> np.ndarray:
 
 
 def _is_ordinary(target: PosteriorTarget) -> np.ndarray:
-    """For each parameter, whether it is neither a walk's step nor a walk's sd."""
-    return ~_is_walk_step(target) & ~_is_walk_sd(target)
+    """For each parameter, whether it might give the posterior a second peak.
+
+    A walk's steps, its sd and a weekday effect hardly ever do, and there can be many of them.
+    """
+    is_weekday = np.isin(target.space.slots, target.unknowns.weekday_slots)
+    return ~_is_walk_step(target) & ~_is_walk_sd(target) & ~is_weekday
 
 
 def _mirror_images(target: PosteriorTarget, point: np.ndarray) -> np.ndarray:

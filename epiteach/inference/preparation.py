@@ -66,8 +66,9 @@ class Prepared:
     walks : Walks
     weekdays : dict
         For each weekday effect, the names of its seven parameters.
-    stated_priors : dict
-        The priors as a `Problem` shows them, with one entry for each walk and weekday effect.
+    stated_priors, stated_fixed : dict
+        The priors and the fixed values as a `Problem` shows them, with one entry for each walk and
+        weekday effect.
     priors : dict
         A prior for each parameter to estimate. Each step of a walk is one such parameter.
     timeline : Timeline
@@ -110,9 +111,10 @@ class Prepared:
         self.covariates = used_covariates(given_covariates, self.used_names)
         check_cover(self.covariates, self.schedule.origin, self.schedule.times[-1])
 
-        fixed, self.stated_priors = read_fixed_and_priors(
+        self.stated_fixed, self.stated_priors = read_fixed_and_priors(
             arguments, self.definition, self.covariates, self.weekdays
         )
+        fixed = spread_over_week(self.stated_fixed, self.weekdays, taken=self.stated_priors)
         priors = spread_over_week(self.stated_priors, self.weekdays, taken=fixed)
         checked = arguments._replace(data=data, fixed=fixed, priors=priors)
         self.arguments = CheckedArguments(**checked._asdict())
@@ -350,7 +352,11 @@ class Prepared:
                 links[k, 0] = self.names.index(prior.last)
                 if isinstance(prior.sd, str):
                     links[k, 1] = self.names.index(prior.sd)
-        return Unknowns(self.priors, slots, values_in_order(self.names, self.fixed), links)
+
+        values = values_in_order(self.names, self.fixed)
+        weekday_names = [name for days in self.weekdays.values() for name in days]
+        weekday_slots = tuple(self.names.index(name) for name in weekday_names)
+        return Unknowns(self.priors, slots, values, links, weekday_slots)
 
     # From values by name to an array of values
 
