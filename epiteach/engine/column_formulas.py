@@ -12,6 +12,7 @@ loops over all the columns, so the processor can work on several at a time.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,14 @@ from epiteach.engine.chain_rule import Destination, Seed, adjoint_lines
 from epiteach.engine.compiling import INDEX, inlined
 from epiteach.engine.description import Formula, ModelDescription, Timeline
 from epiteach.engine.intrinsics import call
+from epiteach.engine.model_source import SOURCES_KEPT
 from epiteach.engine.source_lines import function_of, loop, names_in
 from epiteach.engine.source_writer import SourceWriter
 
 LEAST_WIDTH = 512
-PADDING = 8  # rows that are a power of two apart would compete for the same place in the cache
+# Rows that were a power of two apart would compete for the same place in the processor's cache.
+# The padding also gives every row some spare columns.
+PADDING = 8
 
 
 class ColumnFormulas(NamedTuple):
@@ -55,8 +59,8 @@ def column_formulas(
     Each column reads the walks and the covariates as a report at its edge does.
     """
     writer = SourceWriter(model, names)
-    results = [writer.source_of(formula) for formula in formulas]
-    lines = [*writer.sizes, *writer.in_loop]
+    results = tuple(writer.source_of(formula) for formula in formulas)
+    lines = (*writer.sizes, *writer.in_loop)
     used = _used_variables(lines, results)
 
     states = [k for k in range(len(model.states)) if f"x{k}" in used]
@@ -67,12 +71,13 @@ def column_formulas(
             known_rows[f"p{slot}"] = covariate[edges]
 
     varying = [f"x{k}" for k in states] + [f"p{line.walks[k]}" for k in walks]
-    layout = _Layout(len(formulas), varying, list(known_rows), len(edges))
+    layout = _Layout(len(formulas), tuple(varying), tuple(known_rows), _width_for(len(edges)))
     both_tables = np.zeros((2, layout.row_count, layout.width))
     for variable, entries in known_rows.items():
         both_tables[0, layout.rows[variable], : len(edges)] = entries
 
-    constants = [k for k in range(len(names)) if f"p{k}" in used and f"p{k}" not in layout.rows]
+    without_rows = used.difference(layout.rows)
+    constants = tuple(k for k in range(len(names)) if f"p{k}" in without_rows)
     backwards = 0
     if with_gradient:
         source = _backwards_source(lines, results, constants, layout)
@@ -97,20 +102,30 @@ def _used_variables(lines: Sequence[str], results: Sequence[str]) -> set[str]:
     return names_in([function_of([*lines, *stores])])
 
 
-class _Layout:
+def _width_for(columns: int) -> int:
+    """The width is in the source. Rounded up, it saves compiling whenever the data grow."""
+    width = LEAST_WIDTH
+    while width < columns:
+        width *= 2
+    return width + PADDING
+
+
+class _Layout(NamedTuple):
     """Which row of the table holds each variable, and the source of its cells."""
 
-    def __init__(self, results: int, varying: list[str], known: list[str], columns: int) -> None:
-        self.varying = varying  # the states and the walks
-        self.rows = {name: row for row, name in enumerate([*varying, *known], start=results)}
-        self.row_count = results + len(self.rows)
+    results: int  # how many there are
+    varying: tuple[str, ...]  # the variables of the states and the walks
+    known: tuple[str, ...]  # those of the covariates, and t
+    width: int
 
-        # The width is written into the source. It is rounded up, so that a problem need not be
-        # compiled again whenever its data grow by a day.
-        width = LEAST_WIDTH
-        while width < columns:
-            width *= 2
-        self.width = width + PADDING
+    @property
+    def rows(self) -> dict[str, int]:
+        variables = self.varying + self.known
+        return {variable: row for row, variable in enumerate(variables, start=self.results)}
+
+    @property
+    def row_count(self) -> int:
+        return self.results + len(self.rows)
 
     def cell(self, row: int) -> str:
         return f"x[{row * self.width} + i]"
@@ -124,15 +139,16 @@ class _Layout:
 
 
 def _forwards_source(
-    lines: list[str], results: list[str], constants: list[int], layout: _Layout
+    lines: tuple[str, ...], results: tuple[str, ...], constants: tuple[int, ...], layout: _Layout
 ) -> str:
     value_loads = [f"p{k} = values[{k}]" for k in constants]
     stores = [f"{layout.cell(row)} = {result}" for row, result in enumerate(results)]
     return function_of([*value_loads, *loop([*layout.loads, *lines, *stores])])
 
 
+@lru_cache(SOURCES_KEPT)  # every chain asks for it, and it is slow to write
 def _backwards_source(
-    lines: list[str], results: list[str], constants: list[int], layout: _Layout
+    lines: tuple[str, ...], results: tuple[str, ...], constants: tuple[int, ...], layout: _Layout
 ) -> str:
     """A constant's adjoint is summed over the columns, and then added to its entry of `out`."""
     seeds = [Seed(result, layout.adjoint_cell(row)) for row, result in enumerate(results)]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from epiteach.engine.compiling import pasted
+from epiteach.engine.intrinsics import borrowed
 from epiteach.sampling.nuts_loop import NutsTrace, Point, TakeStep, leapfrog, run_nuts, transition
 
 # The very same functions, for compiled code to call.
@@ -24,4 +25,4 @@ def compiled_nuts(
     trace: NutsTrace,
 ) -> None:
     """The loop of NUTS, for a kernel to run on its own ``take_step(target, point, step_size)``."""
-    _run_nuts(_transition, take_step, target, here, tuning, max_depth, rng, trace)
+    _run_nuts(_transition, take_step, borrowed(target), here, tuning, max_depth, rng, trace)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiteach.engine.column_formulas import ColumnFormulas, column_formulas, evaluate, pull_back
-from epiteach.engine.compiling import INDEX, inlined, piece
+from epiteach.engine.compiling import INDEX, inlined
 from epiteach.engine.description import FORMULAS_PER_SERIES, ProblemDescription
 from epiteach.engine.renewal_loop import convolve
 from epiteach.engine.weighing import Weighing, weigh_and_seed
@@ -142,7 +142,7 @@ def _back_through_total(reports: DailyReports, tally: int, total_adjoints: np.nd
             adjoints_then[day] += share * delayed_adjoints[day]
 
 
-@piece
+@inlined
 def reports_loglik(reports: DailyReports, values: np.ndarray) -> float:
     """The log-likelihood of the solution that is in `reports.path`."""
     by_day = reports.by_day
@@ -166,7 +166,7 @@ def reports_loglik(reports: DailyReports, values: np.ndarray) -> float:
     return weigh_and_seed(reports.weighing, reports.cells)
 
 
-@piece
+@inlined
 def back_through_reports(
     reports: DailyReports, values: np.ndarray, value_adjoints: np.ndarray
 ) -> None:

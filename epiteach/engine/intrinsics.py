@@ -1,4 +1,4 @@
-"""Two things that a kernel needs and Python cannot express, written as Numba intrinsics.
+"""Three things that a kernel needs and Python cannot express, written as Numba intrinsics.
 
 An intrinsic is called like a function inside compiled code. Its definition gets the types of the
 arguments. It returns its signature, and a function that writes its LLVM instructions.
@@ -64,7 +64,37 @@ def _write_vector_request(context: Any, builder: Any, signature: Any, arguments:
         set.update(builder.function.attributes, {"noinline", '"prefer-vector-width"="512"'})
 
 
+def _borrowed(typing: Any, value: Any) -> tuple[Any, Callable[..., Any]]:
+    """The same tuple, but Numba will not count references to the arrays in it.
+
+    A loop that passes dozens of arrays around spends much of its time counting. Use this only on a
+    kernel's own argument, which Python keeps alive until the kernel returns.
+    """
+    return value(value), _write_borrowed
+
+
+def _write_borrowed(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> Any:
+    def without_owners(numba_type: Any, value: Any) -> Any:
+        if isinstance(numba_type, types.Array):
+            owner = context.data_model_manager[numba_type].get_field_position("meminfo")
+            nobody = ir.Constant(value.type.elements[owner], None)
+            return builder.insert_value(value, nobody, owner)
+        if isinstance(numba_type, types.BaseTuple):
+            for k, member_type in enumerate(numba_type):
+                member = without_owners(member_type, builder.extract_value(value, k))
+                value = builder.insert_value(value, member, k)
+        return value
+
+    (original,) = arguments
+    try:
+        return without_owners(signature.return_type, original)
+    except CHANGED:  # the references are then counted as usual, beginning with this new one
+        context.nrt.incref(builder, signature.return_type, original)
+        return original
+
+
 # Compiled code calls them with these arguments, which differ from those of their definitions.
 _Call = Callable[[int, float, float, np.ndarray, np.ndarray, np.ndarray, int], None]
 call = cast(_Call, intrinsic(_call))
 widest_vectors = cast(Callable[[], None], intrinsic(_widest_vectors))
+borrowed = cast(Callable[[Any], Any], intrinsic(_borrowed))

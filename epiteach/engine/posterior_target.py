@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from epiteach.engine.compiling import inlined, kernel, pasted
+from epiteach.engine.compiling import INDEX, inlined, kernel, pasted
 from epiteach.engine.description import ProblemDescription, Unknowns
 from epiteach.sampling import priors
 from epiteach.sampling.metropolis_loop import Target
@@ -36,6 +36,7 @@ class Space(NamedTuple):
     slots: np.ndarray  # where each goes in `values`
     links: np.ndarray  # see `Unknowns`
     values: np.ndarray  # of all the parameters
+    log_values: np.ndarray  # the same for those that are estimated and positive, for walks
     failures: np.ndarray  # one number: how many proposals could not be computed
 
 
@@ -45,8 +46,8 @@ def _standardised_step(space: Space, j: int) -> tuple[float, float]:
     previous_slot = space.links[j, PREVIOUS_STEP]
     sd_slot = space.links[j, WALK_SD]
     sd = space.priors[j, PRIOR_B] if sd_slot < 0 else space.values[sd_slot]
-    ratio = space.values[space.slots[j]] / space.values[previous_slot]
-    return math.log(ratio) / sd, sd
+    change = space.log_values[space.slots[j]] - space.log_values[previous_slot]
+    return change / sd, sd
 
 
 @kernel
@@ -59,16 +60,24 @@ def set_point(space: Space, u: np.ndarray) -> float:
         if not prior[LOW] < x < prior[HIGH]:
             return -math.inf
         space.values[slot] = x
+        if prior[LOW] >= 0.0:
+            is_on_log_scale = space.bounds[j, LOW] == 0.0 and space.bounds[j, HIGH] == math.inf
+            space.log_values[slot] = u[j] if is_on_log_scale else math.log(x)
         unnormalised_logpdf = priors.unnormalised_logpdf(
             prior[PRIOR_FAMILY], prior[PRIOR_A], prior[PRIOR_B], x
         )
         log_prior += unnormalised_logpdf + prior[LOG_CONSTANT] + log_jacobian
 
     # A walk's step is log-normal around the step before. It has to wait until its sd has a value.
+    latest_sd = 1.0
+    log_sd = 0.0
     for j, slot in enumerate(space.slots):
         if space.links[j, PREVIOUS_STEP] >= 0:
             z, sd = _standardised_step(space, j)
-            log_prior -= 0.5 * z * z + math.log(space.values[slot] * sd)
+            if sd != latest_sd:  # all of a walk's steps have the same sd, and a log is slow
+                latest_sd = sd
+                log_sd = math.log(sd)
+            log_prior -= 0.5 * z * z + space.log_values[slot] + log_sd
     return log_prior
 
 
@@ -138,9 +147,10 @@ class PosteriorTarget(Target):
         self.space = Space(
             priors=table,
             bounds=bounds,
-            slots=unknowns.slots,
+            slots=unknowns.slots.astype(INDEX),
             links=unknowns.links,
             values=unknowns.values.copy(),
+            log_values=np.zeros(len(unknowns.values)),
             failures=np.zeros(1, dtype=np.intp),
         )
         self.python_priors = [  # those that compiled code cannot work out, such as SciPy's
@@ -158,7 +168,9 @@ class PosteriorTarget(Target):
         """The same target with working space of its own, for another chain."""
         copied = copy.copy(self)  # which uses `__getstate__`, and so leaves out what is compiled
         copied.space = self.space._replace(
-            values=self.space.values.copy(), failures=np.zeros_like(self.space.failures)
+            values=self.space.values.copy(),
+            log_values=self.space.log_values.copy(),
+            failures=np.zeros_like(self.space.failures),
         )
         return copied
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from epiteach.engine.column_formulas import ColumnFormulas, column_formulas, evaluate, pull_back
-from epiteach.engine.compiling import inlined, kernel, piece
+from epiteach.engine.compiling import for_python, inlined, kernel
 from epiteach.engine.daily_reports import (
     DailyReports,
     back_through_reports,
@@ -60,7 +60,7 @@ class RenewalLikelihood(NamedTuple):
 
     def log_at(self, values: np.ndarray) -> float:
         """The log-likelihood at these values."""
-        return renewal_loglik(self, values.copy())
+        return for_python(renewal_loglik)(self, values.copy())
 
 
 @kernel
@@ -91,7 +91,7 @@ def _is_possible(on_day_0: float, rt: np.ndarray, weight_at_lag_0: float) -> boo
     return possible
 
 
-@kernel
+@inlined
 def renewal_loglik(model: RenewalLikelihood, values: np.ndarray) -> float:
     """The log-likelihood at these values."""
     evaluate(model.start, values)
@@ -152,7 +152,7 @@ def _back_through_earlier_days(model: RenewalLikelihood) -> None:
     model.rt.adjoints[0, 0] += growth_adjoint * growth_by_log_rt / model.rt.table[0, 0]
 
 
-@piece
+@inlined
 def back_through_renewal(model: RenewalLikelihood, values: np.ndarray) -> None:
     """After `renewal_loglik`, put its derivative by each of the values in `value_adjoints`."""
     for k in range(len(values)):

@@ -30,7 +30,7 @@ def renew(
     oldest_first = weights[:0:-1]  # from the longest lag down to lag 1
     for day in range(len(rt)):
         today = earlier_days + day
-        recent = infections[today - longest_lag : today]
+        recent = infections[today - longest_lag :]
         total = 0.0
         for k in range(longest_lag):
             total += oldest_first[k] * recent[k]

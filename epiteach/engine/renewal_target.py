@@ -9,7 +9,7 @@ import numpy as np
 
 from epiteach.engine.compiled_nuts import compiled_leapfrog, compiled_nuts
 from epiteach.engine.compiled_walk import compiled_walk
-from epiteach.engine.compiling import for_same_types, kernel, pasted
+from epiteach.engine.compiling import for_python, for_same_types, kernel, pasted
 from epiteach.engine.description import ProblemDescription, RenewalDescription, Unknowns
 from epiteach.engine.posterior_target import (
     PosteriorTarget,
@@ -74,7 +74,9 @@ class RenewalTarget(PosteriorTarget):
     @cached_property
     def kernels(self) -> _Kernels:
         """The kernels that it calls many times."""
-        return _Kernels(for_same_types(renewal_loglik), for_same_types(logp_and_gradient))
+        return _Kernels(
+            for_same_types(for_python(renewal_loglik)), for_same_types(logp_and_gradient)
+        )
 
     def loglik(self) -> float:
         return self.kernels.loglik(self.compiled.likelihood, self.space.values)

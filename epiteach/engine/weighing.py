@@ -99,17 +99,19 @@ def _negative_binomials(table: np.ndarray, first: int, last: int, size: float) -
             z = size + ys[i]
             log_densities[i], by_size[i] = series_of_log_gamma_and_digamma(z, 1 / z)
 
+    # A logarithm is a long chain of operations, so each has a short loop of its own. The processor
+    # can then work on several chains at once.
     for i in range(len(ys)):
-        y = ys[i]
+        log_dispersion = log_ordinary(means[i] + size) - log_size  # log(1 + mean / size)
+        log_densities[i] -= (ys[i] + size) * log_dispersion + log_gamma_of_size + log_factorials[i]
+        by_size[i] -= log_dispersion + digamma_of_size
+    for i in range(len(ys)):
+        log_densities[i] += ys[i] * (log_ordinary(means[i]) - log_size)
+    for i in range(len(ys)):
         mean = means[i]
-        reciprocal = 1.0 / (mean * (mean + size))  # one division serves all the fractions below
-        log_dispersion = log_ordinary(mean + size) - log_size  # log(1 + mean / size)
-        excess = (y - mean) * mean * reciprocal
-        powers = y * log_ordinary(mean * mean * reciprocal) - size * log_dispersion
-        log_densities[i] += powers - log_gamma_of_size - log_factorials[i]
-        size_slope = by_size[i] - digamma_of_size - log_dispersion - excess
-        by_mean[i] = (y - mean) * size * reciprocal
-        by_size[i] = size_slope
+        scaled_residual = (ys[i] - mean) / (mean * (mean + size))
+        by_mean[i] = scaled_residual * size
+        by_size[i] -= scaled_residual * mean
 
 
 @pasted
