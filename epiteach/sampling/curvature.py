@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from itertools import combinations
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 LogDensity = Callable[[np.ndarray], float]
 LogDensityAndGradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -109,17 +111,26 @@ def climb_gradient(
         if stop_at(x + sizes * best_z):
             raise StopIteration
 
-    result = minimize(
-        objective,
-        np.zeros(len(x)),
-        jac=True,
-        method="L-BFGS-B",
-        options={"maxcor": 40, "maxfun": 3000, "maxls": 40, "ftol": 1e-9, "gtol": 1e-3},
-        callback=check_best_point,
-    )
+    # SciPy would share even these tiny matrices among threads. On a busy computer the threads then
+    # wait for each other, and a climb takes up to fifty times as long.
+    with _blas_libraries().limit(limits=1):
+        result = minimize(
+            objective,
+            np.zeros(len(x)),
+            jac=True,
+            method="L-BFGS-B",
+            options={"maxcor": 40, "maxfun": 3000, "maxls": 40, "ftol": 1e-9, "gtol": 1e-3},
+            callback=check_best_point,
+        )
     top = x + sizes * result.x
     logp_top, _ = logp_and_gradient(top)
     return top, logp_top
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    """The libraries for linear algebra that are loaded. Call this after importing SciPy's."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 def laplace_covariance(logp: LogDensity, peak: np.ndarray) -> np.ndarray:

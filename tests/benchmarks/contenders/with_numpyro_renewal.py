@@ -17,6 +17,8 @@ gradient takes about 11 µs, and each time below is what another choice added in
 - Trees no deeper than 3. Draws take about seven steps anyway, and the limit seems to help a little.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -69,7 +71,7 @@ def infections(log_R, i0):
     return jnp.concatenate([earlier, later])
 
 
-def negative_binomial(y, mean, size):
+def for_large_counts(y, mean, size):
     """The log-likelihood of large counts, arranged so that no two large terms cancel."""
     # Stirling's series for gammaln(y + size) - gammaln(y + 1). Every count in W7 is over 1,000,
     # so the terms left out are under 1e-11.
@@ -80,15 +82,29 @@ def negative_binomial(y, mean, size):
     return jnp.sum(ways - gammaln(size) + powers)
 
 
-def loglik(log_R, i0, k, weekday):
+def written_out(y, mean, size):
+    """The log-likelihood of any counts. It needs float64."""
+    ways = gammaln(y + size) - gammaln(size) - gammaln(y + 1.0)
+    powers = size * jnp.log(size) + y * jnp.log(mean) - (y + size) * jnp.log(mean + size)
+    return jnp.sum(ways + powers)
+
+
+def from_library(y, mean, size):
+    return dist.NegativeBinomial2(mean, size).log_prob(y).sum()
+
+
+DENSITIES = {"large counts": for_large_counts, "written out": written_out, "library": from_library}
+
+
+def loglik(log_R, i0, k, weekday, density):
     delayed = jnp.convolve(infections(log_R, i0), w.W7_DELAY, mode="valid")
     # The factors start on a Monday, and the data do not.
     factors = jnp.roll(weekday / weekday.mean(), -w.W7_FIRST_DATE.weekday())
     by_week = delayed.reshape(w.W7_WEEKS, 7) * factors
-    return negative_binomial(w.W7_CASES, by_week.ravel(), k)
+    return DENSITIES[density](w.W7_CASES, by_week.ravel(), k)
 
 
-def model():
+def model(density):
     walk = dist.ImproperUniform(dist.constraints.real, (), (w.W7_WEEKS,))
     log_R = numpyro.sample("log_R", walk)
     numpyro.factor("first", dist.Normal(np.log(1.2), 0.3).log_prob(log_R[0]))
@@ -96,11 +112,11 @@ def model():
     i0 = numpyro.sample("i0", dist.LogNormal(8.0, 1.0))
     k = numpyro.sample("k", dist.LogNormal(3.0, 1.0))
     weekday = numpyro.sample("w", dist.LogNormal(0.0, 0.5).expand([7]))
-    numpyro.factor("cases", loglik(log_R, i0, k, weekday))
+    numpyro.factor("cases", loglik(log_R, i0, k, weekday, density))
 
 
-def w7(warmup, draws, float64=False):
-    sample = Posterior(model, START, float64=float64).sampler(
+def w7(warmup, draws, density, float64):
+    sample = Posterior(partial(model, density), START, float64=float64).sampler(
         warmup, draws, adapt_mass_matrix=False, target_accept_prob=0.7, max_tree_depth=3
     )
 
@@ -111,17 +127,19 @@ def w7(warmup, draws, float64=False):
     return run
 
 
-def w7_loglik(float64=False):
+def w7_loglik(density, float64):
     """Runs give the log-likelihood at W7's test point."""
     jax.config.update("jax_enable_x64", float64)
     log_R = jnp.full(w.W7_WEEKS, np.log(w.W7_POINT["R"]))
     weekday = jnp.full(7, w.W7_POINT["w"])
-    return lambda seed: jax.jit(loglik)(log_R, w.W7_POINT["i0"], w.W7_POINT["k"], weekday)
+    return lambda seed: jax.jit(partial(loglik, density=density))(
+        log_R, w.W7_POINT["i0"], w.W7_POINT["k"], weekday
+    )
 
 
-def w7_gradient(calls, float64=False):
+def w7_gradient(calls, density, float64):
     """Runs give the mean log posterior, on the log scale, of the points that all contenders use."""
-    posterior = Posterior(model, START, float64=float64)
+    posterior = Posterior(partial(model, density), START, float64=float64)
     logs = w.w7_log_points(calls, w.W7_WEEKS)
     # JAX flattens the sites in the alphabetical order of their names.
     points = jnp.column_stack([logs["i0"], logs["k"], logs["R"], logs["w"]])

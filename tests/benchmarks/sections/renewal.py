@@ -12,6 +12,13 @@ CALLS = 5000  # of the gradient, in one run
 FLOAT32_TOLERANCE = 0.01  # of a log density, whose rounding error has an sd of about 0.001
 FLOAT64_TOLERANCE = 1e-6  # The known log-likelihood has six decimal places.
 
+# NumPyro, from its usual form to its fastest. All else is tuned alike.
+PEERS = {
+    "its own negative binomial": {"density": "library", "float64": True},
+    "density written out": {"density": "written out", "float64": True},
+    "a series for large counts, float32": {"density": "large counts", "float64": False},
+}
+
 
 def turns(options):
     return 1 if options.quick else 5
@@ -19,16 +26,15 @@ def turns(options):
 
 def insist_on(known, entrant, what):
     """Stop unless every run gave this log density, as nearly as its precision allows."""
-    tolerance = FLOAT32_TOLERANCE if entrant.note == "float32" else FLOAT64_TOLERANCE
+    tolerance = FLOAT64_TOLERANCE if entrant.settings.get("float64", True) else FLOAT32_TOLERANCE
     if not np.allclose(entrant.answers, known, rtol=0, atol=tolerance):
         raise Disagreement(f"{entrant.name} gives {entrant.answers[0]} for {what}, not {known}.")
 
 
 def numpyro_entrants(function, settings, calls=1):
-    """NumPyro at its fastest, and in the precision that epiteach uses."""
     return [
-        Entrant("NumPyro", function, settings, note="float32", calls=calls),
-        Entrant("NumPyro", function, settings | {"float64": True}, note="float64", calls=calls),
+        Entrant("NumPyro", function, settings | choices, note=note, calls=calls)
+        for note, choices in PEERS.items()
     ]
 
 
@@ -77,7 +83,7 @@ def ess_per_second(entrant):
 def whole_runs(options, report):
     draws = 500 if options.quick else 2000
     # The peer does not check convergence, so neither does epiteach here.
-    our_settings = {"warmup": 150, "draws": draws, "target_accept": 0.7, "warn": False}
+    our_settings = {"warmup": 40, "draws": draws, "target_accept": 0.75, "warn": False}
     ours = Entrant("epiteach", "w7", our_settings)
     peers = numpyro_entrants("w7", {"warmup": 100, "draws": draws})
     race([ours, *peers], turns(options), options.envs)
