@@ -70,7 +70,7 @@ def insist_on_peaks(
 
 def site_at_start(problem: Prepared, target: PosteriorTarget, start: Mapping[str, float]) -> Site:
     """The user's own start for the ODE, with the posterior's width there, if it is possible."""
-    natural = checked_start(problem, start, method="euler")
+    natural = checked_start(problem, start, method="ode")
     point = target.from_natural(natural)
     if target.logp(point) == -math.inf:
         raise why_impossible(problem, natural[np.newaxis], "at the start that you gave")
