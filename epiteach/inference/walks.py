@@ -110,11 +110,9 @@ class Walks:
             for previous, step in pairwise(steps[fitted_count - 1 :]):
                 # These are drawn even if they are not needed, so that scenarios stay paired.
                 noise = rng.standard_normal(runs)
-                if step in values:
-                    continue
-                if is_fixed:
+                if is_fixed and step not in fixed:  # even if a table of draws has this step
                     values[step] = values[previous]
-                else:
+                elif step not in values:
                     sd = _sd_by_run(self.priors[name].sd, values, runs)
                     previous_values = numbers_by_run(previous, values[previous], runs)
                     values[step] = previous_values * np.exp(sd * noise)
