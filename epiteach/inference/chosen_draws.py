@@ -122,7 +122,8 @@ def _from_table(problem: Prepared, table: pd.DataFrame, use: Use) -> ChosenDraws
 def _warn_of_edits(problem: Prepared, edited_columns: Mapping[str, np.ndarray]) -> None:
     """A row of a table is the parameters of a whole outbreak, so an edit changes the past too."""
     for name, column in edited_columns.items():
-        if name in problem.used_names and np.any(column != problem.fixed.get(name)):
+        is_used = name in problem.used_names or name in problem.weekdays
+        if is_used and np.any(column != problem.fixed.get(name)):
             warn_user(
                 f"The column {name} is not the posterior's own, and a table's values hold from "
                 "the start of the outbreak. So this forecast does not go on from the outbreak "

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from epiteach.inference.preparation import Prepared
 from epiteach.inference.unreported import is_mostly_prior
-from epiteach.models.declaration import Declaration
 from epiteach.models.expression import Expression
 from epiteach.models.protocol import Known
 from epiteach.sampling.checking import normalised_name, suggest
@@ -26,12 +25,15 @@ def extra_columns(
         include = [include] if include else []
     names = [*problem.walks.steps, *problem.definition.usual_columns]
     for name in include:
-        names += _column_names(problem.definition, name)
+        names += _column_names(problem, name)
     return {name: _column_function(problem, name) for name in names}
 
 
-def _column_names(model: Declaration, name: str) -> list[str]:
-    """A named part or a parameter that differs by group has a column for each group."""
+def _column_names(problem: Prepared, name: str) -> list[str]:
+    """Whatever differs by group has a column for each group, and a weekday effect for each day."""
+    if normalised_name(name) in problem.weekdays:
+        return problem.weekdays[normalised_name(name)]
+    model = problem.definition
     is_part_or_parameter = normalised_name(name) in (*model.define, *model.by_group) and name != "N"
     if is_part_or_parameter and normalised_name(name) in model.scope.grouped:
         return [name + suffix for suffix in model.suffixes]

@@ -68,7 +68,7 @@ class Problem:
         self.observe = observe
         self.data = prepared.schedule.data
         self.priors = prepared.stated_priors
-        self.fixed = prepared.arguments.fixed
+        self.fixed = prepared.stated_fixed
         self.covariates = covariates
         self.t0 = t0
         self._remember(prepared)
@@ -194,7 +194,9 @@ def _wanted_for_r0(problem: Prepared) -> Wanted:
     walks = problem.walks.steps
     first_steps = [steps[0] for name, steps in walks.items() if name in needed]
     optional = {*problem.names, "t"}.difference(needed, first_steps)
-    return Wanted(problem.definition, needed, optional, walks, by_draw=True)
+    return Wanted(
+        problem.definition, needed, optional, walks, by_draw=True, weekdays=problem.weekdays
+    )
 
 
 def prepare(problem: object) -> Prepared:

@@ -19,6 +19,7 @@ from epiteach.sampling.checking import normalised_name, warn_user
 Delay: TypeAlias = Interval | ArrayLike
 
 DAYS_IN_WEEK = 7
+MOST_WEIGHTS_SHOWN = 5
 NO_DELAY = np.ones(1)  # everything is reported at lag 0
 
 
@@ -49,8 +50,7 @@ class ReportingOptions:
         self.delay = NO_DELAY
         if delay is not None:
             self.delay = delay_weights(delay)
-            is_shape = isinstance(delay, Interval)
-            self.shown["delay"] = repr(delay) if is_shape else f"<{len(self.delay)} weights>"
+            self.shown["delay"] = _delay_as_text(delay, self.delay)
 
         self.weekday = None if weekday is None else _read_weekday(weekday)
         self.weekday_names = []
@@ -96,6 +96,14 @@ class ReportingOptions:
             today = ast.IfExp(is_that_day, parameters[day], today)
         over_mean = ast.BinOp(ast.Constant(DAYS_IN_WEEK), ast.Div(), joined(ast.Add(), parameters))
         return ast.BinOp(today, ast.Mult(), over_mean)
+
+
+def _delay_as_text(delay: Delay, weights: np.ndarray) -> str:
+    if isinstance(delay, Interval):
+        return repr(delay)
+    if len(weights) <= MOST_WEIGHTS_SHOWN:
+        return weights_as_text(weights)
+    return f"<{len(weights)} weights>"
 
 
 def _read_weekday(name: object) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiteach.models import source_checks
+from epiteach.models import source_checks, weekday_values
 from epiteach.models.parameters import as_theta
 from epiteach.models.source_records import TYPED_SOURCES, Offers, Resolved, Source, Wanted
 from epiteach.sampling.checking import normalised_name
@@ -114,7 +114,11 @@ def _expand(wanted: Wanted, source: Source, offer: dict[str, Any]) -> dict[str, 
             offer = _expand_sequence(name, steps, "step", offer, holds_draws)
     for name, days in wanted.weekdays.items():
         if name in offer:
+            if not holds_draws:
+                offer[name] = weekday_values.from_monday(name, offer[name])
             offer = _expand_sequence(name, days, "day", offer, holds_draws)
+        if source in TYPED_SOURCES:
+            weekday_values.check_week(name, days, offer)
     return offer
 
 
