@@ -85,7 +85,18 @@ class RenewalEngine:
         day_1 = states[:, 1:2]
         one_day_back = np.divide(day_0, day_1, out=np.zeros_like(day_0), where=day_1 > 0)
         days_back = np.arange(days, 0, -1)
-        return day_0 * one_day_back ** days_back[:, np.newaxis]
+        with np.errstate(over="ignore"):
+            earlier = day_0 * one_day_back ** days_back[:, np.newaxis]
+
+        # A steep fall, followed back over a long delay, leads to absurd numbers too.
+        runs_too_large = (earlier > MOST_INFECTIONS).any(axis=(1, 2)).sum()
+        if runs_too_large:
+            warn_user(
+                f"In {runs_too_large:,} of {len(states):,} runs, the first day's Rt is so low that "
+                f"infections must have been above {MOST_INFECTIONS:.0e} a day before the start. "
+                "They are taken as that number. Use quantiles of the runs, or a narrower prior."
+            )
+        return np.minimum(earlier, MOST_INFECTIONS)
 
     def _on_day_0(self, values: np.ndarray) -> np.ndarray:
         inputs = timeline.inputs_at_start(self.problem.names, values, self._line)
