@@ -30,7 +30,7 @@ class Reporter:
     Attributes
     ----------
     tallies : list of Tally
-        Those that stand for a flow, and then those of the `formulas`.
+        Those that count a flow as it is, and then those of the `formulas`.
     line : Timeline
         With the resets of the flows and of the tallies.
     description : ModelDescription
@@ -55,7 +55,11 @@ class Reporter:
         flow_names = self.model.flow_names
         resets = Resets(formulas.schedule, line, flow_names, with_own_tallies=formulas.factors)
         self.ends_period = resets.ends_period
-        self.tallies = _tallies_of_single_flows(resets, flow_names) + formulas.tallies
+        self.tallies = [
+            *_tallies_of_single_flows(resets, flow_names),
+            *_tallies_of_unweighted_flows(resets, formulas),
+            *formulas.tallies,
+        ]
 
         columns = [resets.of_rows] * len(flow_names)
         for tally in self.tallies:
@@ -150,10 +154,11 @@ class Reporter:
             if tally.name in so_far:
                 columns.append(so_far[tally.name])
                 continue
-            weighted_flows = [
-                term.weight.evaluate(inputs) * so_far[self.model.flow_names[term.flow]]
-                for term in tally.terms
-            ]
+            weighted_flows = []
+            for term in tally.terms:
+                flow = self.model.flow_names[term.flow]
+                count = so_far.get(_unweighted_name(flow, tally.series), so_far[flow])
+                weighted_flows.append(term.weight.evaluate(inputs) * count)
             columns.append(sum(weighted_flows))
             if is_mid_period[k] and drops_a_tally:
                 warn_user(
@@ -172,14 +177,35 @@ class Reporter:
 
 def _tallies_of_single_flows(resets: Resets, flow_names: Sequence[str]) -> list[Tally]:
     """A tally for each flow that a series counts over other periods than those of the rows."""
-    one = Expression(1, "The weight of a flow")
     tallies = []
     for flow, needed in resets.of_flows.items():
         if (needed != resets.of_rows).any():
-            name = flow_names[flow]
-            terms = [TallyTerm(flow, weight=one)]
-            tallies.append(Tally(name, _NO_SERIES, terms, Expression(name, "The flow")))
+            tallies.append(_plain_tally(flow_names[flow], _NO_SERIES, flow, flow_names))
     return tallies
+
+
+def _tallies_of_unweighted_flows(resets: Resets, formulas: ReportFormulas) -> list[Tally]:
+    """The flows of each series with its own tallies, if nothing else counts them over its periods.
+
+    No formula uses these. `states_with_tallies` needs them for a period that is under way.
+    """
+    flow_names = formulas.model.flow_names
+    tallies = []
+    for series, needed in resets.of_series.items():
+        for flow in formulas.schedule.counts_to_last_row[series].flows:
+            if (needed != resets.of_flows.get(flow, resets.of_rows)).any():
+                name = _unweighted_name(flow_names[flow], series)
+                tallies.append(_plain_tally(name, series, flow, flow_names))
+    return tallies
+
+
+def _unweighted_name(flow_name: str, series: int) -> str:
+    return f"{flow_name} in series {series}"
+
+
+def _plain_tally(name: str, series: int, flow: int, flow_names: Sequence[str]) -> Tally:
+    terms = [TallyTerm(flow, weight=Expression(1, "The weight of a flow"))]
+    return Tally(name, series, terms, Expression(flow_names[flow], "The flow"))
 
 
 def _describe_tally(tally: Tally) -> TallyDescription:
