@@ -229,11 +229,15 @@ def _lag_table(weights: ArrayLike, what: str) -> np.ndarray:
             "or as one row of weights by lag in days, such as [0, 0.2, 0.5, 0.3]."
         )
     table = np.asarray(weights, dtype=float)
-    if not (table >= 0).all():
-        raise ValueError("The weights are no distribution: one is negative or missing.")
+    is_share = table >= 0  # which NaN is not
+    if not is_share.all():
+        raise ValueError(
+            f"The weights of {what} are shares, so none can be negative or missing, but one is "
+            f"{table[~is_share][0]:g}. Give 0 for a lag that never happens."
+        )
     if abs(table.sum() - 1) > SUM_TOLERANCE:
         raise ValueError(
-            f"The weights are no distribution: they sum to {table.sum():.4g}, not 1. "
+            f"The weights of {what} are shares, but they sum to {table.sum():.4g}, not 1. "
             "If they are counts or percentages, divide them by their sum."
         )
     if isinstance(weights, pd.Series):

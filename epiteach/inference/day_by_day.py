@@ -118,6 +118,8 @@ class Rewriter:
     ----------
     tallies : list of Tally
         Those that the formulas so far use.
+    left_outside : list of str
+        The `daily_names` that multiply something with a flow in it, but could not join a tally.
     """
 
     def __init__(
@@ -136,6 +138,7 @@ class Rewriter:
         self._flow_positions = {normalised_name(name): k for k, name in enumerate(model.flow_names)}
         self._common_factors: _Factors = [] if weight is None else [(weight, True)]
         self.tallies: list[Tally] = []
+        self.left_outside: list[str] = []
 
     def with_covariates_by_day(self, formula: Expression) -> Expression:
         """The formula rewritten. A covariate that is left in it could not be applied day by day."""
@@ -180,6 +183,8 @@ class Rewriter:
 
         weighted_flows = self._flows_in_only_factor(with_flows, weights) if weights else None
         if weighted_flows is None:
+            for weight, _ in weights:
+                self.left_outside += [x for x in self._daily_names if self._uses(weight, [x])]
             # This is not a covariate times flows, but one of its operands may be.
             return _with_operands_changed(node, self._rewrite)
 

@@ -10,6 +10,10 @@ from epiteach.inference.preparation import Prepared
 ENOUGH_ERRORS = 3  # a solver can take a second to give up, so we do not wait for many
 
 _BINOMIAL = 'A Binomial needs a chance below 1, such as "R / N", and no more positives than trials.'
+_DELAY = (
+    "The model has no flow before its start, so with a delay it may expect nobody in the first "
+    "reports. If so, give an earlier t0, with `start` as the state on that day."
+)
 _TOO_FAST = "The solution changes too fast to follow. Should a rate be divided by N?"
 
 
@@ -45,6 +49,9 @@ def why_impossible(problem: Prepared, points: np.ndarray, where: str) -> ValueEr
         "people in it, what is observed, and that the priors keep every setting positive and "
         "every rate per day."
     )
+    has_delay = any(observation.options.has_delay for observation in problem.observations)
+    if has_delay and not problem.definition.moves_in_days:
+        message += f" {_DELAY}"
     if any(isinstance(observation, Binomial) for observation in problem.observations):
         message += f" {_BINOMIAL}"
     return ValueError(message)

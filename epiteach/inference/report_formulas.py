@@ -151,6 +151,16 @@ class ReportFormulas:
         self.densities[position] = observation.with_formulas(expected, settings)
         self.tallies += rewriter.tallies
 
+        if observation.options.has_delay:
+            for name in rewriter.left_outside:
+                is_constant = name in readings and not self._changes(readings[name].daily)
+                if not is_constant:
+                    self.doubts[name, "delay"] = _applies_after_delay(name)
+
+    def _changes(self, covariate: Covariate) -> bool:
+        """Whether the covariate takes a new value at any time after the model starts."""
+        return len(covariate.changes(self.schedule.first_t, self.schedule.times[-1])) > 0
+
     def _factor(self, position: int, series: CountSeries) -> ast.expr:
         """The tree of one series' entry in `factors`. The covariates that it needs are added."""
         options = self.densities[position].options
@@ -189,6 +199,15 @@ def _changes_within_period(name: str, when: str) -> str:
         'day by day only where it multiplies nothing but flows, as in "share * S_to_I + 1" '
         'and not in "share * (S_to_I + 1)". Write the formula in that way, or give the '
         "covariate one row for each count."
+    )
+
+
+def _applies_after_delay(name: str) -> str:
+    return (
+        f"{name} is read on the day of the report, after the delay. It is applied on the day of "
+        'the event only where it multiplies nothing but flows, as in "share * S_to_I + 1" and not '
+        'in "share * (S_to_I + 1)" or "share * (S_to_I - I_to_R)". If you mean the day of the '
+        "event, multiply out the brackets."
     )
 
 
