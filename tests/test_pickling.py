@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 
 import epiteach as et
 
@@ -41,7 +42,31 @@ def objects():
     yield et.growth_rate([1, 3, 4, 9]), "x.r0([0, 1], rng=1).draws['R0'].sum()"
     yield et.intervals.Stages(1, 2), "x.mgf(-0.1)"
     yield priors["gamma"], "x.logpdf(0.4)"
+    yield from daily_objects(short)
     yield et.read_cases(b"week,n\n2021-W01,9\n2021-W02,2"), "et.weekly_totals(x).index.day[0]"
+
+
+def daily_objects(short):
+    """The same for a renewal model, and for reports with a delay or a weekday effect."""
+    cases = pd.Series([9, 12, 11, 15, 16, 9, 8, 22], pd.date_range("2021-03-01", periods=8))
+    prior = et.priors.LogNormal(0, 0.3)
+    renewal = et.Renewal("R", et.intervals.Gamma(3, 2))
+    yield renewal, "repr(x)"
+
+    late = {"delay": [0.6, 0.4], "weekday": "w", "complete": [0.9]}
+    observe = et.observe.Poisson("infections", **late)
+    renewed = et.Problem(renewal, {"infections": 9}, cases, observe, {"R": prior, "w": prior})
+    observe = et.observe.Poisson("S_to_I", **late)
+    priors = {"beta": prior, "w": prior}
+    delayed = et.Problem(
+        et.models.sir(), {"S": 990, "I": 10}, cases, observe, priors, fixed={"gamma": 0.9}
+    )
+    for problem in (renewed, delayed):
+        yield problem, f"et.forecast(x, et.fit(x, **{short}), 2, runs=3, rng=1).expected.sum()"
+
+    by_weekday = delayed.replace(observe=et.observe.Poisson("S_to_I", weekday="w"))
+    theta = {"beta": 1.0, "w": [1, 1, 1, 1, 1, 0.5, 0.5]}
+    yield et.ParticleFilter(by_weekday, theta, 40, rng=1).step(), "x.run().loglik"
 
 
 def test_everything_goes_on_in_a_new_process(tmp_path):
