@@ -18,7 +18,10 @@ import epiteach
 
 LAYERS = ["sampling", "engine", "data growth models", "inference", "visuals", "lessons", "course"]
 HEIGHT = {name: height for height, row in enumerate(LAYERS) for name in row.split()}
-SHARED_IN_ITS_ROW = "epiteach.data.periods"
+SHARED_IN_ITS_ROW = {  # each with the layers that may import it
+    "epiteach.data.periods": {"growth", "models"},
+    "epiteach.growth.intervals": {"models"},
+}
 PUBLIC_NUMBA = {"numba.extending.register_jitable"}
 INSIDE_NUMBA = {
     f"epiteach.engine.{name}" for name in ("intrinsics", "numba_repairs", "numba_shortcuts")
@@ -68,7 +71,8 @@ def upwards_or_sideways(sources):
         for target in targets if here in HEIGHT and module != "epiteach" else ():
             there = layer(target)
             rise = HEIGHT.get(there, len(HEIGHT)) - HEIGHT[here]
-            if rise > 0 or (rise == 0 and there != here and target != SHARED_IN_ITS_ROW):
+            is_shared = here in SHARED_IN_ITS_ROW.get(target, ())
+            if rise > 0 or (rise == 0 and there != here and not is_shared):
                 yield module, target
 
 
@@ -120,16 +124,36 @@ def private_parts_of_other_files(sources):
 
 
 ONE_KIND_OF_MODEL = (
-    r"engine\.(ode|likelihood|gradient|lockstep|solver_choice)"
-    r"|models\.(solving|next_generation|compartment_engine)"
+    r"engine\.(ode|likelihood|gradient|lockstep|solver_choice|delayed_ode|renewal_)"
+    r"|models\.(solving|next_generation|compartment_engine|renewal_)"
 )
+FOR_RT_PROBLEM = (  # which makes a renewal model, and checks its counts
+    "epiteach.models.renewal_model.",
+    "epiteach.models.renewal_engine.check_some_cases",
+)
+CLASS_OF_ONE_KIND = r"\b(Model|Definition|(Renewal|Compartment|Delayed|Ode)\w*)\b"
 
 
 def inference_knowing_its_model(sources):
     """It has the protocol for all that depends on the kind of model."""
-    for module, targets in graph(sources).items():
-        if layer(module) == "inference":
-            yield from ((module, x) for x in targets if re.search(ONE_KIND_OF_MODEL, x))
+    for module, source in sources.items():
+        if not module.startswith("epiteach.inference"):
+            continue
+        allowed = FOR_RT_PROBLEM if module == "epiteach.inference.rt_problems" else ()
+        for name in imported(source):
+            if re.search(ONE_KIND_OF_MODEL, name) and not name.startswith(allowed):
+                yield module, name
+
+
+def inference_asking_for_a_models_class(sources):
+    for module, source in sources.items():
+        if not module.startswith("epiteach.inference"):
+            continue
+        for node in ast.walk(ast.parse(source)):
+            match node:
+                case ast.Call(ast.Name("isinstance"), [_, classes]) | ast.MatchClass(classes):
+                    if re.search(CLASS_OF_ONE_KIND, ast.unparse(classes)):
+                        yield module, ast.unparse(node)
 
 
 def repeated_file_names(sources):
@@ -141,7 +165,8 @@ def repeated_file_names(sources):
 
 BREACHES = [
     (upwards_or_sideways, "engine.ode", "from epiteach.models.model import Model"),
-    (upwards_or_sideways, "models.flows", "from epiteach.growth import intervals"),
+    (upwards_or_sideways, "models.flows", "from epiteach.growth import renewal"),
+    (upwards_or_sideways, "data.periods", "from epiteach.growth import intervals"),
     (upwards_or_sideways, "sampling.grid", "def late():\n    import epiteach"),
     (upwards_or_sideways, "lessons.exercises", "from epiteach.course import notebooks"),
     (circles, "models.flows", "if TYPE_CHECKING:\n    from epiteach.models.model import Model"),
@@ -153,6 +178,12 @@ BREACHES = [
     (private_parts_of_other_files, "inference.fitting", "problem._prepared"),
     (private_parts_of_other_files, "inference.fitting", "from epiteach.engine.ode import _error"),
     (inference_knowing_its_model, "inference.fitting", "import epiteach.engine.ode_target"),
+    (inference_knowing_its_model, "inference.fitting", "import epiteach.engine.delayed_ode"),
+    (inference_knowing_its_model, "inference.fitting", "import epiteach.engine.renewal_target"),
+    (inference_knowing_its_model, "inference.fitting", "import epiteach.models.renewal_model"),
+    (inference_knowing_its_model, "inference.rt_problems", "import epiteach.models.renewal_engine"),
+    (inference_asking_for_a_models_class, "inference.rt_problems", "isinstance(model, Renewal)"),
+    (inference_asking_for_a_models_class, "inference.fitting", "isinstance(x, (int, et.Model))"),
     (repeated_file_names, "growth.reader", ""),
 ]
 RULES = list(dict.fromkeys(rule for rule, *_ in BREACHES))
