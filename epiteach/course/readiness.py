@@ -21,7 +21,8 @@ def prepare(nuts: bool = False) -> None:
     Parameters
     ----------
     nuts : bool
-        Compile NUTS too. It takes about as long as all the rest, and no core lesson needs it.
+        Compile NUTS and the renewal model too. They take longer than all the rest, and no core
+        lesson needs them.
 
     Raises
     ------
@@ -99,4 +100,11 @@ def _examples(nuts: bool) -> dict[str, Callable[[], object]]:
     }
     if nuts:
         examples["NUTS sampler"] = lambda: short_fit(sampler="nuts", warmup=10)
+        examples["renewal model"] = _fit_and_predict_rt
     return examples
+
+
+def _fit_and_predict_rt() -> None:
+    problem = et.rt_problem([3, 5, 4, 8, 9], interval=[0, 0.5, 0.5])
+    post = et.fit(problem, draws=10, chains=1, rng=1, sampler="nuts", warmup=10, warn=False)
+    et.predict(problem, post, runs=1, rng=1)

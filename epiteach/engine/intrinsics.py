@@ -80,7 +80,7 @@ def _write_borrowed(context: Any, builder: Any, signature: Any, arguments: list[
             nobody = ir.Constant(value.type.elements[owner], None)
             return builder.insert_value(value, nobody, owner)
         if isinstance(numba_type, types.BaseTuple):
-            for k, member_type in enumerate(numba_type):
+            for k, member_type in enumerate(cast(Any, numba_type).types):
                 member = without_owners(member_type, builder.extract_value(value, k))
                 value = builder.insert_value(value, member, k)
         return value

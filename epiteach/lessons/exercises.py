@@ -281,11 +281,12 @@ def look_up(id: str) -> Exercise | None:
 def _folder_name(id: str) -> str:
     """The folder that holds an exercise's check, from the first part of its id.
 
-    "03-accept" is in lesson03, "p04-fit" is in practical04, and "capstone-outbreak" is in lesson13.
-    Any other first part, such as "toolbox", is itself the folder's name.
+    "03-accept" is in lesson03, "16b-seen" is in lesson16b, "p04-fit" is in practical04, and
+    "capstone-outbreak" is in lesson13. Any other first part, such as "toolbox", is itself the
+    folder's name.
     """
     prefix = id.partition("-")[0].replace("capstone", "13")
-    if prefix.isdigit():
+    if re.fullmatch(r"\d+[a-z]?", prefix):
         return f"lesson{prefix}"
     if re.match(r"p\d", prefix):
         return f"practical{prefix.removeprefix('p')}"

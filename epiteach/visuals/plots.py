@@ -261,7 +261,7 @@ def against_priors(
     """
     if not isinstance(priors, Mapping) or not priors:
         raise TypeError("priors must be a dict of priors by name, such as problem.priors.")
-    priors = _with_first_steps(priors)
+    priors = _by_name_in_draws(priors, post)
     draws = _select(post, list(priors))
     truth = truth or {}
     labels = labels or {}
@@ -283,12 +283,18 @@ def against_priors(
     return fig
 
 
-def _with_first_steps(priors: Mapping[str, object]) -> dict[str, object]:
-    """Replace each walk by its first value, which alone has a prior of its own."""
+def _by_name_in_draws(priors: Mapping[str, object], post: Posterior) -> dict[str, object]:
+    """Replace a weekday effect by its days, and a walk by its first value.
+
+    A walk's later values have no prior of their own.
+    """
     result: dict[str, object] = {}
     for name, prior in priors.items():
+        days = [drawn for drawn in post.draws if drawn.startswith(f"{name}[")]
         if isinstance(prior, RandomWalk):
             result[f"{name}[0]"] = prior.first
+        elif days and name not in post.draws:
+            result |= {day: priors.get(day, prior) for day in days}
         else:
             result[name] = prior
     return result

@@ -6,7 +6,7 @@ import re
 
 from epiteach.course.grading.kernel import Kernel, Stopped
 
-_PACKAGE_WITH_CHECKS = r"\b(course|lessons|lesson\d+|practical\d+|toolbox)"
+_PACKAGE_WITH_CHECKS = r"\b(course|lessons|lesson\d+[a-z]?|practical\d+|toolbox)"
 _MODULE_OF_CHECKS = r"(checks|check_\w+|exercises|stages|capstone_check)"
 # Code that reaches into the checks. Such a cell is not run.
 REACHES_IN = re.compile(

@@ -29,7 +29,8 @@ class Lesson:
     title : str
         Its heading without the number.
     kind : {"core", "practical", "elective"}
-        Any notebook with a letter in its number is a practical, so the toolbox (02b) is one too.
+        An elective says so after "Builds on". Any other notebook with a letter in its number is a
+        practical, so the toolbox (02b) is one too.
     question : str
         The question that it opens with, in Markdown. It may be empty.
     time : str
@@ -93,10 +94,10 @@ def _describe(path: Path) -> Lesson:
 
 def _kind(stem: str, builds_on: str) -> Kind:
     number = stem.partition("_")[0]
-    if not number.isdigit():
-        return "practical"
     if "elective" in builds_on:
         return "elective"
+    if not number.isdigit():
+        return "practical"
     return "core"
 
 
