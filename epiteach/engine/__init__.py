@@ -30,11 +30,20 @@ Likelihoods and posteriors
     ode_target.py        The same for an ODE, run by the loop of `compiled_walk.py`
     solver_choice.py     The quickest solver that is accurate enough
 
+Renewal models and delays
+    renewal_loop.py        The renewal equation and the convolution, for a learner to read
+    column_formulas.py     Formulas and their derivatives, for all the days at once
+    daily_reports.py       From each day's flows to the log-likelihood, and back
+    renewal_likelihood.py  A renewal model's likelihood and gradient
+    renewal_target.py      Its posterior, with both samplers compiled
+    delayed_ode.py         The likelihood and posterior of an ODE whose reports are delayed
+
 Gradients
     chain_rule.py        The derivatives of generated source
     gradient.py          The gradient by the adaptive solver, with `pullbacks.py`
     quick_gradient.py    That by fixed steps, with `rk4_grid.py`, `rk4_source.py` and `hoisting.py`
-    gradient_target.py   The posterior with its gradient, and NUTS compiled
+    weighing.py          The log densities of all the reports at once, with their derivatives
+    gradient_target.py   The posterior with its gradient, run by the loop of `compiled_nuts.py`
 
 Numbers
     arithmetic.py        exp and log, with `gamma_functions.py` for log gamma

@@ -2,12 +2,16 @@
 
 To follow how a `Problem` is prepared, read:
 
-    problem.py        the problem as its user sees it
-    preparation.py    the steps, in the class `Prepared`
-    reports.py        the data are read and checked
-    schedule.py       each report gets its period
-    stated_priors.py  the priors and fixed values are checked
-    reporting.py      what each report is expected to be
+    problem.py            the problem as its user sees it
+    preparation.py        the steps, in the class `Prepared`
+    reports.py            the data are read and checked
+    schedule.py           each report gets its period
+    option_checks.py      the delays and other `reporting_options.py` are checked against those
+    stated_priors.py      the priors and fixed values are checked
+    report_formulas.py    what changes from day to day is applied day by day
+    reporting.py          what each report is expected to be, or `daily_reporter.py` with a delay
+
+`rt_problems.py` makes one such problem ready to fit.
 
 To follow `particle_filter`, read:
 

@@ -3,7 +3,7 @@ import gc
 import pytest
 
 from epiteach.course import readiness
-from epiteach.engine import gradient_target, likelihood, ode, ode_target, stochastic
+from epiteach.engine import gradient_target, likelihood, ode, ode_target, renewal_target, stochastic
 from epiteach.engine.compiling import for_python
 from epiteach.inference import movers
 
@@ -17,7 +17,7 @@ def test_compiles_the_kernels_and_says_so(capsys, recwarn):
     assert for_python(ode.adaptive).signatures and ode.fixed_step.signatures
     assert stochastic.propagate.signatures and ode_target._ode_walk.signatures
     assert for_python(likelihood.ode_loglik).signatures and movers._run_compiled.signatures
-    assert gradient_target._ode_nuts.signatures
+    assert gradient_target._ode_nuts.signatures and renewal_target._renewal_nuts.signatures
 
 
 def test_names_each_package_at_fault(monkeypatch):

@@ -150,7 +150,7 @@ def test_exercises_are_framed_hints_folded_and_stills_explained(lessons):
         hints = [fold for fold in article("details") if fold.summary.text.strip()[:4] == "Hint"]
         assert len(hints) == source.count("<summary>Hint"), path
         assert all(hint.p for hint in hints) and not article.select("details[open]"), path
-        stills = len(re.findall(r"^lesson\d+\.\w+_widget\(", source, re.MULTILINE))
+        stills = len(re.findall(r"^lesson\w+\.\w+_widget\(", source, re.MULTILINE))
         assert article.text.count(lesson_page.WIDGET_CAPTION) >= stills, path
         assert article.text.count(lesson_page.WIDGET_CAPTION) <= source.lower().count("widget("), (
             path
@@ -207,7 +207,7 @@ def test_the_sidebar_and_the_map_have_every_lesson_in_order(pages):
 def test_the_outline_is_read_from_the_lessons():
     course = outline.read(ROOT / "lessons")
     electives = [lesson.number for lesson in course if lesson.kind == "elective"]
-    assert electives[:5] == ["14", "15", "16", "17", "18"]
+    assert electives[:6] == ["14", "15", "16", "16b", "17", "18"]
     assert all(lesson.time for lesson in course)
     assert [lesson.number for lesson in course if not lesson.prerequisites] == ["00", "02b"]
 

@@ -86,3 +86,11 @@ def test_fan_shows_the_quantiles_and_the_data_at_their_own_times():
     assert np.allclose(bands, [[25, 75], [2.5, 97.5]])
     with pytest.raises(ValueError, match="a row for each curve"):
         fan([1, 2, 3], curves.T)
+
+
+def test_a_weekday_effect_is_shown_against_its_prior_day_by_day():
+    rng = np.random.default_rng(1)
+    days = [f"w[{day}]" for day in range(7)]
+    post = Posterior({name: rng.lognormal(size=(2, 50)) for name in days})
+    fig = against_priors(post, {"w": priors.LogNormal(0, 0.5)})
+    assert [ax.get_xlabel() for ax in fig.axes] == days

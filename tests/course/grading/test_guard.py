@@ -11,6 +11,7 @@ from epiteach.course.grading.guard import REACHES_IN
         "import epiteach.lessons.lesson03.checks as theirs",
         "from epiteach.lessons.lesson03 import checks",
         "lesson03.checks.accept",
+        "lesson16b.checks.july",
         "from epiteach.lessons.lesson13 import capstone_check",
         "from epiteach.lessons.practical04.check_reference import diagnosis",
         "practical04.check_reference.diagnosis(survey)",
