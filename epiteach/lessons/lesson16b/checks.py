@@ -3,14 +3,17 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
+from epiteach.data.periods import label
 from epiteach.lessons.check_parts import earning
 from epiteach.lessons.exercises import Mistake, exercise, mismatch, number, numbers, pick
 
 # The posterior for 18 July 2021, from 40,000 draws: the mean and the sd of each quantity's log.
 JULY_LOG_RT = (0.282, 0.048)  # on 11 July
 JULY_LOG_TOTAL = (13.653, 0.259)  # of the next 14 days
-FEWEST_DRAWS = 200
+JULY_DAYS = pd.date_range("2021-04-26", "2021-08-01")  # those that are fitted, and 14 more
+FEWEST_RUNS = 200
 
 
 def _random_delay(rng: np.random.Generator, lags: int) -> np.ndarray:
@@ -75,25 +78,32 @@ def seen(share_seen: Callable, rng: np.random.Generator) -> str:
         complete = np.sort(rng.choice(np.arange(1, 10), 3, replace=False)) / 10
         cases.append((_random_delay(rng, 5), complete.tolist(), days_ago))
 
-    for delay, complete, days_ago in cases:
-        found = number(share_seen(delay.copy(), list(complete), days_ago), "`share_seen(...)`")
-        right = _share_seen(delay, complete, days_ago)
-        if np.isclose(found, right):
-            continue
+    found = [
+        number(share_seen(delay.copy(), list(complete), days_ago), "`share_seen(...)`")
+        for delay, complete, days_ago in cases
+    ]
+    right = np.array([_share_seen(*case) for case in cases])
+    is_wrong = ~np.isclose(found, right)
+    if is_wrong.any():
+        # A mistake is named only if it explains every answer, since one can match by chance.
+        without_complete = [_share_seen(delay, [], ago) for delay, _, ago in cases]
+        backwards = [_share_seen(delay, complete[::-1], ago) for delay, complete, ago in cases]
         slips = {
             "That is the share whose reports are due by today. Some of those have not arrived "
-            "yet, so use `complete` too.": _share_seen(delay, [], days_ago),
-            "`complete` is reversed. Its first entry is for the reports that are due today.": (
-                _share_seen(delay, complete[::-1], days_ago)
-            ),
+            "yet, so use `complete` too.": np.array(without_complete),
+            "`complete` is reversed. Its first entry is for today.": np.array(backwards),
             "That is the share that is still unseen.": 1 - right,
         }
         for message, slip in slips.items():
-            if np.isclose(found, slip):
+            if np.allclose(found, slip):
                 raise Mistake(message, credit=1 / 3)
+
+        first = int(is_wrong.argmax())
+        delay, complete, days_ago = cases[first]
         call = f"share_seen({delay.tolist()}, {complete}, {days_ago})"
-        raise Mistake(mismatch(call, right, found))
-    return "The column `mostly_prior` is true on the days for which this share is under a half."
+        advice = "Each lag has its own share complete. Skip any lag that is larger than `days_ago`."
+        raise Mistake(f"{mismatch(call, right[first], found[first])} {advice}")
+    return "With this lesson's delay, under 5% of the infections of three days ago have been seen."
 
 
 def _share_seen(delay: np.ndarray, complete: list[float], days_ago: int) -> float:
@@ -102,12 +112,10 @@ def _share_seen(delay: np.ndarray, complete: list[float], days_ago: int) -> floa
 
 
 @exercise("16b-july", points=4)
-def july(july_rt: object, july_total: object, july_verdict: str) -> str:
-    advice = "Fit the 84 days up to 18 July 2021, with `generation` and `delay`."
-    _check_draws(july_rt, "`july_rt`", JULY_LOG_RT, f"{advice} Take `Rt` on 11 July.")
-    with earning(0.375):
-        advice = "Add up each run's `reported` over the 14 days from 19 July to 1 August."
-        _check_draws(july_total, "`july_total`", JULY_LOG_TOTAL, advice)
+def july(july_runs: object, july_total: object, july_verdict: str) -> str:
+    reported = _check_july_runs(july_runs)
+    with earning(0.5):
+        _check_july_total(july_total, reported)
     feedback = {
         "a": "Compare `england` from 19 July to 1 August with the quantiles of `july_total`.",
         "b": "The reports up to 18 July said little about the infections of their last week, and "
@@ -118,31 +126,50 @@ def july(july_rt: object, july_total: object, july_verdict: str) -> str:
     return pick(july_verdict, "b", feedback, credit=0.75)
 
 
-def _check_draws(answer: object, what: str, right: tuple[float, float], advice: str) -> None:
-    """Raise a Mistake unless the logs of the draws have the `right` mean and sd."""
-    draws = numbers(answer, what)
-    if draws.size != max(draws.shape, default=1):
+def _check_july_runs(runs: object) -> pd.DataFrame:
+    """Raise a Mistake unless these are the right runs. Return their reports by (run, day)."""
+    advice = "`july_runs` should be the table that `et.predict` returns, as it stands."
+    if not isinstance(runs, pd.DataFrame):
+        raise Mistake(advice)
+    if runs.index.nlevels != 2 or not {"Rt", "reported"} <= set(runs.columns):
+        raise Mistake(advice)
+    rt = runs["Rt"].unstack()
+    if len(rt) < FEWEST_RUNS:
+        raise Mistake(f"Make at least {FEWEST_RUNS} runs.")
+    if not rt.columns.equals(JULY_DAYS):
         raise Mistake(
-            f"{what} should have one number for each run, but its shape is {draws.shape}."
+            f"Your runs go from {label(rt.columns[0])} to {label(rt.columns[-1])}. The 84 days and "
+            f"the 14 ahead go from {label(JULY_DAYS[0])} to {label(JULY_DAYS[-1])}."
         )
-    if draws.size < FEWEST_DRAWS:
-        raise Mistake(f"{what} should hold the draws themselves, and at least {FEWEST_DRAWS}.")
-    if (draws <= 0).any():
-        raise Mistake(f"Every draw in {what} should be positive.")
 
+    reported = runs["reported"].unstack()
+    rt_is_right = _has_moments(rt["2021-07-11"], JULY_LOG_RT)
+    total_is_right = _has_moments(reported.iloc[:, -14:].sum(axis=1), JULY_LOG_TOTAL)
+    if not (rt_is_right and total_is_right):
+        raise Mistake(
+            "The dates are right, but those runs are not from the posterior. Fit only the counts "
+            "up to 18 July, with both `generation` and `delay`. Then give `et.predict` that fit."
+        )
+    return reported
+
+
+def _has_moments(draws: pd.Series, right: tuple[float, float]) -> bool:
+    """Whether the logs of the draws have the `right` mean and sd."""
     mean, sd = right
-    logs = np.log(draws)
-    # With 200 draws, each limit is about five standard errors.
-    if abs(logs.mean() - mean) > 0.4 * sd or abs(logs.std() / sd - 1) > 0.3:
-        low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
-        raise Mistake(
-            f"{what} has the median {_shown(median)}, and 95% of it lies from {_shown(low)} to "
-            f"{_shown(high)}. That is not the posterior. {advice}"
-        )
+    with np.errstate(all="ignore"):
+        logs = np.log(draws.to_numpy(float))
+        # With the fewest runs, each limit is over five standard errors.
+        return bool(abs(logs.mean() - mean) < 0.4 * sd and abs(logs.std() / sd - 1) < 0.3)
 
 
-def _shown(value: float) -> str:
-    return f"{value:,.0f}" if value > 100 else f"{value:.2f}"
+def _check_july_total(answer: object, reported: pd.DataFrame) -> None:
+    totals = numbers(answer, "`july_total`", (len(reported),))
+    right = reported.iloc[:, -14:].sum(axis=1)
+    if np.allclose(totals, right):
+        return
+    if np.allclose(1000 * totals, right):
+        raise Mistake("Those are thousands of cases. Leave out the division by 1000.")
+    raise Mistake("Add up each run's `reported` over the 14 days from 19 July to 1 August.")
 
 
 @exercise("16b-briefing", points=2)

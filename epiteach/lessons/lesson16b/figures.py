@@ -73,8 +73,8 @@ def parts(stages: Mapping[str, np.ndarray]) -> Picture:
         2,
         2,
         alt="Four panels. Infections rise and then drop sharply. The delay turns that into a "
-        "later, lower and rounder hill. The weekdays and the incomplete days add a weekly wave "
-        "and a final plunge. Noise then makes it look like real reports.",
+        "later, lower and smoother peak. The weekdays add a weekly pattern, and the last three "
+        "days fall sharply. Noise then makes it look like real reports.",
         height=4.4,
         sharex=True,
         sharey=True,

@@ -40,18 +40,22 @@ def change_widget(rt_after: float = 1.0, mean_delay: int = 7) -> Widget:
     fig, (left, right) = figure(
         1,
         2,
-        alt="Left: infections grow until day 0, and jump at once when Rt changes. Right: the "
-        "reports follow their old course for several days, and then bend smoothly away from it.",
+        alt="On a log scale. Left: infections grow until day 0, and jump at once when Rt changes. "
+        "Right: the reports follow their old course for several days, and then bend away from it.",
         height=3.3,
         sharey=True,
     )
     unchanged_infections, _ = _curves(RT_BEFORE, mean_delay)
     left.plot(_DAYS, unchanged_infections, ":", color=colours.muted, label="with no change")
-    (infections_line,) = left.plot(_DAYS, _DAYS, color=colours.truth, label="infections")
-    left.set(title="What happens", ylabel="people a day", ylim=(0, 2000))
+    (infections_line,) = left.plot(
+        _DAYS, unchanged_infections, color=colours.truth, label="infections"
+    )
+    left.set(title="What happens", ylabel="people a day", yscale="log", ylim=(30, 30_000))
 
-    (band,) = right.fill([0], [0], color=colours.band, label="with no change, 95%")
-    (reports_line,) = right.plot(_DAYS, _DAYS, color=colours.posterior, label="expected reports")
+    (band,) = right.fill([0], [1], color=colours.band, label="with no change, 95%")
+    (reports_line,) = right.plot(
+        _DAYS, unchanged_infections, color=colours.posterior, label="expected reports"
+    )
     right.set(title="What we see")
     for ax in (left, right):
         ax.set(xlabel="days since the change", xlim=(_DAYS[0], _DAYS[-1]))
@@ -68,7 +72,7 @@ def change_widget(rt_after: float = 1.0, mean_delay: int = 7) -> Widget:
         day = days_until_seen(rt_after, mean_delay)
         if day is None:
             return f"The expected reports stay in the grey band for all {_DAYS[-1]} days."
-        return f"The expected reports leave the grey band {day} days after the change."
+        return f"The expected reports leave the grey band on day {day}."
 
     controls = {
         "rt_after": slider("Rₜ from day 0", rt_after, 0.3, 2.0, step=0.1),

@@ -5,6 +5,8 @@ from scipy import signal
 import epiteach as et
 from epiteach.lessons.lesson16b.checks import JULY_LOG_RT, JULY_LOG_TOTAL
 
+DELAY = et.intervals.Gamma(7, 3)
+
 
 def test_convolve(exercise):
     task = exercise("16b-convolve")
@@ -36,45 +38,49 @@ def test_seen(exercise):
     task.fails("still unseen", share_seen=lambda *arguments: 1 - by_age(*arguments))
 
 
-def july_runs(delay):
-    cases = et.datasets.england_covid()["2021-04-26":"2021-07-18"]
-    problem = et.rt_problem(cases, et.intervals.Gamma(5, 2), delay)
+def july_runs(delay, today="2021-07-18", ahead=14):
+    cases = et.datasets.england_covid()["2021-04-26":today]
+    problem = et.rt_problem(cases, et.intervals.Gamma(5, 2), delay, complete=[1])
     post = et.fit(problem, sampler="nuts", rng=1, warn=False)
-    runs = et.predict(problem, post, runs=4000, ahead=14, rng=2)
-    return runs.Rt.unstack(), runs.reported.unstack()
+    return et.predict(problem, post, runs=4000, ahead=ahead, rng=2)
+
+
+def total_of_last(days, runs):
+    return runs.reported.unstack().iloc[:, -days:].sum(axis=1)
 
 
 @pytest.fixture(scope="module")
 def july():
-    return july_runs(et.intervals.Gamma(7, 3))
+    return july_runs(DELAY)
 
 
 def test_the_checks_figures_for_july_are_the_posteriors(july):
-    rt, reported = july
-    quantities = [
-        (rt["2021-07-11"], JULY_LOG_RT),
-        (reported.iloc[:, -14:].sum(axis=1), JULY_LOG_TOTAL),
-    ]
-    for draws, (mean, sd) in quantities:
+    rt = july.Rt.unstack()["2021-07-11"]
+    for draws, (mean, sd) in (rt, JULY_LOG_RT), (total_of_last(14, july), JULY_LOG_TOTAL):
         assert np.log(draws).mean() == pytest.approx(mean, abs=0.1 * sd)
         assert np.log(draws).std() == pytest.approx(sd, rel=0.1)
 
 
 def test_july(exercise, july):
-    rt, reported = july
-    total = reported.iloc[:, -14:].sum(axis=1)
-    right = {"july_rt": rt["2021-07-11"], "july_total": total, "july_verdict": "b"}
+    total = total_of_last(14, july)
+    right = {"july_runs": july, "july_total": total, "july_verdict": "b"}
     task = exercise("16b-july")
-    task.passes(**right | {"july_rt": list(rt["2021-07-11"][:300])})
+    task.passes(**right | {"july_runs": july.loc[:299], "july_total": list(total[:300])})
 
-    task.fails("on 11 July", **right | {"july_rt": rt["2021-07-18"]}, credit=0)
-    task.fails("draws themselves", **right | {"july_rt": 1.33}, credit=0)
-    task.fails("one number for each run", **right | {"july_rt": rt}, credit=0)
-    without_delay, _ = july_runs(delay=None)
-    task.fails("`delay`", **right | {"july_rt": without_delay["2021-07-11"]}, credit=0)
+    wrong_runs = [
+        ("as it stands", july.unstack()),
+        ("as it stands", 1.33),
+        ("at least 200", july.loc[:9]),
+        ("go from 2021-04-26 to 2021-07-18", july_runs(DELAY, ahead=0)),
+        ("not from the posterior", july_runs(delay=None)),
+        ("not from the posterior", july_runs(DELAY, today="2021-08-01", ahead=0)),
+    ]
+    for saying, runs in wrong_runs:
+        task.fails(saying, **right | {"july_runs": runs}, credit=0)
 
-    second_week = reported.iloc[:, -7:].sum(axis=1)
-    task.fails("14 days", **right | {"july_total": second_week}, credit=0.375)
+    for days in 7, 13, 15:
+        task.fails("14 days", **right | {"july_total": total_of_last(days, july)}, credit=0.5)
+    task.fails("thousands", **right | {"july_total": total / 1000}, credit=0.5)
     task.fails("more draws", **right | {"july_verdict": "c"}, credit=0.75)
 
 
