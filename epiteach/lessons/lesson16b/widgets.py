@@ -9,9 +9,10 @@ from epiteach.visuals.picture import figure
 from epiteach.visuals.style import colours
 from epiteach.visuals.widget import Widget, slider
 
-_DAYS = np.arange(-14, 25)  # since the change
+_DAYS = np.arange(-14, 22)  # since the change
 _DELAY_SD_OVER_MEAN = 3 / 7
 _FIRST_INFECTIONS = 330
+_TICKS = (100, 300, 1000, 3000, 10_000)
 
 
 def _curves(rt_after: float, mean_delay: float) -> tuple[np.ndarray, np.ndarray]:
@@ -50,7 +51,8 @@ def change_widget(rt_after: float = 1.0, mean_delay: int = 7) -> Widget:
     (infections_line,) = left.plot(
         _DAYS, unchanged_infections, color=colours.truth, label="infections"
     )
-    left.set(title="What happens", ylabel="people a day", yscale="log", ylim=(30, 30_000))
+    left.set(title="What happens", ylabel="people a day", yscale="log", ylim=(100, 12_000))
+    left.set_yticks(_TICKS, labels=[f"{tick:,}" for tick in _TICKS])
 
     (band,) = right.fill([0], [1], color=colours.band, label="with no change, 95%")
     (reports_line,) = right.plot(
