@@ -72,8 +72,7 @@ def test_there_are_enough_exercises(name):
     assert sum(map(is_check, MASTERS[name].cells)) >= (1 if name.startswith("00") else 3)
 
 
-# The glossary is only looked up, and it grows with every lesson.
-@pytest.mark.parametrize("name", [name for name in MASTERS if name[:2].isdigit()])
+@every_master
 def test_the_main_path_is_short_enough(name):
     assert words.main_path(MASTERS[name]) <= words.LIMIT
 
