@@ -1,9 +1,10 @@
 """The checks of lesson 16b, on Rt today."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from epiteach.data.periods import label
 from epiteach.lessons.check_parts import earning
@@ -21,24 +22,35 @@ def _random_delay(rng: np.random.Generator, lags: int) -> np.ndarray:
     return (1 + rng.multinomial(20 - lags, rng.dirichlet(np.ones(lags)))) / 20
 
 
+def _name_any_slip(found: Sequence[ArrayLike], slips: Sequence[Mapping[str, ArrayLike]]) -> None:
+    """Raise the feedback of a typical mistake that explains the answer to every test case.
+
+    `slips` has, for each case, what each mistake gives. One case alone can match by chance.
+    """
+    for message in slips[0]:
+        pairs = zip(found, slips, strict=True)
+        if all(np.allclose(answer, of_case[message]) for answer, of_case in pairs):
+            raise Mistake(message, credit=1 / 3)
+
+
 @exercise("16b-convolve", points=3)
 def convolve(delayed: Callable, rng: np.random.Generator) -> str:
     cases = [(np.array([100.0, 0, 0, 0]), np.array([0.2, 0.5, 0.3]))]
-    for days, lags in (6, 3), (8, 5), (3, 5):
+    for days, lags in (6, 3), (8, 5), (4, 5):
         cases.append((10.0 * rng.integers(1, 40, days), _random_delay(rng, lags)))
     cases.append((np.array([1, 2, 4, 8]), np.array([0.25, 0.6, 0.15])))  # whole numbers
 
+    found = []
     for infections, delay in cases:
         answer = delayed(infections.copy(), delay.copy())
-        found = numbers(answer, "`delayed(...)`", infections.shape)
+        found.append(numbers(answer, "`delayed(...)`", infections.shape))
+
+    for (infections, delay), answer in zip(cases, found, strict=True):
         right = _first_days(infections, delay)
-        if np.allclose(found, right):
-            continue
-        for message, slip in _convolution_slips(infections, delay).items():
-            if np.allclose(found, slip):
-                raise Mistake(message, credit=1 / 3)
-        call = f"delayed({infections.tolist()}, {delay.tolist()})"
-        raise Mistake(mismatch(call, right, found))
+        if not np.allclose(answer, right):
+            _name_any_slip(found, [_convolution_slips(*case) for case in cases])
+            call = f"delayed({infections.tolist()}, {delay.tolist()})"
+            raise Mistake(mismatch(call, right, answer))
     return "The same sum is inside the renewal equation, with the generation interval as its delay."
 
 
@@ -54,10 +66,11 @@ def _convolution_slips(infections: np.ndarray, delay: np.ndarray) -> dict[str, n
     from_the_future = _first_days(infections[::-1], delay)[::-1]
 
     wrapped = np.zeros(len(infections))
-    rounded_down = np.zeros(len(infections))
+    in_own_type = np.zeros_like(infections)  # which drops the fractions if it holds whole numbers
     for lag, share in enumerate(delay):
         wrapped += share * np.roll(infections, lag)
-        rounded_down += np.floor(share * np.r_[np.zeros(lag), infections][: len(infections)])
+        infected_then = np.r_[np.zeros(lag), infections][: len(infections)]
+        in_own_type[:] = in_own_type + share * infected_then
 
     return {
         "The weights are reversed. `delay[0]` goes with today's infections.": reversed_weights,
@@ -67,7 +80,7 @@ def _convolution_slips(infections: np.ndarray, delay: np.ndarray) -> dict[str, n
         "Your first days use infections from the end of the array. In Python a negative index "
         "counts from the end, so stop when the lag is larger than the day.": wrapped,
         "Your results were cut to whole numbers. Start from `np.zeros(len(infections))`, which "
-        "holds floats.": rounded_down,
+        "holds floats.": in_own_type,
     }
 
 
@@ -82,33 +95,32 @@ def seen(share_seen: Callable, rng: np.random.Generator) -> str:
         number(share_seen(delay.copy(), list(complete), days_ago), "`share_seen(...)`")
         for delay, complete, days_ago in cases
     ]
-    right = np.array([_share_seen(*case) for case in cases])
-    is_wrong = ~np.isclose(found, right)
-    if is_wrong.any():
-        # A mistake is named only if it explains every answer, since one can match by chance.
-        without_complete = [_share_seen(delay, [], ago) for delay, _, ago in cases]
-        backwards = [_share_seen(delay, complete[::-1], ago) for delay, complete, ago in cases]
-        slips = {
-            "That is the share whose reports are due by today. Some of those have not arrived "
-            "yet, so use `complete` too.": np.array(without_complete),
-            "`complete` is reversed. Its first entry is for today.": np.array(backwards),
-            "That is the share that is still unseen.": 1 - right,
-        }
-        for message, slip in slips.items():
-            if np.allclose(found, slip):
-                raise Mistake(message, credit=1 / 3)
-
-        first = int(is_wrong.argmax())
-        delay, complete, days_ago = cases[first]
-        call = f"share_seen({delay.tolist()}, {complete}, {days_ago})"
-        advice = "Each lag has its own share complete. Skip any lag that is larger than `days_ago`."
-        raise Mistake(f"{mismatch(call, right[first], found[first])} {advice}")
+    advice = "Each lag has its own share complete. Skip any lag that is larger than `days_ago`."
+    for (delay, complete, days_ago), answer in zip(cases, found, strict=True):
+        right = _share_seen(delay, complete, days_ago)
+        if not np.isclose(answer, right):
+            _name_any_slip(found, [_share_slips(*case) for case in cases])
+            call = f"share_seen({delay.tolist()}, {complete}, {days_ago})"
+            raise Mistake(f"{mismatch(call, right, answer)} {advice}")
     return "With this lesson's delay, under 5% of the infections of three days ago have been seen."
 
 
 def _share_seen(delay: np.ndarray, complete: list[float], days_ago: int) -> float:
     arrived_by_age = np.r_[complete, np.ones(days_ago + 1)]
     return float(np.convolve(delay, arrived_by_age)[days_ago])
+
+
+def _share_slips(delay: np.ndarray, complete: list[float], days_ago: int) -> dict[str, float]:
+    """The feedback for each typical mistake, with the result that it gives."""
+    without_complete = _share_seen(delay, [], days_ago)
+    backwards = _share_seen(delay, complete[::-1], days_ago)
+    unseen = 1 - _share_seen(delay, complete, days_ago)
+    return {
+        "That is the share whose reports are due by today. Some of those have not arrived yet, so "
+        "use `complete` too.": without_complete,
+        "`complete` is reversed. Its first entry is for today.": backwards,
+        "That is the share that is still unseen.": unseen,
+    }
 
 
 @exercise("16b-july", points=4)

@@ -12,6 +12,8 @@ def test_convolve(exercise):
     task = exercise("16b-convolve")
     task.passes(delayed=lambda x, delay: list(signal.lfilter(delay, 1, x)))
     task.fails("check expected", delayed=lambda x, delay: x, credit=0)
+    # On the first test case alone, this looks like a sum over later days.
+    task.fails("check expected", delayed=lambda x, delay: x * delay[0], credit=0)
     task.fails("shape", delayed=np.convolve)
 
     slips = {
