@@ -9,7 +9,7 @@ import math
 from epiteach.engine.arithmetic import log, log_ordinary
 from epiteach.engine.compiling import inlined
 
-LEAST_FOR_SERIES = 6.0
+LEAST_FOR_SERIES = 6.0  # the smallest argument at which the series is used as it stands
 
 
 @inlined

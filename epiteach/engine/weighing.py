@@ -76,7 +76,7 @@ def _negative_binomials(table: np.ndarray, first: int, last: int, size: float) -
     """Fill in the log densities and slopes of reports that are negative binomial with one size.
 
     That is the usual case, and the slowest. This gives what `observe.NegativeBinomial` gives, but
-    it has no branches and no calls, so it does several reports at a time.
+    its loops have no branches and no calls, so they do several reports at a time.
     """
     widest_vectors()
     ys = table[Y, first:last]

@@ -184,7 +184,8 @@ class Rewriter:
         weighted_flows = self._flows_in_only_factor(with_flows, weights) if weights else None
         if weighted_flows is None:
             for weight, _ in weights:
-                self.left_outside += [x for x in self._daily_names if self._uses(weight, [x])]
+                used = [name for name in self._daily_names if self._uses(weight, [name])]
+                self.left_outside += used
             # This is not a covariate times flows, but one of its operands may be.
             return _with_operands_changed(node, self._rewrite)
 

@@ -203,8 +203,7 @@ def _last_day_of_complete(options: ReportingOptions, series: CountSeries) -> Ite
     """Missing rows at the end may be days that were left out, or days that are still to come."""
     if len(options.complete) == 0 or np.isnan(series.counts).all():
         return
-    says_so = options.complete[0] == 0
-    if np.isnan(series.counts[-1]) and not says_so:
+    if np.isnan(series.counts[-1]) and options.complete[0] > 0:
         yield (
             f"The first share in complete is taken to be for {label(series.periods.index[-1])}, "
             "the last row, although its count is missing. If you mean that, make that share 0. If "
@@ -218,7 +217,7 @@ def _reports_from_before_start(
     """An ODE has no flow before its start, so with a delay it expects few reports at first."""
     if not options.has_delay:
         return
-    is_reported = series.counts >= 0
+    is_reported = series.counts >= 0  # which leaves out NaN, and any negative measurement
     opens, ends = schedule.spans(series)
     middle_days = ((opens + ends) / 2 - schedule.first_t)[is_reported]
     counts = series.counts[is_reported]
@@ -229,7 +228,8 @@ def _reports_from_before_start(
     settled_counts = counts[shares > 0.9]
     if len(settled_counts) == 0 or shares[0] > 0.5:
         return
-    is_far_too_large = counts[0] > 3 + 3 * shares[0] * settled_counts[0]
+    expected_first = shares[0] * settled_counts[0]
+    is_far_too_large = counts[0] > 3 * expected_first + 3  # a few cases can come by chance
     if is_far_too_large:
         days_needed = np.searchsorted(shares_by_lag, 0.99)
         yield (

@@ -1,9 +1,7 @@
 """A ready-made problem for the commonest question: what is Rt now, and what comes next?"""
 
-import calendar
 import math
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -79,15 +77,9 @@ def rt_problem(
     if has_weekdays:
         priors["w"] = LogNormal(0, 0.5)
     weekday = "w" if has_weekdays else None
-    return Problem(
-        Renewal("R", interval),
-        start={"infections": "i0"},
-        data=counts,
-        observe=NegativeBinomial(
-            "infections", "k", delay=delay, weekday=weekday, complete=complete
-        ),
-        priors=priors,
-    )
+    observe = NegativeBinomial("infections", "k", delay=delay, weekday=weekday, complete=complete)
+    model = Renewal("R", interval)
+    return Problem(model, start={"infections": "i0"}, data=counts, observe=observe, priors=priors)
 
 
 def _read_counts(cases: pd.Series | ArrayLike) -> pd.Series:
@@ -116,12 +108,12 @@ def _first_daily_cases(counts: pd.Series, days_per_count: float) -> float:
 
 def _warn_of_days_without_reports(counts: pd.Series) -> None:
     """Where nobody reports on Sundays, the zeros are not a weekday effect of any ordinary size."""
-    by_weekday = counts.groupby(pd.DatetimeIndex(counts.index).day_of_week)
+    by_weekday = counts.groupby(pd.DatetimeIndex(counts.index).day_name(), sort=False)
     cases_due = by_weekday.count() * counts.median()
     is_suspicious = (by_weekday.sum() == 0) & (by_weekday.count() > 1)
     is_suspicious &= cases_due >= SUSPICIOUS_ZEROS
     if is_suspicious.any():
-        names = [calendar.day_name[day] for day in np.asarray(cases_due.index[is_suspicious])]
+        names = cases_due.index[is_suspicious]
         warn_user(
             f"The count is zero on every {' and '.join(names)}. The weekday effect cannot be as "
             "strong as that, so the fit may take the zeros for noise. If nobody reports on those "

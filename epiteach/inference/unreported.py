@@ -18,15 +18,14 @@ def is_mostly_prior(problem: Prepared, known: Known) -> np.ndarray:
     """For each time `known["t"]`: has every series seen under half of that day's events?"""
     schedule = problem.schedule
     best_share = np.zeros(schedule.day_count + 1)  # by day, from day 0
-    for k, (observation, series) in enumerate(
-        zip(problem.observations, schedule.series, strict=True)
-    ):
+    for k, observation in enumerate(problem.observations):
         report_times = schedule.times[~np.isnan(problem.y[:, k])]
         if len(report_times) == 0:
             continue
         last_report = round(report_times[-1] - schedule.first_t)
-        share = _share_reported(schedule, observation.options, series, last_report)
+        share = _share_reported(schedule, observation.options, schedule.series[k], last_report)
         best_share = np.maximum(best_share, share)
+
     days = np.round(known["t"] - schedule.first_t).astype(int)
     is_ahead = days > schedule.day_count
     return is_ahead | (best_share.take(days, mode="clip") < LEAST_SHARE_REPORTED)

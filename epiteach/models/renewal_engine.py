@@ -55,8 +55,7 @@ class RenewalEngine:
         return self.problem.daily.line
 
     def dynamics(self, method: str, dt: float | None) -> Dynamics:
-        if method != "ode":  # which is the name of every model's deterministic method
-            raise ValueError(NOT_RANDOM)
+        _check_method(method)
         return self
 
     def run(
@@ -152,9 +151,9 @@ class RenewalEngine:
         )
 
     def check_start(self, values: np.ndarray, method: str) -> None:
-        self.dynamics(method, dt=None)
+        _check_method(method)
         by_run = np.atleast_2d(values)
-        self._on_day_0(by_run)
+        self._on_day_0(by_run)  # which refuses a negative start
         days = range(1, len(self.times))
         self._check_same_day(self._checked_rt(by_run, days), days)
 
@@ -196,6 +195,11 @@ class RenewalEngine:
         self, values: np.ndarray, method: str, dt: float, generators: np.ndarray
     ) -> NoReturn:
         self.check_filter()
+
+
+def _check_method(method: str) -> None:
+    if method != "ode":  # which is the name of every model's deterministic method
+        raise ValueError(NOT_RANDOM)
 
 
 def check_some_cases(counts: np.ndarray) -> None:
