@@ -151,7 +151,7 @@ def _lessons_without_master(lessons_folder: Path, masters_folder: Path) -> list[
 
 def _site(arguments: Namespace) -> None:
     """Build the website."""
-    from epiteach.course.site import building
+    from epiteach.course.site import installation
     from epiteach.course.site.repository import Repository
 
     repository = None
@@ -160,7 +160,19 @@ def _site(arguments: Namespace) -> None:
     elif arguments.branch:
         raise CourseError("--branch is a branch of a repository. Give that with --repository.")
 
-    building.build(arguments.out, repository)
+    installation.check()
+    from epiteach.course.site import building
+
+    # `build` reads ./solutions by default, so an instructor may expect that of `site` too.
+    masters_here = Path("solutions").resolve()
+    are_other_masters = masters_here != notebooks.shipped("solutions").resolve()
+    if not arguments.source and masters_here.is_dir() and are_other_masters:
+        print("This builds the installed course. For your own, add: --source solutions")
+
+    report = building.build(
+        arguments.out, repository, source=arguments.source, lessons=arguments.lessons
+    )
+    print(*report, sep="\n")
     print(f"The site is in {arguments.out}. Open {arguments.out / 'index.html'} in a browser.")
 
 

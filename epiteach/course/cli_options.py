@@ -86,6 +86,8 @@ def _add_site_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="a new folder, or an earlier site"
     )
+    parser.add_argument("--source", type=Path, metavar="DIR", help="your own masters and decks")
+    parser.add_argument("--lessons", nargs="+", default=[], metavar="NN", help="default: all")
     parser.add_argument(
         "--repository", metavar="URL", help="on GitHub, or OWNER/NAME: adds the Binder buttons"
     )

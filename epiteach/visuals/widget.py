@@ -345,3 +345,11 @@ class Widget:
             for _ in self._sharpen(deliver=self._publish):  # take all the steps at once
                 pass
             self._is_shown = True
+
+
+def sharp_pixels(widget: Widget) -> Image.Image:
+    """A widget's picture as it is once the controls are at rest. The website's frames are these."""
+    delivered: list[Image.Image] = []
+    for _ in widget._sharpen(deliver=delivered.append):  # take all the steps at once
+        pass
+    return delivered[0]

@@ -137,7 +137,7 @@ def _table_rows(lessons: list[Lesson]) -> list[str]:
     numbers = {lesson.stem: lesson.number for lesson in lessons}
     rows = []
     for lesson in lessons:
-        link = f"[{lesson.label}](lessons/{lesson.stem}.ipynb)"
+        link = f"[{lesson.label}]({lesson.address}.ipynb)"
         time = lesson.time.removeprefix("About ")
         builds_on = [f"[{numbers[stem]}](lessons/{stem}.ipynb)" for stem in lesson.prerequisites]
         rows.append(f"| {link} | {time} | {', '.join(builds_on)} |")
@@ -253,7 +253,7 @@ def _arrow_path(start: _Place, end: _Place, layout: _Layout) -> str:
 def _box(lesson: Lesson, place: _Place, layout: _Layout) -> str:
     """A lesson's box, which is a link to its page."""
     link = (
-        f'<a class="{lesson.kind}" href="lessons/{lesson.stem}.html" '
+        f'<a class="{lesson.kind}" href="{lesson.address}.html" '
         f'aria-label="{escape(lesson.label)}">'
     )
     rectangle = (

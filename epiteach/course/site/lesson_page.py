@@ -1,26 +1,27 @@
 """Turn a learner's notebook into the notebook that Sphinx renders as its page."""
 
 import base64
-import hashlib
-import html
 import json
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from urllib.parse import quote
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_output
 
 from epiteach.course import notebooks
 from epiteach.course.notebooks import CourseError, is_answer, is_check
-from epiteach.course.site.links import Links
+from epiteach.course.site import lesson_figures
+from epiteach.course.site.frame_cache import Frames
+from epiteach.course.site.lesson_figures import Place, Still
+from epiteach.course.site.links import Links, pictures_in
 from epiteach.course.site.repository import Repository
 
 WIDGET_CAPTION = (
     "This is a still of a widget. In JupyterLab it has controls, and moves as you use them."
 )
 
-# A call such as lesson03.sigma_widget() or Widget(...).
-_WIDGET_CALL = re.compile(r"(_widget|\bWidget)\(")
 # A marker of nbgrader's that only a master has.
 _MASTER_MARKER = re.compile(r"BEGIN (SOLUTION|HIDDEN TESTS)")
 # The invisible copy of a figure's alt text that a notebook holds for screen readers.
@@ -33,28 +34,37 @@ _LEVEL_2_HEADING = re.compile(r"^## ", re.MULTILINE)
 _LEVEL_3_HEADING = re.compile(r"^### ", re.MULTILINE)
 
 
-def write(path: Path, folder: Path, links: Links) -> None:
-    """Write the page for the notebook at `path`, and its pictures, in `folder`."""
-    notebook = notebooks.read(path)
-    if any(_may_hold_an_answer(cell) for cell in notebook.cells):
+def refuse_answers(path: Path) -> None:
+    """Raise an error if the notebook at `path` may hold answers to its exercises."""
+    if any(_may_hold_an_answer(cell) for cell in notebooks.read(path).cells):
         raise CourseError(
             f"{path} may hold answers, as it is a master or its exercises have been run. "
             "`epiteach build` makes a clean copy."
         )
 
+
+def write(
+    path: Path, folder: Path, links: Links, frames: Mapping[Place, Frames], slides_url: str | None
+) -> None:
+    """Write the page for the notebook at `path`, and its pictures, in `folder`.
+
+    `slides_url` leads from the top of the site to the lesson's deck, if it has one.
+    """
+    notebook = notebooks.read(path)
     _promote_early_headings(notebook)
-    for cell in notebook.cells:
+    for position, cell in enumerate(notebook.cells):
         if cell.cell_type == "markdown":
+            _write_pictures_of_text(cell, links.source, folder)
             # Markdown inside HTML is recognised only after a blank line.
             source = _SUMMARY_WITH_MARKDOWN.sub(r"<summary>\n\n\1\n\n</summary>", cell.source)
             cell.source = links.rewrite(source, folder="lessons")
         elif cell.cell_type == "code":
             cell.metadata["tags"] = _page_tags(cell)
-            cell.outputs = _page_outputs(cell, path, folder)
+            cell.outputs = _page_outputs(cell, path, folder, frames.get(Place(path, position)))
 
     first_cell = notebook.cells[0]
     heading, _, introduction = first_cell.source.partition("\n")
-    buttons = _buttons(path.name, links.repository)
+    buttons = _buttons(path.name, links.repository, slides_url)
     first_cell.source = f"{heading}\n\n{buttons}\n\n{introduction}"
 
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
@@ -98,17 +108,32 @@ def _page_tags(cell: NotebookNode) -> list[str]:
     return tags
 
 
-def _page_outputs(cell: NotebookNode, path: Path, folder: Path) -> list[NotebookNode]:
+def _write_pictures_of_text(cell: NotebookNode, source: Path | None, folder: Path) -> None:
+    """Put in `folder` each picture of a Markdown cell: a file beside the masters, or pasted."""
+    for name in pictures_in(cell.source):
+        is_inside = (folder / name).resolve().is_relative_to(folder.resolve())
+        if source and is_inside and (source / name).is_file():
+            notebooks.write_bytes((source / name).read_bytes(), folder / name)
+
+    for name, forms in cell.pop("attachments", {}).items():
+        file_name = lesson_figures.name_by_content(str(forms).encode(), Path(name).suffix)
+        for encoded in forms.values():
+            notebooks.write_bytes(base64.b64decode(encoded), folder / file_name)
+        for spelling in (name, quote(name)):
+            cell.source = cell.source.replace(f"(attachment:{spelling}", f"({file_name}")
+
+
+def _page_outputs(
+    cell: NotebookNode, path: Path, folder: Path, frames: Frames | None
+) -> list[NotebookNode]:
     """The outputs of a code cell on the page. Its pictures are written to files in `folder`."""
-    caption = WIDGET_CAPTION if _WIDGET_CALL.search(cell.source) else ""
     outputs = []
     for output in cell.outputs:
         data = output.get("data", {})
-        if "image/png" in data:
-            if not notebooks.alt_text(output):
-                raise CourseError(f"A picture in {path} has no alt text.")
-            directive = _write_figure(output, caption, folder)
-            output = new_output("display_data", {"text/markdown": directive})
+        if lesson_figures.is_picture(output):
+            still = lesson_figures.still(output, path)
+            markdown = figure(still, folder, frames, site_url="../")
+            output = new_output("display_data", {"text/markdown": markdown})
         elif "text/html" in data:
             if _SCREEN_READER_TEXT.fullmatch(data["text/html"]):
                 continue  # on the site, the picture itself has the alt text
@@ -117,31 +142,34 @@ def _page_outputs(cell: NotebookNode, path: Path, folder: Path) -> list[Notebook
     return outputs
 
 
-def _write_figure(picture: NotebookNode, caption: str, folder: Path) -> str:
-    """Write a picture to a file in `folder`, and return a directive that shows it.
+def figure(still: Still, folder: Path, frames: Frames | None, site_url: str) -> str:
+    """Write a picture to a file in `folder`, and return Markdown that shows it.
 
-    myst-nb could show the output itself, but would give all of a cell's pictures one alt text.
+    A picture with `frames` is a widget. `site_url` leads from the page to the top of the site.
+    myst-nb could show an output itself, but would give all of a cell's pictures one alt text.
     """
-    png = base64.b64decode(picture.data["image/png"])
-    file_name = f"{hashlib.sha256(png).hexdigest()[:16]}.png"
-    notebooks.write_bytes(png, folder / file_name)
+    notebooks.write_bytes(still.png, folder / still.file_name)
 
-    metadata = picture.metadata["image/png"]
-    quoted_alt_text = json.dumps(metadata["alt"], ensure_ascii=False)
-    lines = [f"```{{figure}} {file_name}", f":alt: {quoted_alt_text}"]
-    if "width" in metadata:
-        lines.append(f":width: {metadata['width']}px")
-    lines += ["", caption, "```"]
-    return "\n".join(lines)
+    quoted_alt_text = json.dumps(still.alt, ensure_ascii=False)
+    lines = [f"```{{figure}} {still.file_name}", f":alt: {quoted_alt_text}"]
+    if still.width:
+        lines.append(f":width: {still.width}px")
+    lines += ["", WIDGET_CAPTION if frames else "", "```"]
+    directive = "\n".join(lines)
+    return frames.around(directive, site_url) if frames else directive
 
 
-def _buttons(file_name: str, repository: Repository | None) -> str:
+def _buttons(file_name: str, repository: Repository | None, slides_url: str | None) -> str:
     """The buttons under a lesson's title."""
-    download_url = html.escape(file_name)
-    download = f'<a class="button" href="{download_url}" download>Download the notebook</a>'
+    buttons = []
     if repository:
         binder_url = repository.binder_url(file_name)
-        binder = f'<a class="button main" href="{binder_url}">Run on Binder</a>'
-        return f'<p class="buttons">{binder} {download}</p>'
-    how_to_run = '<a href="../docs/install.html">How to run it</a>'
-    return f'<p class="buttons">{download} {how_to_run}</p>'
+        buttons.append(f'<a class="button main" href="{binder_url}">Run on Binder</a>')
+    buttons.append(
+        f'<a class="button" href="{quote(file_name)}" download>Download the notebook</a>'
+    )
+    if slides_url:
+        buttons.append(f'<a class="button" href="../{slides_url}">Lecture slides</a>')
+    if not repository:
+        buttons.append('<a href="../docs/install.html">How to run it</a>')
+    return f'<p class="buttons">{" ".join(buttons)}</p>'

@@ -1,9 +1,11 @@
 """The lessons in order, as their first cells describe them."""
 
 import re
+from collections.abc import Set
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
+from urllib.parse import quote
 
 from epiteach.course import notebooks
 from epiteach.course.notebooks import CourseError
@@ -52,15 +54,22 @@ class Lesson:
         return self.stem.partition("_")[0]
 
     @property
+    def address(self) -> str:
+        """Its path in the site without the suffix, as a link needs it."""
+        return f"lessons/{quote(self.stem)}"
+
+    @property
     def label(self) -> str:
         """Its number and title."""
         return f"{self.number} · {self.title}"
 
 
-def read(folder: Path) -> list[Lesson]:
-    """Describe the numbered notebooks of a folder. Each may build only on earlier ones."""
-    paths = [path for path in notebooks.select(folder) if path.name[0].isdigit()]
-    lessons = [_describe(path) for path in paths]
+def read(paths: list[Path], left_out: Set[str] = frozenset()) -> list[Lesson]:
+    """Describe the numbered notebooks among `paths`. Each may build only on earlier ones.
+
+    A prerequisite is dropped if its stem is among those that are `left_out` of the site.
+    """
+    lessons = [_describe(path, left_out) for path in paths if path.name[0].isdigit()]
 
     earlier_stems: set[str] = set()
     for lesson in lessons:
@@ -73,15 +82,15 @@ def read(folder: Path) -> list[Lesson]:
     return lessons
 
 
-def _describe(path: Path) -> Lesson:
+def _describe(path: Path, left_out: Set[str]) -> Lesson:
     cells = notebooks.read(path).cells
     first_cell = cells[0].source if cells else ""
     title = _find(_TITLE, first_cell)
     if not title:
-        raise CourseError(f"{path} does not begin with a heading.")
+        raise CourseError(f"{path.name} must begin with a heading, as in: # 21 · Malaria")
 
     builds_on = _find(_BUILDS_ON, first_cell)
-    prerequisites = set(_LESSON_LINK.findall(builds_on))
+    prerequisites = set(_LESSON_LINK.findall(builds_on)) - left_out
     return Lesson(
         stem=path.stem,
         title=title.replace(" · ", ": "),

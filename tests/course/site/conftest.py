@@ -1,0 +1,98 @@
+"""Fixtures for the website's tests. `visit` serves the `site` that a test's own file builds."""
+
+import functools
+import gc
+import http.server
+import shutil
+import threading
+from types import FunctionType
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from epiteach.course.site import frame_cache
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = ["--disable-background-networking", "--disable-component-update"]
+
+
+def has_defaults_from_sphinx(function):
+    """It need not be one of ours: a class is documented with the `__init__` that it inherits."""
+    signature = vars(function).get("__signature__")
+    parameters = getattr(signature, "parameters", {}).values()
+    return any(type(parameter.default).__module__.startswith("sphinx") for parameter in parameters)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def signatures_put_back():
+    """Sphinx changes the signature of each function that it documents, and other tests read it."""
+    yield
+    for found in gc.get_objects():
+        if type(found) is FunctionType and has_defaults_from_sphinx(found):
+            vars(found).pop("__signature__", None)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def rare_garbage_collection():
+    """Pages are millions of small objects, which Python would otherwise scan again and again."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    yield
+    gc.set_threshold(*thresholds)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def cache(tmp_path_factory):
+    """A cache of frames that starts empty, in place of the user's."""
+    folder = tmp_path_factory.mktemp("frames")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(frame_cache, "cache_folder", lambda: folder)
+        yield folder
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    if not CHROMIUM:
+        pytest.skip("No Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+@pytest.fixture(scope="module")
+def home(site):
+    """The site's address on a local server, where it is not at the top."""
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=site.parent)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/{site.name}/"
+        server.shutdown()
+
+
+@pytest.fixture
+def visit(chromium, site, home):
+    """Opens a page of the site, with Playwright's options for a new page.
+
+    The test fails if a script fails, a file is missing, or the page asks for anything elsewhere.
+    """
+    faults = []
+    pages = []
+
+    def refuse(route):
+        faults.append(route.request.url)
+        route.abort()
+
+    def visit(path, *, as_file=False, **options):
+        top = f"{site.as_uri()}/" if as_file else home
+        page = chromium.new_page(**options)
+        pages.append(page)
+        page.set_default_timeout(120_000)
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("response", lambda reply: reply.ok or faults.append(reply.url))
+        page.route(lambda url: not url.startswith(top), refuse)
+        page.goto(top + path)
+        return page
+
+    yield visit
+    for page in pages:
+        page.close()
+    assert faults == []
