@@ -1,4 +1,4 @@
-"""An instructor's own course: a lesson, a widget and a deck that are not ours, beside one that is."""
+"""An instructor's own course: a lesson, a widget and a deck of theirs, beside a lesson of ours."""
 
 import base64
 import json
