@@ -50,6 +50,8 @@ _REVEAL_FILES = (
 )
 # A picture that is at most this many times as wide as it is high has the text at its side.
 _WIDEST_BESIDE_TEXT = 1.5
+# The same for a widget and its controls, which need less width than text does.
+_WIDEST_BESIDE_CONTROLS = 1.7
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,7 @@ def _section(
 
     if picture:
         parts.append(_picture(picture, frames, folder))
-        classes.append("beside" if _is_narrow(picture) else "stacked")
+        classes.append(_layout(picture))
     parts.append(f'<div class="text">{markdown.render(slide.text)}</div>')
     if slide is lecture.slides[0]:
         parts.append(_title_links(lecture.lesson))
@@ -181,11 +183,14 @@ def _picture(picture: Figure | OwnPicture, frames: dict[Place, Frames], folder: 
     return figure
 
 
-def _is_narrow(picture: Figure | OwnPicture) -> bool:
-    if isinstance(picture, OwnPicture) or picture.is_widget:
-        return False
+def _layout(picture: Figure | OwnPicture) -> str:
+    """The classes of `slides.css` that arrange a slide with this picture."""
+    if isinstance(picture, OwnPicture):
+        return "stacked"
     width, height = Image.open(io.BytesIO(picture.still.png)).size
-    return width <= _WIDEST_BESIDE_TEXT * height
+    if picture.is_widget:
+        return "stacked tall-widget" if width <= _WIDEST_BESIDE_CONTROLS * height else "stacked"
+    return "beside" if width <= _WIDEST_BESIDE_TEXT * height else "stacked"
 
 
 def _renderer() -> MarkdownIt:
