@@ -49,7 +49,7 @@ def _search(
 
 def cooling_widget() -> Widget:
     """Run four searches on the growth model, and show how close each comes to the exact maximum."""
-    reports, rng = growth_reports(), np.random.default_rng(20)
+    reports = growth_reports()
     _, highest = exact_maximum(reports)
 
     fig, (plane, progress) = figure(
@@ -74,6 +74,7 @@ def cooling_widget() -> Widget:
     curves = [progress.plot([], [], color=colour, lw=1.2)[0] for colour in palette]
 
     def draw(cooling: float, sd: float, again: int) -> str:
+        rng = np.random.default_rng(20 + again)  # so only the button changes the random numbers
         means, last = _search(reports, sd, cooling, rng)
         shortfalls = highest - kalman_loglik(reports, *means)
         for search, shortfall in enumerate(shortfalls):
