@@ -102,7 +102,7 @@ def recovered(runs: pd.DataFrame, outbreak: Outbreak, from_reports: pd.DataFrame
     )
     _draw_rt(ax, runs)
     _draw_true_rt(ax, outbreak.rt)
-    ax.plot(from_reports["mean"], color=colours.wrong, label="section 1's estimate")
+    ax.plot(from_reports["mean"], color=colours.wrong, label="estimate that ignores the delay")
     ax.set(ylim=(0.4, 1.7))
     ax.legend(loc="lower left")
     _label_mondays(ax)
