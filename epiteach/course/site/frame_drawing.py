@@ -69,7 +69,10 @@ def draw(widget: Widget, wishes: dict[str, Any], most_frames: int, folder: Path)
     if len(buttons) > 1:
         raise CourseError("`notches` can offer only one button, as a press cannot be taken back.")
 
-    # For the same reason the button comes first: the first control changes most slowly.
+    # A widget that runs a new chain at each move never shows its opening picture again.
+    opening_text = widget.text
+
+    # The button comes first, so that its count of presses only rises.
     ordered = buttons + others
     frames: list[Frame] = []
     presses = 0
@@ -84,6 +87,7 @@ def draw(widget: Widget, wishes: dict[str, Any], most_frames: int, folder: Path)
     return Index(
         controls=[_for_the_page(control) for control in ordered],
         frames=frames,
+        opening_text=opening_text,
         left_out=[control.label for control in controls if len(control) == 1],
         is_coarser=any(control.is_coarser for control in offered),
         settings_wanted=notches.count_settings(wanted),

@@ -38,6 +38,7 @@ class Index(TypedDict):
 
     controls: list[PageControl]
     frames: list[Frame]  # one for each setting, with the last control changing fastest
+    opening_text: str  # the read-out that goes with the still, before any control has moved
     left_out: list[str]  # the labels of the controls that only the notebook has
     is_coarser: bool  # whether a control that is offered has more notches in the notebook
     settings_wanted: int  # before they were thinned to `most_frames`

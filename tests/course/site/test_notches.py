@@ -89,6 +89,7 @@ def test_each_frame_has_its_settings_read_out_and_disabled_controls(tmp_path):
         for logs in (False, True)
     ]
     assert [frame["disabled"] for frame in index["frames"]] == [[], [1]] * 4
+    assert index["opening_text"] == "0 0.3 False"
     assert index["left_out"] == ["title"]
     assert len(list(tmp_path.iterdir())) == 1  # the picture never changes
 

@@ -92,7 +92,7 @@
       const readout = steadyText("widget-readout", this.index.frames.map(({ text }) => text));
       this.readout = readout.shown;
       this.readout.setAttribute("role", "status");
-      this.describe(this.frameAt(this.notches));
+      this.describe({ ...this.frameAt(this.notches), text: this.index.opening_text });
       container.prepend(panel, readout.box);
 
       const caption = container.querySelector("figcaption");
