@@ -149,6 +149,11 @@ def absorb_corrections(cases: pd.Series) -> pd.Series:
     earlier counts by one factor keeps the total and the shape of the curve, and so its growth
     rate. Whole counts stay whole. The correction's own day becomes NaN, because the number of
     new cases on that day is unknown. To drop corrections instead, use ``cases.mask(cases < 0)``.
+
+    Parameters
+    ----------
+    cases
+        New cases by date or day number.
     """
     cases = _sorted_copy(cases)
     counts = cases.to_numpy(copy=True)

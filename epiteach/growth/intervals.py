@@ -42,7 +42,10 @@ class Interval(ABC):
         """The same as `mgf`, for values of z that are known to be below `tail_rate`."""
 
     def mgf(self, z: ArrayLike) -> np.ndarray:
-        """The moment generating function M(z), which is the mean of exp(z * interval)."""
+        """The moment generating function M(z), which is the mean of exp(z * interval).
+
+        `z` is a rate per day, or an array of them.
+        """
         z = np.asarray(z, dtype=float)
         if (z >= self.tail_rate).any():
             raise ValueError(
@@ -63,7 +66,7 @@ class Interval(ABC):
         return with_lag_0_moved_to_1(self.shares(step=1.0))
 
     def shares(self, step: float) -> np.ndarray:
-        """Probabilities by lag, in steps of so many days. Lag 0 includes any negative intervals."""
+        """Probabilities by lag, in steps of `step` days. Lag 0 includes any negative intervals."""
         longest = self.mean + MOST_SDS * self.sd
         lags = np.arange(int(longest / step) + 2)
 
@@ -99,7 +102,13 @@ class Interval(ABC):
 
 
 class Gamma(Interval):
-    """A gamma distribution: the usual choice when a mean and an sd are all that is known."""
+    """A gamma distribution: the usual choice when a mean and an sd are all that is known.
+
+    Parameters
+    ----------
+    mean, sd
+        The mean and the standard deviation of the interval, in days.
+    """
 
     def __init__(self, mean: float, sd: float) -> None:
         self.mean = positive(mean, "mean")
@@ -117,14 +126,26 @@ class Gamma(Interval):
 
 
 class Exponential(Gamma):
-    """The SIR model's interval, for which R0 = 1 + G * mean."""
+    """The SIR model's interval, for which R0 = 1 + G * mean.
+
+    Parameters
+    ----------
+    mean
+        The mean of the interval, in days.
+    """
 
     def __init__(self, mean: float) -> None:
         super().__init__(mean, sd=mean)
 
 
 class Gaussian(Interval):
-    """A normal distribution. It includes negative intervals, so keep `sd` well below `mean`."""
+    """A normal distribution. It includes negative intervals, so keep `sd` well below `mean`.
+
+    Parameters
+    ----------
+    mean, sd
+        As in `intervals.Gamma`.
+    """
 
     def __init__(self, mean: float, sd: float) -> None:
         self.mean = positive(mean, "mean")
@@ -161,7 +182,13 @@ class Fixed(Interval):
 
 
 class Stages(Interval):
-    """The SEIR model's interval: two exponential stages, given by their mean lengths."""
+    """The SEIR model's interval: two exponential stages, given by their mean lengths.
+
+    Parameters
+    ----------
+    latent, infectious
+        The mean latent period and the mean infectious period, in days.
+    """
 
     def __init__(self, latent: float, infectious: float) -> None:
         self.latent = positive(latent, "latent")

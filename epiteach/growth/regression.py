@@ -54,7 +54,7 @@ class Growth:
         return float(np.log(2) / self.rate)
 
     def confidence_interval(self, prob: float = 0.95) -> tuple[float, float]:
-        """The interval for the growth rate, by the normal approximation."""
+        """The interval for the growth rate at the level `prob`, by the normal approximation."""
         if not 0 < prob < 1:
             raise ValueError(f"prob must lie between 0 and 1, such as 0.95, not {prob}.")
         z = NormalDist().inv_cdf((1 + prob) / 2)
@@ -77,6 +77,10 @@ class Growth:
         mean_se
             The standard error of the interval's mean, in days (not the interval's own sd). Each
             draw stretches the whole interval to a log-normal mean with this standard error.
+        draws
+            How many draws to make.
+        rng
+            A seed, or a NumPy Generator.
 
         Returns
         -------

@@ -34,9 +34,13 @@ def simulate_renewal(
         One of `et.intervals`, or weights by lag in days, with ``weights[0]`` for lag 0. A shape
         with over 1% of its weight at lag 0 is simulated hour by hour, and summed into days.
     days
-        How many days to return, counting day 0, on which `initial` people are infected.
+        How many days to return, counting day 0.
+    initial
+        How many people are infected on day 0.
     population
         If given, susceptible people run out. Otherwise counts are Poisson, without limit.
+    rng
+        A seed, or a NumPy Generator.
 
     Returns
     -------

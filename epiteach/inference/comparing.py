@@ -33,7 +33,7 @@ class _ReportScore(NamedTuple):
 
 
 def compare(fits: Mapping[Label, tuple[Problem, Posterior]], *, warn: bool = True) -> pd.DataFrame:
-    """Rank models of the same data by leave-one-out cross-validation.
+    """Rank models of the same data by leave-one-out cross-validation (LOO).
 
     Each report is predicted from all the others, later ones too, so this is no test of
     forecasting: for that, use `score`. The refits are replaced by Pareto-smoothed importance

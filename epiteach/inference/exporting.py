@@ -30,10 +30,11 @@ def to_arviz(problem: Problem, post: Posterior, rng: Seed = None) -> "xr.DataTre
     Parameters
     ----------
     problem : Problem
+        The problem that was fitted.
     post : Posterior
         From `fit` or `pmcmc` on that problem.
     rng : int or Generator, optional
-        For the predictive draws.
+        A seed or a NumPy Generator, for the predictive draws.
 
     Returns
     -------

@@ -47,17 +47,20 @@ def particle_filter(
     threshold: float | None = None,
     warn: bool = True,
 ) -> "ParticleFilter":
-    """Run a bootstrap particle filter over all the reports.
+    """Run a bootstrap particle filter, a sequential Monte Carlo (SMC) method, on the reports.
 
     Parameters
     ----------
     problem : Problem or StateSpace
-    theta : dict
-        Values for the parameters that the problem does not fix.
+        The model and the reports. A `StateSpace` does not use `theta`, `dt` or `method`.
+    theta : dict, optional
+        Values for the parameters that the problem does not fix. They also override fixed values.
     particles : int
-    dt, method
+        How many particles to use.
+    dt, method, rng
         As in `Model.simulate`.
     resampling : {"systematic", "stratified", "multinomial", "residual"}
+        The method of resampling. `resample` describes each.
     threshold : float, optional
         Resample only when the ESS is below this share of the particles. By default, always.
     warn : bool
@@ -83,10 +86,15 @@ def particle_filter(
 
 
 class ParticleFilter:
-    """A bootstrap particle filter that has not yet seen a report. See `particle_filter`.
+    """A bootstrap particle filter that has not yet seen a report.
 
     Call `step` for the next report or `run` for all, or loop over it. It holds only the latest
     particles, so `quantiles`, `path` and `paths` run it again from the same seed.
+
+    Parameters
+    ----------
+    problem, theta, particles, dt, method, rng, resampling, threshold, warn
+        As in `particle_filter`.
 
     Attributes
     ----------
@@ -354,7 +362,8 @@ class ParticleFilter:
     def quantiles(self, q: Sequence[float] = (0.025, 0.5, 0.975)) -> pd.DataFrame:
         """Each state's quantiles at each time, given the reports up to that time.
 
-        The columns are (state, quantile), so ``quantiles()["I"]`` is a table for I.
+        `q` holds their levels, between 0 and 1. The columns are (state, quantile), so
+        ``quantiles()["I"]`` is a table for I.
         """
         reports = self._successful_reports()
         replay = self._restarted_copy(keep_paths=False)
@@ -374,7 +383,16 @@ class ParticleFilter:
         return table
 
     def paths(self, n: int, rng: Seed = None) -> pd.DataFrame:
-        """Pick `n` particles by weight and trace their ancestors back. Indexed by (run, time)."""
+        """Pick `n` particles by weight and trace their ancestors back. Indexed by (run, time).
+
+        Parameters
+        ----------
+        n : int
+            How many paths to give.
+        rng : int or Generator, optional
+            A seed, or a NumPy Generator. Without one, the choice follows from the filter's own
+            seed, so each call gives the same paths.
+        """
         states = self._latest_states.shape[1]
         n = count_that_fits(n, "n", bytes_each=24 * self.seen * states)
         reports = self._successful_reports()
@@ -392,7 +410,13 @@ class ParticleFilter:
         return by_run(shown, replay._times_seen, self._state_names, self._table_attrs)
 
     def path(self, rng: Seed = None) -> pd.DataFrame:
-        """One of `paths`: a history of the hidden states that fits all the reports seen."""
+        """One of `paths`: a history of the hidden states that fits all the reports seen.
+
+        Parameters
+        ----------
+        rng
+            As in `paths`.
+        """
         return cast(pd.DataFrame, self.paths(1, rng).loc[0])  # the stubs allow a Series too
 
     def _successful_reports(self) -> int:

@@ -59,20 +59,27 @@ def fit(
     Parameters
     ----------
     problem : Problem
-    draws, chains, warmup : int
-        Each chain makes `warmup` iterations that are set aside, then `draws` that are kept.
-        The default warm-up is 500 iterations for each parameter. The draws of NUTS are less
-        correlated, so its defaults are 400 iterations of warm-up and 1,000 draws.
+        The model, the data and the priors.
+    draws : int
+        How many iterations of each chain are kept. If you leave it out, it is 5,000 for Metropolis
+        and 1,000 for NUTS, whose draws are less correlated.
+    chains : int
+        How many chains to run.
     sampler : {"metropolis", "nuts"}
         NUTS follows the posterior's exact gradient. Use it for more than a few parameters, a
-        `RandomWalk`, or a thin ridge on which Metropolis does not converge.
+        `priors.RandomWalk`, or a thin ridge on which Metropolis does not converge.
+    warmup : int, optional
+        How many iterations each chain makes and sets aside, before those that are kept. By default
+        it is 500 for each parameter for Metropolis, and 400 in all for NUTS.
     start : dict, optional
         Start every chain at these values.
     step : float, array_like or dict, optional
-        Use a plain random walk on the parameters as they stand, with these sds or this covariance
-        (in the order of the priors), and never adapt it.
-    target_accept, max_depth
-        As in `nuts`, and only for that sampler.
+        Only for Metropolis. Use a plain random walk on the parameters as they stand, with these sds
+        or this covariance (in the order of the priors), and never adapt it.
+    target_accept : float, optional
+        Only for NUTS, as in `nuts`. By default it starts at 0.8, and warm-up may raise it.
+    max_depth : int, optional
+        Only for NUTS, as in `nuts`. The default is 10.
     rng, executor, warn
         As in `metropolis`.
 
@@ -178,7 +185,13 @@ class Batch(dict[Hashable, Posterior]):
     unfitted: tuple[Hashable, ...] = ()  # the labels that an interrupt left without any draws
 
     def summary(self, prob: float = 0.95, quantiles: ArrayLike = ()) -> pd.DataFrame:
-        """All their summaries in one table, indexed by label and parameter."""
+        """All their summaries in one table, indexed by label and parameter.
+
+        Parameters
+        ----------
+        prob, quantiles
+            As in `Posterior.summary`.
+        """
         if self.unfitted:
             labels = ", ".join(map(repr, self.unfitted))
             message = f"This batch is incomplete: it was interrupted before it had fitted {labels}."
@@ -192,13 +205,22 @@ class Batch(dict[Hashable, Posterior]):
 
 
 def fit_batch(problems: Mapping[Any, Problem], rng: Seed = None, **options: Any) -> Batch:
-    """Fit several problems, given by label, with the `options` of `fit`.
+    """Fit several problems, one after another.
+
+    Parameters
+    ----------
+    problems : dict
+        A `Problem` for each label.
+    rng : int or Generator, optional
+        A seed, or a NumPy Generator. Each fit gets its own stream of random numbers from it.
+    **options
+        As in `fit`. They apply to every problem.
 
     Returns
     -------
-    dict of Posterior
-        Each with R0 among its draws, if its model has one. The dict's ``summary()`` is one table.
-        An interrupt keeps the fits so far.
+    Batch
+        A dict of posteriors, each with R0 among its draws, if its model has one. Its
+        ``summary()`` is one table. An interrupt keeps the fits so far.
     """
     if not isinstance(problems, Mapping) or not problems:
         raise TypeError('Give the problems in a dict by label, such as {"Poisson": problem}.')

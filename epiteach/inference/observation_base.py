@@ -44,7 +44,10 @@ class Observation:
             self.setting_values({})  # which refuses a bad number at once
 
     def setting_values(self, theta: Values) -> list[float | np.ndarray]:
-        """The settings' values, followed by ones so that there are always two."""
+        """The settings' values, followed by ones so that there are always two.
+
+        `theta` is a dict with the value of each name in the settings.
+        """
         values = [_evaluate(formula, theta) for formula in self.settings.values()]
         for formula, value in zip(self.settings.values(), values, strict=True):
             self._check_setting(formula, value)
@@ -71,23 +74,35 @@ class Observation:
         return in_formulas + self.options.weekday_names
 
     def within(self, scope: Scope) -> Self:
-        """A copy whose formulas know a model's named parts and groups."""
+        """A copy whose formulas know a model's named parts and groups.
+
+        :meta private:
+        """
         settings = {name: scope.resolve(formula) for name, formula in self.settings.items()}
         return self.with_formulas(scope.resolve(self.expected), settings)
 
     def with_formulas(self, expected: Expression, settings: dict[str, Expression]) -> Self:
-        """A copy with other formulas."""
+        """A copy with other formulas.
+
+        :meta private:
+        """
         changed = copy.copy(self)
         changed.expected = expected
         changed.settings = settings
         return changed
 
     def centre(self, expected: np.ndarray, theta: Values) -> np.ndarray:
-        """What is expected, in the units of the reports."""
+        """What is expected, in the units of the reports.
+
+        Parameters
+        ----------
+        expected, theta
+            As in `logpdf`.
+        """
         return expected
 
     def can_produce(self, y: np.ndarray) -> np.ndarray:
-        """Which of these reports are possible."""
+        """Which of the reports in the array `y` are possible."""
         return np.isfinite(y)
 
     def logpdf(
@@ -130,6 +145,7 @@ class Observation:
         theta : dict, optional
             The parameters that what is expected and the settings use.
         rng : int or Generator, optional
+            A seed, or a NumPy Generator.
         """
         if self.options.are_given:
             raise ValueError(
@@ -145,7 +161,15 @@ class Observation:
         return reports
 
     def draw(self, expected: ArrayLike, theta: Values, rng: Seed = None) -> np.ndarray:
-        """Draw a report around each expected value."""
+        """Draw a report around each expected value.
+
+        Parameters
+        ----------
+        expected, theta
+            As in `logpdf`.
+        rng : int or Generator, optional
+            A seed, or a NumPy Generator.
+        """
         mean, a, b = np.broadcast_arrays(np.asarray(expected, float), *self.setting_values(theta))
         reports = self._draw(np.random.default_rng(rng), mean, a, b)
         return np.asarray(reports, dtype=float)

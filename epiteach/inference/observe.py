@@ -3,17 +3,8 @@
 What is expected is a formula of compartments, flows (such as E_to_I, counted over the report's
 period) and parameters. Each setting is a number, or such a formula too.
 
-Every model of a flow takes three more arguments. They are applied to the flow day by day, and the
-days of each count's period are then added up.
-
-delay : Interval or array_like
-    The time from an event to its report: one of `epiteach.intervals`, or weights by lag in days,
-    with ``delay[0]`` for lag 0. An ODE has no flow before its start.
-weekday : str
-    A name, such as "w", for seven parameters: w[0] for Monday to w[6] for Sunday. Each has the
-    prior that is given for that name. They are divided by their mean, and multiply the reports.
-complete : array_like
-    The share reported so far for the last day, the day before, and so on. A forecast ignores it.
+Every model of a flow takes three more arguments, which `observe.Poisson` explains: `delay`,
+`weekday` and `complete`.
 """
 
 # One class, marked `@_declare`, is all that an observation model needs. It has at most two
@@ -76,7 +67,15 @@ def _declare(model: type[Declared]) -> type[Declared]:
 
 @_declare
 class Normal(Observation):
-    """Reports are normal around `expected`, with standard deviation `sigma`."""
+    """Reports are normal around `expected`, with standard deviation `sigma`.
+
+    Parameters
+    ----------
+    sigma : float or str
+        The sd of a report, as a number or a formula.
+    expected, delay, weekday, complete
+        As in `observe.Poisson`.
+    """
 
     def __init__(
         self,
@@ -112,7 +111,15 @@ class Normal(Observation):
 
 @_declare
 class StudentT(Observation):
-    """Like `Normal` with scale `sigma`, but forgiving of outliers: the more so for small `df`."""
+    """Like `Normal` with scale `sigma`, but forgiving of outliers: the more so for small `df`.
+
+    Parameters
+    ----------
+    sigma, df : float or str
+        The scale and the degrees of freedom, each as a number or a formula.
+    expected, delay, weekday, complete
+        As in `observe.Poisson`.
+    """
 
     def __init__(
         self,
@@ -156,7 +163,15 @@ class StudentT(Observation):
 
 @_declare
 class LogNormal(PositiveObservation):
-    """A report's logarithm is normal around log `expected`, so `expected` is the median."""
+    """A report's logarithm is normal around log `expected`, so `expected` is the median.
+
+    Parameters
+    ----------
+    sigma : float or str
+        The sd of a report's logarithm, as a number or a formula.
+    expected, delay, weekday, complete
+        As in `observe.Poisson`.
+    """
 
     def __init__(
         self,
@@ -193,7 +208,15 @@ class LogNormal(PositiveObservation):
 
 @_declare
 class Gamma(PositiveObservation):
-    """Reports are gamma with mean `expected`; their relative error is 1 / sqrt(`shape`)."""
+    """Reports are gamma with mean `expected`; their relative error is 1 / sqrt(`shape`).
+
+    Parameters
+    ----------
+    shape : float or str
+        The gamma distribution's shape, as a number or a formula.
+    expected, delay, weekday, complete
+        As in `observe.Poisson`.
+    """
 
     def __init__(
         self,
@@ -231,7 +254,28 @@ class Gamma(PositiveObservation):
 
 @_declare
 class Poisson(CountObservation):
-    """Reports are Poisson counts with mean `expected`."""
+    """Reports are Poisson counts with mean `expected`.
+
+    Parameters
+    ----------
+    expected : str
+        A formula of compartments, parameters and flows. A flow, such as E_to_I, is counted over
+        the report's period.
+    delay : Interval or array_like, optional
+        The time from an event to its report: one of `epiteach.intervals`, or weights by lag in
+        days, with ``delay[0]`` for lag 0. An ODE has no flow before its start.
+    weekday : str, optional
+        A name, such as "w", for seven parameters: w[0] for Monday to w[6] for Sunday. Each has the
+        prior that is given for that name. They are divided by their mean, and multiply the reports.
+    complete : array_like, optional
+        The share reported so far for the last day, the day before, and so on. A forecast ignores
+        it.
+
+    Notes
+    -----
+    `delay`, `weekday` and `complete` need a flow. They are applied to it day by day, and the days
+    of each count's period are then added up.
+    """
 
     def __init__(
         self,
@@ -269,7 +313,16 @@ class Poisson(CountObservation):
 # For speed, `engine/weighing.py` has a second form of this density, which it finds by name.
 @_declare
 class NegativeBinomial(CountObservation):
-    """Reports are counts with mean m = `expected` and variance m + m² / `size`."""
+    """Reports are counts with mean m = `expected` and variance m + m² / `size`.
+
+    Parameters
+    ----------
+    size : float or str
+        The size k, as a number or a formula. The larger it is, the nearer the counts are to Poisson
+        counts.
+    expected, delay, weekday, complete
+        As in `observe.Poisson`.
+    """
 
     # The size may be in proportion to what is expected. Where it is zero, so is the report.
     may_be_zero = True
@@ -326,6 +379,15 @@ class Binomial(CountObservation):
     A serosurvey is ``Binomial("R / N", trials=775)``. `trials` may be a covariate, or use the
     state: ``Binomial("rho", trials="I_to_R")``. That suits the filter and `pmcmc`. With an ODE it
     forces the curve above every report, so `fit` warns. Fractional trials are rounded for draws.
+
+    Parameters
+    ----------
+    expected : str
+        A formula for the chance, which must be between 0 and 1.
+    trials : int or str
+        The number of trials, as a whole number or a formula.
+    delay, weekday, complete
+        As in `observe.Poisson`.
     """
 
     may_be_zero = True

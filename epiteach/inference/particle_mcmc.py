@@ -56,17 +56,19 @@ def pmcmc(
     executor: Executor | None = None,
     warn: bool = True,
 ) -> Posterior:
-    """Draw from the exact posterior of a stochastic model, by particle MCMC.
+    """Draw from the exact posterior of a stochastic model, by particle MCMC (PMMH).
 
     Parameters
     ----------
     problem : Problem
+        The model, the data and the priors.
     particles, dt, method
-        As in `particle_filter`. `choose_particles` suggests how many.
+        As in `particle_filter`. `choose_particles` suggests how many particles.
     paths : int
         Keep the state paths of up to this many evenly spaced draws from each chain.
     draws, chains, rng, warmup, start, step, executor, warn
-        As in `fit`. Without `start`, the chains begin around the peak of the ODE's posterior.
+        As in `fit` with Metropolis, so the default warm-up is 500 iterations for each parameter.
+        Without `start`, the chains begin around the peak of the ODE's posterior.
 
     Returns
     -------

@@ -51,15 +51,23 @@ def predict(
     Parameters
     ----------
     problem : Problem
+        The model, its observation model and the times of the reports.
     post : Posterior, DataFrame or dict, optional
         Where the parameters come from: a posterior, a table of draws with one run for each row,
         one set of values, or by default the priors.
     runs : int
+        How many runs to make. If you leave it out and `post` is a table, there is one for each row.
+    rng : int or Generator, optional
+        A seed, or a NumPy Generator.
     ahead : int
         Go on for this many reports after the last.
     method : {"ode", "binomial", "euler", "gillespie"}, optional
-        By default the method and `dt` that `post` was fitted with. One set of values, such as
-        ``post.map()``, and the priors run the ODE.
+        "ode" solves the ODE, and the others are as in `Model.simulate`. The default is the method
+        that `post` was fitted with. One set of values, such as ``post.map()``, and the priors run
+        the ODE.
+    dt : float, optional
+        The step of a random method, in days. The default is the step that `post` was fitted with,
+        or 0.125 if it has none.
     covariates : DataFrame, optional
         A scenario. Each column replaces the covariate or parameter of its name, from its first
         time onwards. All else stays as it is.
@@ -107,13 +115,29 @@ def forecast(
     fixed: Mapping[str, object] | None = None,
     include: Iterable[str] = (),
 ) -> pd.DataFrame:
-    """Carry this very outbreak on from its last report, for `ahead` more.
+    """Carry this very outbreak on from its last report.
 
-    `post` comes from `fit`, `pmcmc` or `particle_filter` on this problem, or is a table of draws
-    for its ODE. After `pmcmc` or a filter, each run goes on from a hidden state drawn together
-    with its parameters. The past is never rerun: `covariates` and `fixed` take effect after the
-    last report. The other arguments and the result are as in `predict`, but the table holds only
-    the new times.
+    After `pmcmc` or a filter, each run goes on from a hidden state drawn together with its
+    parameters.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem that was fitted or filtered.
+    post : Posterior, ParticleFilter or DataFrame
+        The result of `fit`, `pmcmc` or `particle_filter` on this problem, or a table of draws for
+        its ODE.
+    ahead : int
+        How many reports to forecast.
+    covariates, fixed
+        As in `predict`, but they take effect only after the last report. The past is never rerun.
+    runs, rng, include
+        As in `predict`.
+
+    Returns
+    -------
+    DataFrame
+        The table that `predict` gives, for the new times only.
     """
     prepared = prepare(problem)
     rng = np.random.default_rng(rng)

@@ -30,6 +30,7 @@ class Problem:
     Parameters
     ----------
     model : Model or Renewal
+        The model of the epidemic.
     start : dict
         The starting state. A value may be a formula: ``{"S": "763 - I0", "I": "I0"}``.
     data : Series, DataFrame, or a dict of Series that each have their own times
@@ -118,14 +119,27 @@ class Problem:
         return self._prepared
 
     def replace(self, **changes: object) -> "Problem":
-        """A new problem with some arguments changed, as in ``problem.replace(data=cases[:6])``."""
+        """A new problem with some arguments changed, as in ``problem.replace(data=cases[:6])``.
+
+        Parameters
+        ----------
+        **changes
+            New values for any of the arguments of `Problem`, by name.
+        """
         for name in changes:
             if name not in Arguments._fields:
                 raise TypeError(f"A problem has no {name!r}. {suggest(name, Arguments._fields)}")
         return Problem(*self._arguments(**changes))
 
     def loglik(self, theta: Mapping[str, float] | None = None) -> float:
-        """The deterministic log-likelihood, with every constant. `theta` adds to `fixed`."""
+        """The deterministic log-likelihood, with every constant.
+
+        Parameters
+        ----------
+        theta : dict, optional
+            Values for the parameters that the problem does not fix. They also override fixed
+            values.
+        """
         prepared = self.prepare()
         values = prepared.values(theta)
         log_likelihood = prepared.engine.likelihood()
@@ -139,7 +153,13 @@ class Problem:
         return result
 
     def solve(self, theta: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """The model's solution at the end of each row's period, with the flows during it."""
+        """The model's solution at the end of each row's period, with the flows during it.
+
+        Parameters
+        ----------
+        theta
+            As in `loglik`.
+        """
         prepared = self.prepare()
         values = prepared.unchecked_values(theta)
         solution = prepared.engine.solve(values, prepared.result_attrs(values))
@@ -154,7 +174,12 @@ class Problem:
     ) -> float | np.ndarray:
         """R0 with covariates and walks as at the start, for ``post.derive(R0=problem.r0)``.
 
-        It takes a posterior, or one set of values as `loglik` does, and values by name.
+        Parameters
+        ----------
+        posterior : Posterior or dict, optional
+            A posterior, which gives an R0 for each draw, or one set of values by name.
+        **theta
+            Values by name. They override those of `posterior`, and the problem's fixed values.
         """
         prepared = self.prepare()
         if isinstance(posterior, Posterior):

@@ -32,7 +32,11 @@ def resample(weights: ArrayLike, method: str = "systematic", rng: Seed = None) -
     weights : array_like
         Zero or more, and not all zero. They need not sum to 1.
     method : {"systematic", "stratified", "multinomial", "residual"}
+        Where the points fall that choose the parents: evenly spaced, one in each equal part of the
+        total weight, or independently. "residual" first gives each particle the whole part of its
+        expected number of children.
     rng : int or Generator, optional
+        A seed, or a NumPy Generator.
 
     Returns
     -------

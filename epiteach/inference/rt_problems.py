@@ -32,7 +32,7 @@ def rt_problem(
     """A renewal model of these counts, ready for ``fit(problem, sampler="nuts")``.
 
     Rt follows a random walk, and the reports are negative binomial. Daily counts that have dates
-    get a weekday effect. To see or change a prior, use the result's `priors`.
+    get a weekday effect. To see or change a prior, use the result's ``priors``.
 
     Parameters
     ----------

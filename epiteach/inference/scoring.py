@@ -28,7 +28,7 @@ SUSPICIOUS_RATIO = 4  # a forecast so many times too high or too low is probably
 def score(
     forecast: pd.DataFrame | ArrayLike, happened: Reports, *, levels: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """Score a forecast's runs against what happened, at each time. Lower scores are better.
+    """Score a forecast's runs against what happened, by CRPS and WIS. Lower scores are better.
 
     Parameters
     ----------

@@ -37,5 +37,11 @@ class StateSpace:
         object.__setattr__(self, "data", read_table(self.data))
 
     def replace(self, **changes: Any) -> "StateSpace":
-        """A copy with some arguments changed."""
+        """A copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            New values for any of the arguments of `StateSpace`, by name.
+        """
         return replace(self, **changes)

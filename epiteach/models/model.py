@@ -97,6 +97,8 @@ class Model:
             Increasing day numbers or dates.
         method : {"adaptive", "euler", "heun", "rk4"}
             The last three are of order 1, 2 and 4, and need a step `dt`.
+        dt : float, optional
+            The step in days. The adaptive method chooses its own steps, and takes none.
         covariates : DataFrame, optional
             Indexed by time. A row holds until the next.
         t0 : float or date, optional
@@ -124,17 +126,21 @@ class Model:
         covariates: pd.DataFrame | None = None,
         t0: GivenTime | None = None,
     ) -> pd.DataFrame:
-        """Simulate random outbreaks. The arguments not listed here are those of `solve`.
+        """Simulate random outbreaks.
 
         Parameters
         ----------
+        theta, start, times, covariates, t0
+            As in `solve`.
         method : {"binomial", "gillespie", "euler"}
             Binomial steps, exact events one by one, or Euler steps in which only the latent
             processes are random.
         dt : float
-            The step, shortened if need be to fit between reports and changes of covariates.
+            The step in days, shortened if need be to fit between reports and changes of covariates.
         runs : int
             How many outbreaks.
+        rng : int or Generator, optional
+            A seed, or a NumPy Generator.
 
         Returns
         -------
@@ -212,7 +218,10 @@ class Model:
         return rt
 
     def engine(self, start: Start, problem: ProblemDescription, times: pd.Index) -> Engine:
-        """The model on a problem's times and data. It is internal: a `Problem` calls it."""
+        """The model on a problem's times and data. It is internal: a `Problem` calls it.
+
+        :meta private:
+        """
         if problem.daily is not None:
             return DelayedEngine(self.definition, start, problem, times)
         return CompartmentEngine(self.definition, start, problem, times)

@@ -53,7 +53,10 @@ class Renewal:
         self.parameters = self.definition.inputs
 
     def engine(self, start: Start, problem: ProblemDescription, times: pd.Index) -> Engine:
-        """The model on a problem's times and data. It is internal: a `Problem` calls it."""
+        """The model on a problem's times and data. It is internal: a `Problem` calls it.
+
+        :meta private:
+        """
         _check_start(start)
         model = self.definition
         renewal = RenewalDescription(model.rt.description, model.weights)

@@ -97,7 +97,7 @@ class GridPosterior:
         return self.density * _cell_sizes(self.axes)
 
     def marginal(self, name: str) -> Trapezoid:
-        """The posterior of one parameter, with any others integrated out."""
+        """The posterior of the parameter called `name`, with any others integrated out."""
         one_of(name, self.axes, "parameter")
         other_dimensions = tuple(i for i, other in enumerate(self.axes) if other != name)
         probability = self.probability.sum(axis=other_dimensions)
@@ -120,6 +120,8 @@ class GridPosterior:
 
         A curve of straight pieces is a sum of triangles, one standing on each point and
         reaching to its neighbours. So we pick a point, then draw from its triangles.
+
+        `rng` is a seed or a NumPy Generator.
         """
         import pandas as pd
 

@@ -41,7 +41,7 @@ def metropolis(
     executor: Executor | None = None,
     warn: bool = True,
 ) -> Posterior:
-    """Draw from a density by Metropolis-Hastings.
+    """Draw from a density by Metropolis-Hastings (MH), an MCMC method.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ def metropolis(
     draws, warmup, chains : int
         Each chain makes `warmup` iterations that are set aside, then `draws` that are kept.
     rng : int or Generator, optional
-        The source of randomness.
+        A seed, or a NumPy Generator. Without one, each call gives different draws.
     names : sequence of str, optional
         The parameters' names. The default is "x0", "x1", ...
     proposal : callable, optional

@@ -45,7 +45,7 @@ def nuts(
     executor: Executor | None = None,
     warn: bool = True,
 ) -> Posterior:
-    """Draw from a smooth density by the No-U-Turn sampler.
+    """Draw from a smooth density by the No-U-Turn sampler (NUTS), a form of HMC.
 
     Parameters
     ----------

@@ -119,9 +119,14 @@ class Posterior:
         return attrs
 
     def summary(self, prob: float = 0.95, quantiles: ArrayLike = ()) -> pd.DataFrame:
-        """A row for each quantity: mean, sd, the ends of the `prob` HDI, bulk ESS and R-hat.
+        """A row for each quantity: mean, sd, the ends of the HDI, bulk ESS and R-hat.
 
-        ``quantiles=[0.025, 0.5, 0.975]`` adds the columns "2.5%", "50%" and "97.5%".
+        Parameters
+        ----------
+        prob : float
+            The share of the draws that the highest-density interval (HDI) holds.
+        quantiles : array_like
+            More columns: ``[0.025, 0.5, 0.975]`` adds "2.5%", "50%" and "97.5%".
         """
         levels = np.ravel(quantiles)
         are_numbers = levels.dtype.kind in "fi"  # floats or integers
@@ -164,11 +169,20 @@ class Posterior:
         return table
 
     def sample(self, n: int, rng: Seed = None) -> pd.DataFrame:
-        """Pick `n` rows of `to_frame` at random, repeating some only if there are too few."""
+        """Pick `n` rows of `to_frame` at random, repeating some only if there are too few.
+
+        `rng` is a seed or a NumPy Generator.
+        """
         return self.to_frame().iloc[self.pick(n, rng)]
 
     def pick(self, n: int, rng: Seed = None) -> np.ndarray:
-        """The positions of the rows that `sample` takes."""
+        """The positions of the rows that `sample` takes.
+
+        Parameters
+        ----------
+        n, rng
+            As in `sample`.
+        """
         n = count_that_fits(n, "n", bytes_each=8 * (len(self.draws) + 3))
         chains, draws = self._shape
         rows = chains * draws
@@ -177,8 +191,13 @@ class Posterior:
     def derive(self, **functions: Callable[..., ArrayLike]) -> Self:
         """A copy with more quantities, as in ``post.derive(R0=lambda beta, gamma: beta / gamma)``.
 
-        Each function is given, as arrays, the quantities that its arguments name. Predictions use
-        what was estimated, and never a derived quantity of the same name.
+        Predictions use what was estimated, and never a derived quantity of the same name.
+
+        Parameters
+        ----------
+        **functions : callable
+            A function for each new quantity, by that quantity's name. It is given, as arrays, the
+            quantities that its arguments name.
         """
         result = copy.copy(self)
         result.draws = dict(self.draws)
@@ -240,14 +259,17 @@ class Posterior:
         )
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a NetCDF file that ArviZ opens. If that fails, an older file is left whole."""
+        """Write a NetCDF file at `path`, which ArviZ can open.
+
+        If that fails, an older file is left whole.
+        """
         from epiteach.sampling import netcdf
 
         netcdf.write(path, vars(self))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Read a file that `save` wrote."""
+        """Read the file at `path`, which `save` wrote."""
         from epiteach.sampling import netcdf
 
         attributes = netcdf.read(path)

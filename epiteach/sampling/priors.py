@@ -91,7 +91,7 @@ class Prior:
     def logpdf(self, x: ArrayLike) -> np.ndarray | float: ...
 
     def logpdf(self, x: ArrayLike) -> np.ndarray | float:
-        """The log density at a number or an array; minus infinity outside the support."""
+        """The log density at `x`, a number or an array; minus infinity outside the support."""
         family, a, b, log_constant = self._density
         low, high = self.support
         if isinstance(x, float) and low < x < high:  # a sampler's usual call, kept quick
@@ -124,11 +124,11 @@ class Prior:
     def pdf(self, x: ArrayLike) -> np.ndarray | float: ...
 
     def pdf(self, x: ArrayLike) -> np.ndarray | float:
-        """The density at a number or an array."""
+        """The density at `x`, a number or an array."""
         return np.exp(self.logpdf(x))
 
     def sample(self, n: int, rng: Seed = None) -> np.ndarray:
-        """Draw `n` independent values."""
+        """Draw `n` independent values. `rng` is a seed or a NumPy Generator."""
         return self._draw(np.random.default_rng(rng), n)
 
     def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
@@ -160,7 +160,15 @@ class Uniform(Prior):
 
 
 class Normal(Prior):
-    """Normal with mean `mu` and sd `sigma`, optionally cut at `low` and `high`."""
+    """A normal distribution, which may be truncated.
+
+    Parameters
+    ----------
+    mu, sigma : float
+        The mean and the sd, before any truncation.
+    low, high : float
+        The lowest and the highest value that it allows.
+    """
 
     def __init__(
         self, mu: float, sigma: float, low: float = -math.inf, high: float = math.inf

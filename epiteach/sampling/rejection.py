@@ -73,7 +73,8 @@ def rejection_sample(
         A number with p ≤ M g everywhere. By default, 1% more than the largest p/g in a scan.
     proposals : int
         How many proposals to make. The number of draws is smaller, and random.
-    rng : seed or Generator, optional
+    rng : int or Generator, optional
+        A seed, or a NumPy Generator.
     check : bool
         Whether to refuse a broken envelope. Turn it off only to see the damage one does.
 

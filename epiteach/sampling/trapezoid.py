@@ -94,7 +94,10 @@ class Trapezoid:
         return np.minimum(self.knots[piece] + t, self.knots[piece + 1])
 
     def sample(self, n: int, rng: Seed = None) -> np.ndarray:
-        """Make `n` independent draws, by passing uniform numbers through the inverse CDF."""
+        """Make `n` independent draws, by passing uniform numbers through the inverse CDF.
+
+        `rng` is a seed or a NumPy Generator.
+        """
         n = count_that_fits(n, "n", bytes_each=64)
         return self.quantile(np.random.default_rng(rng).random(n))
 

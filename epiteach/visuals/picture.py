@@ -23,7 +23,10 @@ _HIDDEN_STYLE = "position: absolute; width: 1px; height: 1px; overflow: hidden; 
 
 
 class Picture(Figure):
-    """A Matplotlib figure with alt text. It shows itself when it is a cell's last line."""
+    """A Matplotlib figure with alt text. It shows itself when it is a cell's last line.
+
+    Make one with `figure`.
+    """
 
     alt: str = ""
 
@@ -101,7 +104,16 @@ def figure(
 
 
 def show(fig: Figure, alt: str | None = None) -> None:
-    """Show any Matplotlib figure in a notebook, with `alt` or else the figure's own alt text."""
+    """Show any Matplotlib figure in a notebook.
+
+    Parameters
+    ----------
+    fig
+        The figure.
+    alt
+        What it shows, for a reader who cannot see it. A `Picture` has its own, which is the
+        default.
+    """
     alt = alt or getattr(fig, "alt", "")
     if not alt:
         raise ValueError('Say what the picture shows: show(fig, alt="Cases double every week.")')

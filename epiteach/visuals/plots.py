@@ -109,7 +109,10 @@ def corner(
 ) -> Picture:
     """Plot each parameter's histogram and, for each pair, contours of 68, 95 and 99% of the draws.
 
-    The arguments are those of `trace`.
+    Parameters
+    ----------
+    posterior, names, truth, labels, alt
+        As in `trace`.
     """
     draws = {name: chains.ravel() for name, chains in _select(posterior, names).items()}
     order = list(draws)
@@ -187,7 +190,14 @@ def _add_corner_legend(fig: Picture, ax: Axes, *, has_contours: bool, has_truth:
 def contours(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str = colours.posterior) -> None:
     """Shade the densest regions that hold 68, 95 and 99% of the points (x, y).
 
-    `x` and `y` are draws of two quantities in arrays of one shape, such as ``post.draws["beta"]``.
+    Parameters
+    ----------
+    ax
+        The axes to draw on.
+    x, y
+        Draws of two quantities in arrays of one shape, such as ``post.draws["beta"]``.
+    colour
+        The colour of the shading. The default is ``colours.posterior``.
     """
     x = np.ravel(x)
     y = np.ravel(y)
@@ -260,7 +270,7 @@ def against_priors(
     priors
         The parameters to show, with their priors: ``problem.priors``, say.
     truth, alt, labels
-        As in `trace`.
+        As in `trace`. The default labels are the symbols of some common parameters.
     """
     if not isinstance(priors, Mapping) or not priors:
         raise TypeError("priors must be a dict of priors by name, such as problem.priors.")
@@ -355,8 +365,14 @@ def fan(
         A value for each of `times`, or a Series with times of its own.
     ax
         Axes to draw on; a new figure by default.
+    colour
+        The colour of the median and the bands. The default is ``colours.posterior``.
     label
         Names this fan in the legend, with one entry in place of three.
+    xlabel, ylabel
+        The labels of the axes.
+    alt
+        What the picture shows, for a reader who cannot see it. It is not used if `ax` is given.
     """
     times = np.asarray(times)
     curves = np.asarray(draws, dtype=float)
