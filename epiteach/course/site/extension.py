@@ -4,9 +4,12 @@ import inspect
 from pathlib import Path
 
 from docutils import nodes
+from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+from sphinx.util.nodes import make_refnode
 
-from epiteach.course.site import links
+from epiteach.course.site import links, reference, search
 from epiteach.course.site.repository import Repository
 
 _STATIC = Path(__file__).with_name("static")
@@ -54,11 +57,13 @@ def settings(repository: Repository | None) -> dict[str, object]:
         "default_role": "py:obj",
         "autodoc_typehints": "none",
         "autodoc_member_order": "bysource",
-        "autodoc_preserve_defaults": True,
         "napoleon_google_docstring": False,
-        "napoleon_use_ivar": True,
+        # Napoleon's own form of this section misreads a line that has several names.
+        "napoleon_custom_sections": [("Attributes", "params_style")],
         "napoleon_use_param": False,
         "napoleon_use_rtype": False,
+        # The search.
+        "html_search_scorer": str(_STATIC / "scorer.js"),
         # The look of the pages.
         "html_theme": "sphinx_book_theme",
         "html_theme_options": theme,
@@ -68,10 +73,14 @@ def settings(repository: Repository | None) -> dict[str, object]:
         "html_favicon": str(_STATIC / "logo.svg"),
         "html_static_path": [str(_STATIC)],
         "html_css_files": ["site.css", "widgets.css"],
-        "html_js_files": [("widgets.js", {"defer": "defer"})],
+        "html_js_files": [
+            ("widgets.js", {"defer": "defer"}),
+            ("wide_equations.js", {"defer": "defer"}),
+        ],
         "html_copy_source": False,
         "html_show_sourcelink": False,
         "html_use_index": False,
+        "html_domain_indices": False,
     }
 
 
@@ -79,6 +88,9 @@ def setup(app: Sphinx) -> dict[str, bool]:
     """Connect this extension's functions to Sphinx's events. Sphinx calls this when it starts."""
     app.connect("doctree-read", _frame_exercises)
     app.connect("autodoc-skip-member", _skip_foreign_method)
+    app.connect("missing-reference", _link_short_name)
+    app.connect("doctree-read", search.index_attributes)
+    app.connect("doctree-resolved", search.index_terms)
     app.connect("html-page-context", _typeset_search_excerpts)
     return {"parallel_read_safe": True}
 
@@ -93,6 +105,19 @@ def _skip_foreign_method(
     if inspect.isfunction(member) and not member.__module__.startswith("epiteach"):
         return True
     return None  # leaves the decision to Sphinx, whereas False would force the member in
+
+
+def _link_short_name(
+    app: Sphinx, env: BuildEnvironment, link: pending_xref, text: nodes.Element
+) -> nodes.reference | None:
+    """Make a link of a name in a docstring that Sphinx cannot find, such as ``et.intervals``."""
+    if link.get("refdomain") != "py":
+        return None
+    name = reference.full_name(link["reftarget"], within=link.get("py:class") or "")
+    target = env.domains.python_domain.objects.get(name)
+    if target is None:  # most such names are arguments
+        return None
+    return make_refnode(app.builder, link["refdoc"], target.docname, target.node_id, text)
 
 
 def _typeset_search_excerpts(app: Sphinx, page: str, *_: object) -> None:

@@ -4,11 +4,14 @@ It leaves out `epiteach.lessons` and shows no source code, because the checks co
 """
 
 import inspect
+import textwrap
 from collections.abc import Callable
 from types import ModuleType
+from typing import NamedTuple
 
 import epiteach
 from epiteach import visuals
+from epiteach.models import catalogue
 
 # The functions and classes of `epiteach` itself get one page for each layer that defines some.
 _LAYER_TITLES = {
@@ -39,13 +42,27 @@ Every public function and class, from its docstring. The lessons begin with
    :maxdepth: 2
 
 """
+_CATALOGUE = """\
+.. py:data:: models.CATALOGUE
+
+   A dict of all the models below, by name in capitals, such as ``"SIR"``. Each of them has an
+   example of parameter values as its attribute ``theta``, and an example of a start as ``start``.
+"""
+
+
+class Entry(NamedTuple):
+    """A function or class of the reference, which a reader finds as ``module.name``."""
+
+    module: str
+    name: str
+    member: object
 
 
 def pages() -> dict[str, str]:
     """The reference's pages in reStructuredText, by file name."""
     texts = {}
     for layer, title in _LAYER_TITLES.items():
-        texts[layer] = _layer_page(layer, title)
+        texts[layer] = _page(title, [_directive(entry) for entry in _layer_entries(layer)])
     for name, module in _public_modules().items():
         texts[f"epiteach.{name}"] = _module_page(name, module)
 
@@ -54,16 +71,52 @@ def pages() -> dict[str, str]:
     return {f"{name}.rst": text for name, text in texts.items()}
 
 
-def _layer_page(layer: str, title: str) -> str:
-    """The page of one layer's public functions and classes, and of the classes that they return."""
+def entries() -> list[Entry]:
+    """The functions and classes on all the pages."""
+    found = []
+    for layer in _LAYER_TITLES:
+        found += _layer_entries(layer)
+    for name, module in _public_modules().items():
+        found += _module_entries(name, module)
+    return found
+
+
+def full_name(short_name: str, within: str = "") -> str:
+    """The name in the reference for one such as ``et.priors`` or ``Growth.r0`` in a docstring.
+
+    `within` names the class that the docstring belongs to, such as "visuals.Widget". The other
+    entries of its module need no prefix there.
+    """
+    name = short_name.removeprefix("et.")
+    first_part = name.partition(".")[0]
+    module_name = within.partition(".")[0]
+    for entry in entries():
+        if entry.name == f"{module_name}.{first_part}":
+            return f"{entry.module}.{module_name}.{name}"
+        if entry.name == first_part:
+            return f"{entry.module}.{name}"
+    return f"epiteach.{name}"
+
+
+def has_foreign_constructor(cls: type) -> bool:
+    """Whether a class inherits its arguments from another library, as `Picture` does.
+
+    Such a class is made by one of our functions, so the reference does not show those arguments.
+    """
+    owner = next(base for base in cls.__mro__ if {"__init__", "__new__"} & vars(base).keys())
+    return not owner.__module__.startswith("epiteach")
+
+
+def _layer_entries(layer: str) -> list[Entry]:
+    """One layer's public functions and classes, and then the classes that they return."""
     public = _public_callables(epiteach)
-    entries = []
+    found = []
     result_classes = []
     for name, member in public.items():
         member_layer = member.__module__.split(".")[1]
         if member_layer != layer:
             continue
-        entries.append(_entry("epiteach", name, member))
+        found.append(Entry("epiteach", name, member))
 
         # Users need the methods of a result's class, even if they never import that class.
         result_class = _returned_class(member)
@@ -72,16 +125,24 @@ def _layer_page(layer: str, title: str) -> str:
         if result_class not in result_classes:
             result_classes.append(result_class)
 
-    for result_class in result_classes:
-        entries.append(_entry(result_class.__module__, result_class.__name__, result_class))
-    return _page(title, entries)
+    return found + [Entry(cls.__module__, cls.__name__, cls) for cls in result_classes]
+
+
+def _module_entries(module_name: str, module: ModuleType) -> list[Entry]:
+    members = _public_callables(module)
+    return [Entry("epiteach", f"{module_name}.{name}", member) for name, member in members.items()]
 
 
 def _module_page(module_name: str, module: ModuleType) -> str:
     """The page of a module: its docstring, and then its public functions and classes."""
-    parts = [inspect.getdoc(module) or ""]
-    for name, member in _public_callables(module).items():
-        parts.append(_entry("epiteach", f"{module_name}.{name}", member))
+    parts = [
+        f".. py:module:: epiteach.{module_name}",  # which links and the search can lead to
+        ".. currentmodule:: epiteach",
+        inspect.getdoc(module) or "",
+    ]
+    if module is epiteach.models:
+        parts.append(_CATALOGUE)
+    parts += [_directive(entry) for entry in _module_entries(module_name, module)]
     title = _MODULE_TITLES.get(module_name, module_name)
     return _page(title, parts)
 
@@ -115,19 +176,37 @@ def _returned_class(function: object) -> type | None:
     return None
 
 
-def _entry(module: str, name: str, member: object) -> str:
+def _directive(entry: Entry) -> str:
     """The directive that makes Sphinx document one function or class."""
+    module, name, member = entry
+    if isinstance(member, catalogue.Entry):
+        return _catalogue_directive(name, member)
     if not inspect.isclass(member):
         return f".. autofunction:: {module}::{name}"
 
+    signature = "()" if has_foreign_constructor(member) else ""  # "" leaves it to Sphinx
     # Sphinx shows inherited members, except those of the base classes that are listed here.
     foreign_bases = [base.__name__ for base in member.__mro__ if "epiteach" not in base.__module__]
     lines = [
-        f".. autoclass:: {module}::{name}",
+        f".. autoclass:: {module}::{name}{signature}",
         "   :members:",
         f"   :inherited-members: {', '.join(foreign_bases)}",
     ]
     return "\n".join(lines)
+
+
+def _catalogue_directive(name: str, model: catalogue.Entry) -> str:
+    """A ready-made model has no docstring of its own, so its entry is made from its data."""
+    rates = [f"- ``{flow}`` at the rate ``{rate}``" for flow, rate in model.flows.items()]
+    lines = [f"{model.about} It returns a `Model` with these flows:", "", *rates]
+    for process_name, process in (model.latent or {}).items():
+        mean, speed, sd = process.settings
+        lines.append(
+            f"\n``{process_name}`` is an `OrnsteinUhlenbeck` process with the mean ``{mean}``, "
+            f"the speed ``{speed}`` and the sd ``{sd}``."
+        )
+    body = textwrap.indent("\n".join(lines), "   ")
+    return f".. py:function:: {name}()\n\n{body}"
 
 
 def _page(title: str, parts: list[str]) -> str:
