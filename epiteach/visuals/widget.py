@@ -38,8 +38,19 @@ def slider(
 ) -> ipywidgets.ValueWidget:
     """Make a slider: of whole numbers if `value`, `low`, `high` and `step` all are.
 
-    On a `log` slider the value is a float and `step` is in powers of ten.
-    It starts on the notch nearest to `value`, which is where a browser would move it.
+    Parameters
+    ----------
+    label
+        The text beside it.
+    value
+        It starts on the notch nearest to this, which is where a browser would move it.
+    low, high
+        Its ends.
+    step
+        The distance between notches. By default it is 1 for whole numbers, 0.05 on a `log` slider,
+        and otherwise a hundredth of the range.
+    log
+        Use a log scale. The value is then a float, and `step` is in powers of ten.
     """
     appearance = {
         "description": label,
@@ -93,7 +104,17 @@ def _decimal_places(step: float) -> int:
 
 
 def choice(label: str, options: Iterable[object], value: object = None) -> ipywidgets.Dropdown:
-    """Make a menu of `options`, a list or a dict from label to value. It starts on the first."""
+    """Make a menu.
+
+    Parameters
+    ----------
+    label
+        The text beside it.
+    options
+        A list of values, or a dict from the text that is shown to the value. No value may be None.
+    value
+        The value on which it starts. By default, it is the first.
+    """
     entries: list[object]
     if isinstance(options, Mapping):
         entries = list(options.items())
@@ -209,7 +230,13 @@ class Widget:
         self._refresh()
 
     def set(self, **values: object) -> None:
-        """Move several controls, by name, and draw once."""
+        """Move several controls, and draw once.
+
+        Parameters
+        ----------
+        **values
+            The new value of each control, by its name in `controls`.
+        """
         self._ignore_moves = True
         try:
             for name, value in values.items():

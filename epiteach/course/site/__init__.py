@@ -21,6 +21,7 @@ The pages:
     front_page.py      writes the front page and the sidebar
     course_map.py      writes the map of the course
     reference.py       writes the API reference
+    search.py          adds the glossary's terms to the index of the search
     links.py           rewrites the links of the lessons and the manual for the site
     repository.py      makes the addresses on GitHub and Binder
     extension.py       holds Sphinx's settings, and adjusts the pages while Sphinx runs

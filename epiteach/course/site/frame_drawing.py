@@ -50,6 +50,7 @@ def widget_made_by(cells: list[str]) -> Widget:
     """Run these cells, and return the widget that the last one shows."""
     shell = _Shell.instance(config=Config({"HistoryManager": {"enabled": False}}))
     shown: list[Widget] = []
+    assert shell.display_formatter is not None
     shell.display_formatter.ipython_display_formatter.for_type(Widget, shown.append)
     for source in cells:
         shown.clear()

@@ -5,7 +5,6 @@ import gc
 import http.server
 import shutil
 import threading
-from types import FunctionType
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -14,22 +13,6 @@ from epiteach.course.site import frame_cache
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update"]
-
-
-def has_defaults_from_sphinx(function):
-    """It need not be one of ours: a class is documented with the `__init__` that it inherits."""
-    signature = vars(function).get("__signature__")
-    parameters = getattr(signature, "parameters", {}).values()
-    return any(type(parameter.default).__module__.startswith("sphinx") for parameter in parameters)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def signatures_put_back():
-    """Sphinx changes the signature of each function that it documents, and other tests read it."""
-    yield
-    for found in gc.get_objects():
-        if type(found) is FunctionType and has_defaults_from_sphinx(found):
-            vars(found).pop("__signature__", None)
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -20,6 +20,7 @@ ROOT = notebooks.shipped("lessons").parent
 REPOSITORY = "https://github.com/some-owner/some-name"
 DECKS = sorted((notebooks.shipped("solutions") / deck.FOLDER).glob("*.md"))
 PHONE = {"width": 375, "height": 700}
+PATIENCE = 120_000  # milliseconds
 MOST_FRAMES = frame_cache.MOST_FRAMES
 
 # Sphinx's notices to the makers of its extensions, which are not about the pages.
@@ -225,8 +226,8 @@ def test_no_slide_overflows(path, visit):
 def test_search_and_mathematics_work_on_a_phone_with_no_other_host(visit):
     page = visit("search.html?q=leapfrog", viewport=PHONE)
     found = page.locator("#search-results a[href*='lessons/14_']").first
-    expect(found).to_be_visible(timeout=120_000)
-    expect(page.locator(".context mjx-container").first).to_be_attached(timeout=120_000)
+    expect(found).to_be_visible(timeout=PATIENCE)
+    expect(page.locator(".context mjx-container").first).to_be_attached(timeout=PATIENCE)
 
     page = visit("lessons/07_compartment_models.html", viewport=PHONE)
     page.evaluate("MathJax.startup.promise")
@@ -240,3 +241,142 @@ def test_search_and_mathematics_work_on_a_phone_with_no_other_host(visit):
     page.evaluate("MathJax.startup.promise")
     page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+# The addresses that each query finds, best first. The scorer reads the query from the page's URL.
+RESULTS = """queries => queries.map(query => {
+    history.replaceState(null, "", "?q=" + encodeURIComponent(query));
+    const results = Search._performSearch(...Search._parseQuery(query)).reverse();
+    return results.map(([page, title, anchor]) => page + anchor);
+})"""
+
+# The lesson that each of the field's usual names should find first.
+LESSON_OF_TERM = {
+    "SMC": "10",
+    "smc": "10",
+    "sequential Monte Carlo": "10",
+    "POMP": "10",
+    "PMMH": "11",
+    "pMCMC": "11",
+    "HMC": "14",
+    "NUTS": "14",
+    "MH": "04",
+    "Metropolis": "03",
+    "MCMC": "03",
+    "ABC": "18",
+    "ESS": "03",
+    "LOO": "15",
+    "WAIC": "15",
+    "IF2": "20",
+    "VI": "14b",
+    "KL divergence": "14b",
+    "Rt": "06",
+    "R0": "06",
+    "R-hat": "04",
+    "Gelman-Rubin": "04",
+    "CFR": "16",
+    "WIS": "15b",
+    "winner's curse": "19",
+}
+
+
+def reference_entries(pages):
+    """The signature of each entry of the reference, with the entry's description."""
+    for name, page in pages.items():
+        if name.startswith("reference/"):
+            for signature in page.select("dt.sig[id]"):
+                yield signature, signature.find_next_sibling("dd")
+
+
+def search(visit, queries):
+    found = visit("search.html").evaluate(RESULTS, list(queries))
+    return dict(zip(queries, found, strict=True))
+
+
+def test_the_reference_shows_real_defaults_and_its_referrals_are_links(pages):
+    signatures = {}
+    referrals = 0
+    for signature, description in reference_entries(pages):
+        name = signature["id"]
+        signatures[name] = signature.text
+        for default in signature.select(".default_value"):
+            assert not re.search(r"^[A-Z_]{2,}$|^[a-z]+\.|<|\.\.\.", default.text), name
+
+        named = " ".join(tag.text for tag in description.find_all(["strong", "code"]))
+        for argument in signature.select(".sig-param .n"):
+            assert argument.text in re.findall(r"\w+", named), name
+        for words in description.find_all(string=re.compile(r"\b[Aa]s (in|for) $")):
+            if "xref" in str(words.next_sibling):  # otherwise an example follows
+                assert words.next_sibling.name == "a", name
+                referrals += 1
+    assert "draws=5000" in signatures["epiteach.fit"]
+    assert referrals > 30
+
+
+def test_every_public_name_finds_its_entry_first(pages, visit):
+    wanted = {
+        "fit": "epiteach.fit",
+        "epiteach.fit": "epiteach.fit",
+        "Model.simulate": "epiteach.Model.simulate",
+        "visuals.corner": "epiteach.visuals.corner",
+        "et.fit()": "epiteach.fit",
+        "et.fit(problem, draws=100)": "epiteach.fit",
+        "et.priors": "module-epiteach.priors",
+        "Posterior.draws": "epiteach.Posterior",
+        "Growth.r0": "epiteach.growth.regression.Growth.r0",
+    }
+    for signature, _ in reference_entries(pages):
+        if signature.find_parent("dd") is None:  # the methods too would take some seconds more
+            wanted[signature["id"].replace("epiteach.", "et.")] = signature["id"]
+    assert {"et.fit", "et.read_cases", "et.priors.Beta", "et.models.sir"} <= wanted.keys()
+
+    first = {query: found[0].partition("#")[2] for query, found in search(visit, wanted).items()}
+    assert first == wanted
+
+
+def test_the_usual_names_of_a_method_find_its_lesson_first(visit):
+    found = search(visit, LESSON_OF_TERM)
+    first = {term: re.sub(r"lessons/|_.*", "", pages[0]) for term, pages in found.items()}
+    assert first == LESSON_OF_TERM
+
+
+def test_smc_shows_the_lesson_the_function_and_the_glossarys_row(visit):
+    results = visit("search.html?q=SMC").locator("#search-results li")
+    expect(results.nth(0)).to_contain_text("10 · The particle filter", timeout=PATIENCE)
+    expect(results.nth(1)).to_contain_text("epiteach.particle_filter", timeout=PATIENCE)
+    expect(results.nth(2)).to_contain_text("Sequential Monte Carlo (SMC)", timeout=PATIENCE)
+
+
+def marks_are_right(page):
+    """Wait until exactly those formulas have the cue that are wider than their place."""
+    page.wait_for_function(
+        """[...document.querySelectorAll("article .math")].every(place => {
+            const isWide = place.querySelector("mjx-math").offsetWidth > place.clientWidth + 1.5;
+            return isWide === getComputedStyle(place, "::after").content.includes("Scroll");
+        })""",
+        timeout=PATIENCE,
+    )
+
+
+def test_a_wide_equation_says_that_it_scrolls_and_the_keyboard_scrolls_it(visit):
+    page = visit("lessons/07_compartment_models.html", viewport=PHONE)
+    page.evaluate("MathJax.startup.promise")
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    marks_are_right(page)
+
+    box = page.locator(".math.wide > mjx-container").first
+    expect(box).to_have_class(re.compile("more-right"))
+    expect(box).to_have_attribute("tabindex", "0")
+    box.press("ArrowRight")
+    expect(box).to_have_class(re.compile("more-left"), timeout=PATIENCE)
+
+    page.set_viewport_size({"width": 1280, "height": 700})
+    expect(page.locator(".math.wide")).to_have_count(0, timeout=PATIENCE)
+
+
+def test_a_wide_formula_within_a_sentence_scrolls_too(visit):
+    page = visit("lessons/12b_practical_filter.html", viewport=PHONE)
+    box = page.locator("span.math.wide > mjx-container").first
+    expect(box).to_be_visible(timeout=PATIENCE)
+    box.press("ArrowRight")
+    expect(box).to_have_class(re.compile("more-left"), timeout=PATIENCE)
