@@ -62,8 +62,8 @@ def mosquitoes(introduction, a, b, c, d, e):
     biased = area(cut_off, limit, top) / area(cut_off, 0, top)
     exact = area(likelihood, limit, top) / total
     e.states("this probability as #.", biased)
-    assert likelihood(limit) < low_M < M
-    assert exact < risk < biased
+    assert likelihood(limit) < low_M < M, "In (e), M should cut off the peak but not the tail."
+    assert exact < risk < biased, "In (e), her error should change the decision."
     yield [biased, exact]
 
 
@@ -102,7 +102,7 @@ def lassa_fever(introduction, a, b, c, d, e):
     ess = n / (1 + 2 * e.says("add up to #."))
     variance = stats.bernoulli(share).var()
     mcse = np.sqrt(variance / ess)
-    assert 0 < share - risk < mcse
+    assert 0 < share - risk < mcse, "In (e), the share should be under one MCSE above the limit."
     yield [ess, variance, mcse, posterior.cdf(1 / days), np.sqrt(variance / n)]
 
 
@@ -113,7 +113,8 @@ def influenza(introduction, a, b, c, d, e):
     gap = days[3] - days[1]
     G = np.log(daily[2] / daily[0]) / gap
     from_totals = np.log(totals[3] / totals[1]) / gap
-    assert np.isclose(daily[1], np.sqrt(daily[0] * daily[2]), rtol=0.01)
+    steady = np.sqrt(daily[0] * daily[2])
+    assert np.isclose(daily[1], steady, rtol=0.01), "Weeks 1 to 3 should grow by a constant factor."
     yield [cases[0], cases[2], G, np.log(2) / G, cases[3], daily[2], daily[3], from_totals]
 
     G, first, last = b.says("$G = #$, $a = #$ and $b = #$")
@@ -132,7 +133,7 @@ def influenza(introduction, a, b, c, d, e):
     G, error = d.says("$G = #$, with a standard error of #.")
     low, high = G - 1.96 * error, G + 1.96 * error
     limit = 2 / np.sqrt(d.says("first # daily counts"))
-    assert d.says("residuals is #.") > limit
+    assert d.says("residuals is #.") > limit, "In (d), the correlation should be too large."
     yield [low, high, np.log(2) / high, np.log(2) / low, limit]
 
     yield [threshold, et.final_size(r0)]
@@ -182,7 +183,7 @@ def norovirus(introduction, a, b, c, d, e):
 
     low, chance, high = c.says("$#L$ with probability #, and is otherwise $#L$")
     contributions = np.array([chance * low, (1 - chance) * high])
-    assert np.isclose(contributions.sum(), 1)
+    assert np.isclose(contributions.sum(), 1), "In (c), the estimate should be unbiased."
     # The stored estimate is a chain with two states. Its two flows are equal in the long run.
     up, down = 1 - chance, chance * low / high
     yield [1 - chance, *contributions, up / (up + down), 1 - chance + down]

@@ -39,7 +39,7 @@ def legionella(introduction, a, b, c, d, e):
     total = np.trapezoid(heights, grid)
     tail = 1 - et.Trapezoid(grid, heights).cdf(limit)
     exact = posterior.sf(limit)
-    assert exact < risk < tail
+    assert exact < risk < tail, "In (b), the coarse grid should give the wrong decision."
     points_only = normalised(heights)[grid > limit].sum()
     yield [*heights[1:-1], grid[1], total, tail * total, tail, exact, points_only]
 
@@ -52,10 +52,11 @@ def legionella(introduction, a, b, c, d, e):
 
     e.states(r"\theta^#(1-\theta)^#$", *powers)
     g = stats.beta(*e.says("Beta(#, #)"))
-    assert np.isclose(g.mean(), posterior.mean())
+    assert np.isclose(g.mean(), posterior.mean()), "In (e), g should have the posterior's mean."
     M = posterior.pdf(g.mean()) / g.pdf(g.mean())
     fine = np.linspace(0, 1, 1001)
-    assert np.all(M * g.pdf(fine) <= posterior.pdf(fine) + 1e-12)  # so every proposal is accepted
+    below_target = M * g.pdf(fine) <= posterior.pdf(fine) + 1e-12
+    assert np.all(below_target), "In (e), every proposal should be accepted."
     yield [g.sf(limit)]
 
 
@@ -98,6 +99,7 @@ def mpox(introduction, a, b, c, d, e):
     yield [G, np.log(2) / G, np.log(2) / weekly_rate]
 
     b.states("$G = #$", G)
+    G = b.says("$G = #$")  # candidates use the rounded value that the paper states
     latent, infectious = b.says("$T_E = #$ and $T_I = #$")
     interval = stats.expon(latent, infectious)
     r0 = r0_by_integration(G, interval.pdf, latent, np.inf)

@@ -1,7 +1,8 @@
 """Each number in a marking scheme follows from the numbers in its paper.
 
-To set a new version of a question, change its numbers in the paper and run these tests. A failure
-lists the numbers that the scheme should then have in bold.
+To set a new version of a question, change its numbers in the paper and run
+`pytest tests/course/exams -x --tb=short`. A failure lists each bold number of the scheme that is
+wrong, with its new value. Whole numbers that are not in bold, such as a power, are not tested.
 """
 
 import re
@@ -22,21 +23,37 @@ each_question = pytest.mark.parametrize(
 )
 
 
+def corrections(letter, exact, part):
+    """A line for each of the part's bold numbers that is not its answer, correctly rounded."""
+    printed = re.findall(BOLD, part)
+    if len(printed) != len(exact):
+        return [f"Part ({letter}) should have {', '.join(f'{x:.6g}' for x in exact)} in bold."]
+    return [
+        f"Part ({letter}) should have {answer:.6g} in place of **{old}** (bold number {place})."
+        for place, (answer, old) in enumerate(zip(exact, printed, strict=True), start=1)
+        if not rounds_to(answer, old)
+    ]
+
+
 def compare(answers, scheme):
-    """Fail unless each part's bold numbers are its answers, correctly rounded."""
-    parts = scheme_parts(scheme)[1]
-    for exact, (letter, part) in zip(answers, parts.items(), strict=True):
-        printed = re.findall(BOLD, part)
-        message = f"Part ({letter}) should have {', '.join(f'{x:.6g}' for x in exact)}."
-        assert len(printed) == len(exact), message
-        assert all(map(rounds_to, exact, printed)), message
+    """Fail unless each part's bold numbers are its answers, and list all that are not."""
+    lines = []
+    try:
+        for exact, (letter, part) in zip(answers, scheme_parts(scheme)[1].items(), strict=True):
+            lines += corrections(letter, exact, part)
+    except AssertionError as fault:
+        # The later parts may depend on this fault, so their answers cannot be computed yet.
+        lines.append(f"Correct the paper, and then run the tests again: {fault}")
+    if lines:
+        raise AssertionError("\n".join(lines))
 
 
 def check_quoted_numbers(question, scheme):
     """Fail if the scheme has a decimal that is not an answer, a range or in the question."""
     known = CONSTANTS | set(re.findall(DECIMAL, question)) | set(re.findall(BOLD, scheme))
     quoted = re.findall(DECIMAL, re.sub(RANGE, "", scheme))
-    assert set(quoted) <= known
+    stale = sorted(set(quoted) - known)
+    assert not stale, f"The scheme quotes {', '.join(stale)}, but the question does not."
 
 
 def with_changed(text, span):
@@ -62,7 +79,7 @@ def test_each_accepted_range_holds_its_answer(paper):
     ranges = re.findall(RANGE, scheme)
     assert len(ranges) == scheme.count("(accept")
     for answer, low, high in ranges:
-        assert value(low) < value(answer) < value(high)
+        assert value(low) < value(answer) < value(high), f"Correct the range after **{answer}**."
 
 
 @each_question
