@@ -6,6 +6,7 @@ The decks share MathJax, and the widgets' frames and script, with the rest of th
 import html
 import importlib.resources
 import io
+import re
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -52,6 +53,8 @@ _REVEAL_FILES = (
 _WIDEST_BESIDE_TEXT = 1.5
 # The same for a widget and its controls, which need less width than text does.
 _WIDEST_BESIDE_CONTROLS = 1.7
+# A browser may begin a line with the comma after a formula, unless the two are in one element.
+_PUNCTUATION_AFTER_FORMULA = re.compile(r"(\\\))(</span>)([.,;:?!)]+)")
 
 
 @dataclass(frozen=True)
@@ -153,6 +156,7 @@ def _section(
         parts.append(_title_links(lecture.lesson))
 
     body = f'<div class="{" ".join(classes)}">{"".join(parts)}</div>'
+    body = _PUNCTUATION_AFTER_FORMULA.sub(r"\1\3\2", body)
     return f'<section>{body}<aside class="notes">{markdown.render(slide.notes)}</aside></section>'
 
 
