@@ -53,6 +53,7 @@ _REVEAL_FILES = (
 _WIDEST_BESIDE_TEXT = 1.5
 # The same for a widget and its controls, which need less width than text does.
 _WIDEST_BESIDE_CONTROLS = 1.7
+_MOST_ENLARGEMENT = 2  # of a small figure, which would otherwise be blurred
 # A browser may begin a line with the comma after a formula, unless the two are in one element.
 _PUNCTUATION_AFTER_FORMULA = re.compile(r"(\\\))(</span>)([.,;:?!)]+)")
 
@@ -171,6 +172,7 @@ def _title_links(lesson: Path) -> str:
 
 
 def _picture(picture: Figure | OwnPicture, frames: dict[Place, Frames], folder: Path) -> str:
+    style = ""
     if isinstance(picture, OwnPicture):
         content = picture.path.read_bytes()
         file_name = name_by_content(content, picture.path.suffix)
@@ -179,9 +181,12 @@ def _picture(picture: Figure | OwnPicture, frames: dict[Place, Frames], folder: 
         content = picture.still.png
         file_name = picture.still.file_name
         alt = picture.still.alt
+        if picture.still.width:
+            style = f"max-width: {_MOST_ENLARGEMENT * picture.still.width}px"
     notebooks.write_bytes(content, folder / "pictures" / file_name)
 
-    figure = f'<figure><img src="pictures/{quote(file_name)}" alt="{html.escape(alt)}"></figure>'
+    image = f'<img src="pictures/{quote(file_name)}" alt="{html.escape(alt)}" style="{style}">'
+    figure = f"<figure>{image}</figure>"
     if isinstance(picture, Figure) and picture.place in frames:
         return frames[picture.place].around(figure, site_url="../")
     return figure
