@@ -92,6 +92,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-read", search.index_attributes)
     app.connect("doctree-resolved", search.index_terms)
     app.connect("html-page-context", _typeset_search_excerpts)
+    app.connect("build-finished", _remove_unused_mathjax, priority=900)  # after it has been copied
     return {"parallel_read_safe": True}
 
 
@@ -125,6 +126,14 @@ def _typeset_search_excerpts(app: Sphinx, page: str, *_: object) -> None:
     if page == "search":
         app.add_js_file(app.config.mathjax_path, loading_method="defer")
         app.add_js_file("excerpts.js", loading_method="defer")
+
+
+def _remove_unused_mathjax(app: Sphinx, error: Exception | None) -> None:
+    """MathJax comes as several complete programs, for different kinds of page. We load only one."""
+    ours = Path(app.outdir) / "_static" / app.config.mathjax_path
+    for program in ours.parent.glob("*.js"):
+        if program != ours:
+            program.unlink()
 
 
 def _frame_exercises(app: Sphinx, doctree: nodes.document) -> None:

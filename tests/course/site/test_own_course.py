@@ -90,7 +90,7 @@ $$x = 1000000000 + 2000000000 + 3000000000 + 4000000000 + 5000000000 + 600000000
 
 ## Too long
 
-""" + "\n\n".join(["A line."] * 12)
+""" + "\n\n".join(["A line."] * 12 + ["Notes: Stop."])
 
 
 @pytest.fixture(scope="module")
@@ -281,7 +281,7 @@ def test_the_speaker_sees_the_notes_with_their_mathematics(lecture):
     expect(notes.locator("math")).to_be_visible()
 
 
-@pytest.mark.parametrize("query, pages", [("", 6), ("&showNotes=separate-page", 8)])
+@pytest.mark.parametrize("query, pages", [("", 6), ("&showNotes=separate-page", 9)])
 def test_a_deck_prints_with_one_slide_on_each_page(visit, query, pages):
     page = visit(f"{DECK}?print-pdf{query}", as_file=True)
     expect(page.locator(".pdf-page")).to_have_count(6, timeout=120_000)
