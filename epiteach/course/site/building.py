@@ -173,7 +173,7 @@ def _run_sphinx(source: Path, built: Path, repository: Repository | None) -> Non
 
 
 def _report(course: Contents, frames: dict[Place, Frames]) -> list[str]:
-    moving = sum(1 for widget_frames in frames.values() if widget_frames.index["controls"])
+    moving = sum(widget_frames.moves for widget_frames in frames.values())
     sentences = [
         f"Notebooks: {len(course.chosen)}. Decks: {len(course.decks)}. Moving widgets: {moving}. "
         f"Their masters are in {course.source}."
@@ -183,7 +183,12 @@ def _report(course: Contents, frames: dict[Place, Frames]) -> list[str]:
     for place, widget_frames in frames.items():
         wanted = widget_frames.index["settings_wanted"]
         drawn = len(widget_frames.index["frames"])
-        if drawn < wanted:
+        if not widget_frames.moves:
+            sentences.append(
+                f"A widget of {place.lesson.name} stays a still. To move, it must be the only "
+                "picture of its cell, and be an epiteach `Widget` with a slider or a menu."
+            )
+        elif drawn < wanted:
             sentences.append(
                 f"A widget of {place.lesson.name} has {wanted:,} settings, and the site offers "
                 f"{drawn} of them. To choose which, give its cell the metadata `notches`."

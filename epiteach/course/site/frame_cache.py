@@ -20,8 +20,8 @@ import epiteach
 from epiteach.course import handout, notebooks
 from epiteach.course.grading.names import names_in
 from epiteach.course.notebooks import CourseError
-from epiteach.course.site.frame_files import FAULT, INDEX, JOB, Index, Job
-from epiteach.course.site.lesson_figures import Place
+from epiteach.course.site.frame_files import FAULT, INDEX, JOB, NO_FRAMES, Index, Job
+from epiteach.course.site.lesson_figures import Place, pictures
 from epiteach.sampling.progress import progress_bar
 
 MOST_FRAMES = 200  # for one widget, which then takes about 4 MB of the site
@@ -38,6 +38,11 @@ class Frames:
     index: Index
     folder: Path
 
+    @property
+    def moves(self) -> bool:
+        """Whether the site offers any control. If not, it shows only the still."""
+        return bool(self.index["controls"])
+
     def copy_to(self, site: Path) -> None:
         """Copy the pictures to their folder in a site."""
         (site / SITE_FOLDER).mkdir(exist_ok=True)
@@ -50,7 +55,7 @@ class Frames:
         `site_url` leads from the page to the top of the site, as "../" does from a lesson. The
         index is in the page itself, because a page that is opened as a file may fetch no data.
         """
-        if not self.index["controls"]:
+        if not self.moves:
             return still
         index = html.escape(json.dumps(self.index, ensure_ascii=False, separators=(",", ":")))
         folder = f"{site_url}{SITE_FOLDER}/"
@@ -104,6 +109,9 @@ def cells_to_run(notebook: NotebookNode, position: int) -> list[str]:
 def _cached_or_drawn(place: Place, source: Path) -> Frames:
     notebook = notebooks.read(place.lesson)
     cell = notebook.cells[place.position]
+    if len(pictures(cell)) > 1:  # there is no telling which is the widget's
+        return Frames(NO_FRAMES, cache_folder())
+
     wishes = cell.metadata.get("notches", {})
     where = f"the widget of {place.lesson.name} in the cell that begins {cell.source[:60]!r}"
     if not isinstance(wishes, dict):

@@ -19,7 +19,16 @@ from traitlets.config import Config
 from epiteach.course import notebooks
 from epiteach.course.notebooks import CourseError
 from epiteach.course.site import notches
-from epiteach.course.site.frame_files import FAULT, INDEX, JOB, Frame, Index, Job, PageControl
+from epiteach.course.site.frame_files import (
+    FAULT,
+    INDEX,
+    JOB,
+    NO_FRAMES,
+    Frame,
+    Index,
+    Job,
+    PageControl,
+)
 from epiteach.course.site.lesson_figures import name_by_content
 from epiteach.course.site.notches import Control
 from epiteach.visuals.picture import compact_png
@@ -30,7 +39,11 @@ def main(folder: Path) -> None:
     """Do the job in `folder`."""
     job: Job = json.loads((folder / JOB).read_text(encoding="utf-8"))
     try:
-        index = draw(widget_made_by(job["cells"]), job["notches"], job["most_frames"], folder)
+        widgets = widgets_shown_by(job["cells"])
+        if len(widgets) == 1:
+            index = draw(widgets[0], job["notches"], job["most_frames"], folder)
+        else:
+            index = NO_FRAMES
     except CourseError as error:
         notebooks.write_text(str(error), folder / FAULT)
     except Exception as error:  # the lesson's code may raise anything
@@ -46,8 +59,8 @@ class _Shell(InteractiveShell):
         """`%matplotlib` calls this. There is no window to keep alive."""
 
 
-def widget_made_by(cells: list[str]) -> Widget:
-    """Run these cells, and return the widget that the last one shows."""
+def widgets_shown_by(cells: list[str]) -> list[Widget]:
+    """Run these cells, and return the widgets that the last one shows."""
     shell = _Shell.instance(config=Config({"HistoryManager": {"enabled": False}}))
     shown: list[Widget] = []
     assert shell.display_formatter is not None
@@ -55,9 +68,7 @@ def widget_made_by(cells: list[str]) -> Widget:
     for source in cells:
         shown.clear()
         shell.run_cell(source).raise_error()
-    if len(shown) != 1:
-        raise CourseError(f"The cell must show one `Widget`, but it shows {len(shown)}.")
-    return shown[0]
+    return shown
 
 
 def draw(widget: Widget, wishes: dict[str, Any], most_frames: int, folder: Path) -> Index:

@@ -42,3 +42,9 @@ class Index(TypedDict):
     left_out: list[str]  # the labels of the controls that only the notebook has
     is_coarser: bool  # whether a control that is offered has more notches in the notebook
     settings_wanted: int  # before they were thinned to `most_frames`
+
+
+# For a cell that shows no single widget of ours. Its picture stays a still.
+NO_FRAMES = Index(
+    controls=[], frames=[], opening_text="", left_out=[], is_coarser=False, settings_wanted=0
+)

@@ -78,7 +78,7 @@ def _extent(course: Contents, lessons: list[Lesson]) -> str:
 
 def _showpiece(course: Contents, frames: dict[Place, Frames], folder: Path) -> str:
     """A moving widget, with a link to its lesson."""
-    places = [place for place in frames if place.lesson in course.chosen]
+    places = [place for place in frames if frames[place].moves and place.lesson in course.chosen]
     if not places:
         return ""
     cells = {place: notebooks.read(place.lesson).cells[place.position] for place in places}

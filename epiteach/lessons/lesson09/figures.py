@@ -184,7 +184,7 @@ def coverage(trials: Mapping[str, pd.DataFrame], name: str) -> Picture:
         "about half of them miss.",
         height=3.1,
         sharey=True,
-        width_ratios=[len(table) + 10 for table in rows.values()],
+        width_ratios=[len(table) + 25 for table in rows.values()],
     )
     for ax, (title, table) in zip(axes, rows.items(), strict=True):
         number = np.arange(1, len(table) + 1)
@@ -195,7 +195,7 @@ def coverage(trials: Mapping[str, pd.DataFrame], name: str) -> Picture:
         ):
             ax.vlines(number[chosen], low[chosen], high[chosen], colour, lw=width, label=label)
         ax.axhline(0, color=colours.truth, linestyle="--", label="truth")
-        ax.set(title=f"{title}:\n{table.hit.sum()} of {len(table)}", xlabel="outbreak")
+        ax.set(title=f"{title}: {table.hit.sum()} of {len(table)}", xlabel="outbreak")
     axes[0].set_ylabel(f"95% interval for {LABELS[name]},\nminus its true value")
     fig.legend(*axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=3)
     return fig

@@ -15,6 +15,11 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update"]
 
 
+class QuietHandler(http.server.SimpleHTTPRequestHandler):
+    def log_message(self, *arguments):
+        """A line for each file that is served would bury a failure's report."""
+
+
 @pytest.fixture(scope="module", autouse=True)
 def rare_garbage_collection():
     """Pages are millions of small objects, which Python would otherwise scan again and again."""
@@ -44,7 +49,7 @@ def chromium():
 @pytest.fixture(scope="module")
 def home(site):
     """The site's address on a local server, where it is not at the top."""
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=site.parent)
+    handler = functools.partial(QuietHandler, directory=site.parent)
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}/{site.name}/"

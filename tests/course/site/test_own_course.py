@@ -300,7 +300,7 @@ def test_frames_are_drawn_again_only_when_something_that_they_depend_on_changes(
     site, source, cache, tmp_path
 ):
     place = frame_cache.Place(site / "lessons" / f"{STEM}.ipynb", 4)
-    (index_file,) = cache.rglob("index.json")
+    (index_file,) = cache.glob("*/50_*/index.json")
     written = index_file.stat().st_mtime_ns
     (source / "roster.csv").write_text("id\ns002\n")
     assert frame_cache.get([place], source)[place].index["frames"][2]["text"] == readout(6)
@@ -308,7 +308,7 @@ def test_frames_are_drawn_again_only_when_something_that_they_depend_on_changes(
 
     (source / "rates.csv").write_text("2\n")
     assert frame_cache.get([place], source)[place].index["frames"][2]["text"] == readout(4)
-    assert list(cache.rglob("index.json")) == [index_file]
+    assert list(cache.glob("*/50_*/index.json")) == [index_file]
 
     (source / "rates.csv").write_text("many\n")
     with pytest.raises(notebooks.CourseError, match=rf"(?s){STEM}.*ValueError.*many"):
@@ -320,3 +320,18 @@ def test_a_learners_copies_are_not_taken_for_masters(tmp_path, capsys):
     copies = notebooks.shipped("lessons")
     assert cli.main(["site", "--out", str(tmp_path), "--source", str(copies)]) == 1
     assert "the folder of the masters" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("pictures", [1, 2])
+def test_a_cell_that_is_not_one_widget_keeps_its_stills(site, source, tmp_path, pictures):
+    lesson = notebooks.read(site / "lessons" / f"{STEM}.ipynb")
+    cell = lesson.cells[4]
+    cell.outputs *= pictures
+    if pictures == 1:
+        cell.source = "def my_widget(): pass"
+    lesson.cells = [cell]
+    notebooks.write(lesson, tmp_path / "51_other.ipynb")
+
+    place = frame_cache.Place(tmp_path / "51_other.ipynb", 0)
+    frames = frame_cache.get([place], source)[place]
+    assert frames.around("the still", site_url="../") == "the still"

@@ -13,7 +13,7 @@ from site_pages import addresses, broken_links, parse
 
 import epiteach
 from epiteach.course import cli, notebooks
-from epiteach.course.site import deck, frame_cache, lesson_page
+from epiteach.course.site import deck, frame_cache, frame_drawing, frame_files, lesson_page
 
 LESSONS = notebooks.select(notebooks.shipped("lessons"))
 ROOT = notebooks.shipped("lessons").parent
@@ -21,10 +21,20 @@ REPOSITORY = "https://github.com/some-owner/some-name"
 DECKS = sorted((notebooks.shipped("solutions") / deck.FOLDER).glob("*.md"))
 PHONE = {"width": 375, "height": 700}
 PATIENCE = 120_000  # milliseconds
-MOST_FRAMES = frame_cache.MOST_FRAMES
 
 # Sphinx's notices to the makers of its extensions, which are not about the pages.
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+
+
+def draw_in_this_process(job_text, folder, source):
+    """Spares the start of a Python for each widget. test_own_course.py draws in the usual way."""
+    job = json.loads(job_text)
+    *earlier_cells, widget_cell = job["cells"]
+    names = {}
+    for cell in earlier_cells:
+        exec(cell, names)
+    index = frame_drawing.draw(eval(widget_cell, names), job["notches"], 2, folder)
+    notebooks.write_text(json.dumps(index), folder / frame_files.INDEX)
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +42,8 @@ def site(tmp_path_factory):
     """The whole course, with two notches for each control. Any warning from Sphinx fails it."""
     out = tmp_path_factory.mktemp("site") / "course"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(frame_cache, "MOST_FRAMES", 2)
+        patch.setattr(frame_cache, "_draw", draw_in_this_process)
+        patch.setattr(frame_cache, "_MOST_PROCESSES", 1)
         assert cli.main(["site", "--out", str(out), "--repository", REPOSITORY]) == 0
     return out
 
@@ -192,13 +203,13 @@ def test_every_widget_moves_and_its_notches_were_chosen(site, lessons):
         for index in indexes(article):
             files = {frame["file"] for frame in index["frames"]}
             assert len(files) > 1 and all((site / "frames" / file).exists() for file in files), path
-            assert index["settings_wanted"] <= MOST_FRAMES, path
+            assert index["settings_wanted"] <= frame_cache.MOST_FRAMES, path
 
 
 def test_the_front_page_has_the_sigma_widget_with_every_notch(pages):
     (index,) = indexes(pages["index.html"])
     assert [control["label"] for control in index["controls"]] == ["jump size σ", "target"]
-    assert index["settings_wanted"] == 53 * 3 <= MOST_FRAMES
+    assert index["settings_wanted"] == 53 * 3 <= frame_cache.MOST_FRAMES
 
 
 def test_each_lesson_links_to_its_deck(pages, lessons):
