@@ -4,23 +4,16 @@ import contextlib
 import json
 import os
 import secrets
-import shutil
 import subprocess
 import sys
 import time
 
 import nbformat
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from browsers import launched, skip_without_browser
+from playwright.sync_api import expect
 
 PATIENCE = 300  # seconds: every wait ends as soon as its condition holds
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--no-first-run",
-]
 PANEL = "window.jupyterapp.shell.currentWidget"
 SETTINGS = {
     # JupyterLab normally draws only the cells that are in view. We want to inspect them all.
@@ -28,11 +21,6 @@ SETTINGS = {
     # An autosave that overlaps a test's own save opens a "File Changed" dialog.
     "docmanager-extension/plugin": {"autosave": False},
 }
-
-
-def find_browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    return next(filter(None, map(shutil.which, names)), None)
 
 
 @contextlib.contextmanager
@@ -212,24 +200,15 @@ class Lab:
 
 @contextlib.contextmanager
 def open_lab(home):
-    with serve(home) as (url, token), sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=find_browser(), args=QUIET)
+    with serve(home) as (url, token), launched() as browser:
         yield Lab(browser, url, token)
-        browser.close()
-
-
-def skip_without_browser():
-    if not find_browser():
-        pytest.skip("No Chromium on the PATH. On Debian: apt-get install chromium")
 
 
 @pytest.fixture(scope="module")
 def chromium():
     skip_without_browser()
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=find_browser(), args=QUIET)
+    with launched() as browser:
         yield browser
-        browser.close()
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,11 @@
 """Each widget's response in real JupyterLab: from a key press to the painted picture."""
 
 import runpy
+import sys
 import tempfile
 from pathlib import Path
 
 from nbformat.v4 import new_code_cell
-from playwright.sync_api import sync_playwright
 from processes import CORES, on_cores
 from workloads import ROOT
 
@@ -49,9 +49,12 @@ def responses(lab, steps, repeats):
 
 
 def measure(options, report):
+    sys.path.append(str(ROOT / "tests" / "helpers"))  # as pytest does for the files below
+    import browsers
+
     tools = runpy.run_path(ROOT / "tests/browser/conftest.py")
     steps = runpy.run_path(ROOT / "tests/browser/test_lessons.py")
-    if not (chromium := tools["find_browser"]()):
+    if not browsers.find_browser():
         report.text("Widgets were not timed in JupyterLab: there is no Chromium on the PATH.")
         return
     names = list(chosen(options))
@@ -59,13 +62,11 @@ def measure(options, report):
         tempfile.TemporaryDirectory() as home,
         tools["serve"](Path(home)) as (url, token),
         on_cores(CORES[1:] or CORES),
-        sync_playwright() as playwright,
+        browsers.launched() as browser,
     ):
-        browser = playwright.chromium.launch(executable_path=chromium, args=tools["QUIET"])
         lab, version = tools["Lab"](browser, url, token), browser.version
         lab.write([new_code_cell(CELL.format(names=names, helper=str(EVERY_WIDGET)))])
         timings = {name: responses(lab, steps, 1 if options.quick else 2) for name in names}
-        browser.close()
     if still := [name for name, times in timings.items() if not times]:
         raise RuntimeError(f"No control changed the picture of {', '.join(still)}.")
     tabulate(

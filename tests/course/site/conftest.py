@@ -3,16 +3,12 @@
 import functools
 import gc
 import http.server
-import shutil
 import threading
 
 import pytest
-from playwright.sync_api import sync_playwright
+from browsers import launched, skip_without_browser
 
 from epiteach.course.site import frame_cache
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-QUIET = ["--disable-background-networking", "--disable-component-update"]
 
 
 class QuietHandler(http.server.SimpleHTTPRequestHandler):
@@ -40,10 +36,9 @@ def cache(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def chromium():
-    if not CHROMIUM:
-        pytest.skip("No Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+    skip_without_browser()
+    with launched() as browser:
+        yield browser
 
 
 @pytest.fixture(scope="module")
