@@ -186,10 +186,7 @@ def _assign(arguments: Namespace) -> None:
     print(class_list.account)
 
     source = _masters_folder(arguments)
-    masters = notebooks.select(source, arguments.lessons)
-    glossary = source / "glossary.ipynb"  # lessons link to it, so it goes with any of them
-    if glossary.exists() and glossary not in masters:
-        masters.append(glossary)
+    masters = notebooks.select_with_glossary(source, arguments.lessons)
     notebooks.load_checks(source)
 
     secret_file = _secret_file(arguments)

@@ -158,7 +158,7 @@ def _copy_alt_text_to_pictures(cell: NotebookNode) -> None:
     alt_text = cell.metadata.get("alt")
     if not alt_text:
         return
-    for picture in _pictures(cell):
+    for picture in notebooks.pictures(cell):
         if not notebooks.alt_text(picture):
             png_metadata = picture.metadata.get("image/png", {})
             picture.metadata["image/png"] = {**png_metadata, "alt": alt_text}
@@ -199,7 +199,7 @@ def _code_cell_faults(cell: NotebookNode) -> Iterator[str]:
             yield f"A warning, {output.text[:300]!r},"
         elif notebooks.WIDGET_VIEW in output.get("data", {}):
             yield "A stored widget view"
-    if not all(notebooks.alt_text(picture) for picture in _pictures(cell)):
+    if not all(notebooks.alt_text(picture) for picture in notebooks.pictures(cell)):
         yield "A picture without alt text"
 
 
@@ -214,8 +214,3 @@ def _exercise_faults(check_cell: NotebookNode, prose: str, has_answer: bool) -> 
         feedback = output.get("data", {}).get("text/markdown")
         if feedback is not None and "**Correct**" not in feedback:
             yield f"The model answer fails, with {feedback!r},"
-
-
-def _pictures(cell: NotebookNode) -> list[NotebookNode]:
-    outputs = cell.get("outputs", [])
-    return [output for output in outputs if "image/png" in output.get("data", {})]

@@ -63,6 +63,15 @@ def select(folder: Path, lessons: Sequence[str] = ()) -> list[Path]:
     return sorted(selected)
 
 
+def select_with_glossary(folder: Path, lessons: Sequence[str]) -> list[Path]:
+    """What `select` gives, and also the glossary if there is one, because lessons link to it."""
+    paths = select(folder, lessons)
+    glossary = folder / "glossary.ipynb"
+    if glossary.exists() and glossary not in paths:
+        paths.append(glossary)
+    return paths
+
+
 def _name_prefix(lesson: str, paths: list[Path]) -> str:
     """How the names begin that `lesson` selects among `paths`. For "4", it is "04_"."""
     prefix = Path(lesson).stem.zfill(2)
@@ -187,6 +196,16 @@ def is_setup(cell: NotebookNode) -> bool:
 
 def _nbgrader_metadata(cell: NotebookNode) -> NotebookNode:
     return cell.metadata.get("nbgrader", {})
+
+
+def is_picture(output: NotebookNode) -> bool:
+    """Whether this output of a cell is a PNG picture."""
+    return "image/png" in output.get("data", {})
+
+
+def pictures(cell: NotebookNode) -> list[NotebookNode]:
+    """The outputs of a cell that are pictures."""
+    return [output for output in cell.get("outputs", []) if is_picture(output)]
 
 
 def alt_text(picture: NotebookNode) -> str | None:

@@ -369,13 +369,12 @@ class Widget:
     def _ipython_display_(self) -> None:
         with self._idle_work.lock:
             self._idle_work.cancel()
-            for _ in self._sharpen(deliver=self._publish):  # take all the steps at once
-                pass
+            self._publish(sharp_pixels(self))
             self._is_shown = True
 
 
 def sharp_pixels(widget: Widget) -> Image.Image:
-    """A widget's picture as it is once the controls are at rest. The website's frames are these."""
+    """A widget's picture as it is once the controls are at rest, for a notebook or the website."""
     delivered: list[Image.Image] = []
     for _ in widget._sharpen(deliver=delivered.append):  # take all the steps at once
         pass

@@ -8,8 +8,6 @@ from epiteach.course import build, notebooks
 from epiteach.course.notebooks import CourseError
 from epiteach.course.site import deck
 
-_GLOSSARY = "glossary.ipynb"
-
 
 @dataclass(frozen=True)
 class Contents:
@@ -59,20 +57,18 @@ def gather(root: Path, source: Path | None, wanted: Sequence[str], scratch: Path
         source = root / "solutions"
         copies = root / "lessons"
         _refuse_masters_without_copy(source, copies)
-        names = [path.name for path in notebooks.select(copies, wanted)]
+        names = [path.name for path in notebooks.select_with_glossary(copies, wanted)]
     else:
         copies = scratch
-        names = [path.name for path in notebooks.select(source, wanted)]
+        names = [path.name for path in notebooks.select_with_glossary(source, wanted)]
         _write_copies(source, copies)
 
     if not any(name[0].isdigit() for name in names):
         raise CourseError(
             "The site needs a lesson whose name begins with a number, as in 01_a.ipynb."
         )
-    if (copies / _GLOSSARY).exists():
-        names.append(_GLOSSARY)  # lessons link to it, so it goes with any of them
 
-    chosen = sorted({copies / name for name in names})
+    chosen = sorted(copies / name for name in names)
     known = [*copies.glob("*.ipynb"), *(root / "lessons").glob("*.ipynb")]
     left_out = {path.stem for path in known} - {path.stem for path in chosen}
     return Contents(root, source, copies, chosen, frozenset(left_out))

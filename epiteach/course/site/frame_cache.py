@@ -9,7 +9,7 @@ import os
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from epiteach.course import handout, notebooks
 from epiteach.course.grading.names import names_in
 from epiteach.course.notebooks import CourseError
 from epiteach.course.site.frame_files import FAULT, INDEX, JOB, NO_FRAMES, Index, Job
-from epiteach.course.site.lesson_figures import Place, pictures
+from epiteach.course.site.lesson_figures import Place
 from epiteach.sampling.progress import progress_bar
 
 MOST_FRAMES = 200  # for one widget, which then takes about 4 MB of the site
@@ -73,21 +73,20 @@ def get(places: list[Place], source: Path) -> dict[Place, Frames]:
     frames = {}
     workers = min(os.cpu_count() or 1, _MOST_PROCESSES)
     with ThreadPoolExecutor(workers) as pool, progress_bar(len(places), "Drawing widgets") as bar:
-        futures = {pool.submit(_cached_or_drawn, place, source): place for place in places}
-        try:
-            for future in as_completed(futures):
-                frames[futures[future]] = future.result()
-                bar.update()
-        finally:
-            pool.shutdown(cancel_futures=True)  # after a fault, do not start the other widgets
-    return {place: frames[place] for place in places}  # in order, whichever finished first
+        # After a fault, `map` starts no more widgets.
+        results = pool.map(functools.partial(_cached_or_drawn, source=source), places)
+        for place, widget_frames in zip(places, results, strict=True):
+            frames[place] = widget_frames
+            bar.update()
+    return frames
 
 
 def cells_to_run(notebook: NotebookNode, position: int) -> list[str]:
     """The code that makes the widget of the cell at `position`, ending with that cell.
 
     The set-up cells are usually enough, and spare us the lesson's long computations. If the widget
-    uses a name from any other cell, then all the cells above it run, except the exercises.
+    uses a variable that any other cell sets or changes, then all the cells above it run, except
+    the exercises.
     """
     widget_source = notebook.cells[position].source
     above = [
@@ -101,7 +100,14 @@ def cells_to_run(notebook: NotebookNode, position: int) -> list[str]:
     used = set(names_in(widget_source).used)
     for source in [*setup, widget_source]:
         used |= names_in(source).used_later
-    if any(used & names_in(source).defined for source in others):
+
+    # A call such as `draws.append(x)` changes `draws`, but `lesson03.darts()` changes no module.
+    imported = {name for source in setup for name in names_in(source).imported}
+    changed: set[str] = set()
+    for source in others:
+        changed |= names_in(source).defined
+        changed |= names_in(source).called_on - imported
+    if used & changed:
         return [*(cell.source for cell in above), widget_source]
     return [*setup, widget_source]
 
@@ -109,7 +115,7 @@ def cells_to_run(notebook: NotebookNode, position: int) -> list[str]:
 def _cached_or_drawn(place: Place, source: Path) -> Frames:
     notebook = notebooks.read(place.lesson)
     cell = notebook.cells[place.position]
-    if len(pictures(cell)) > 1:  # there is no telling which is the widget's
+    if len(notebooks.pictures(cell)) > 1:  # there is no telling which is the widget's
         return Frames(NO_FRAMES, cache_folder())
 
     wishes = cell.metadata.get("notches", {})
@@ -125,7 +131,7 @@ def _cached_or_drawn(place: Place, source: Path) -> Frames:
     )
     job_text = json.dumps(job)
 
-    # Each widget has one folder, which new frames take over. So the cache does not keep growing.
+    # New frames of a cell replace its old ones, so that editing a widget does not fill the cache.
     course_folder = cache_folder() / _digest(os.fsencode(source.resolve()))
     folder = course_folder / f"{place.lesson.stem}-{place.position}"
     if not _is_drawn(job_text, folder):
@@ -133,16 +139,18 @@ def _cached_or_drawn(place: Place, source: Path) -> Frames:
         if fault:
             raise CourseError(f"The site was not written, because of {where}:\n{fault}")
 
-    index: Index = json.loads((folder / INDEX).read_text(encoding="utf-8"))
-    return Frames(index, folder)
+    return Frames(_read_index(folder), folder)
+
+
+def _read_index(folder: Path) -> Index:
+    return json.loads((folder / INDEX).read_text(encoding="utf-8"))
 
 
 def _is_drawn(job_text: str, folder: Path) -> bool:
     """Whether a folder holds this job with all its frames. The index is written last."""
     if notebooks.read_lines(folder / JOB) != [job_text] or not (folder / INDEX).exists():
         return False
-    index: Index = json.loads((folder / INDEX).read_text(encoding="utf-8"))
-    return all((folder / frame["file"]).exists() for frame in index["frames"])
+    return all((folder / frame["file"]).exists() for frame in _read_index(folder)["frames"])
 
 
 def _draw(job_text: str, folder: Path, source: Path) -> str:

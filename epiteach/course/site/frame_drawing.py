@@ -113,8 +113,8 @@ def _for_the_page(control: Control) -> PageControl:
 
 
 def _save_frame(widget: Widget, controls: list[Control], folder: Path) -> Frame:
-    # The picture has the notebook's 256 colours. As lossless WebP it is half the size of the PNG,
-    # and more effort than this gains nothing.
+    # The picture has the notebook's 256 colours. As lossless WebP it is much smaller than the
+    # PNG, and more effort than this gains nothing.
     picture = Image.open(io.BytesIO(compact_png(sharp_pixels(widget), compress_level=0)))
     webp = io.BytesIO()
     picture.save(webp, "webp", lossless=True, method=2, quality=25)

@@ -90,7 +90,7 @@ def _showpiece(course: Contents, frames: dict[Place, Frames], folder: Path) -> s
     ]
     place = favourites[0] if favourites else places[0]
 
-    still = lesson_figures.still(lesson_figures.pictures(cells[place])[0], place.lesson)
+    still = lesson_figures.still(notebooks.pictures(cells[place])[0], place.lesson)
     widget = lesson_page.figure(still, folder, frames[place], site_url="")
     invitation = _SHOWPIECE_INVITATION if favourites else "This widget comes from"
     return f"{widget}\n\n{invitation} [](lessons/{quote(place.lesson.name)})."

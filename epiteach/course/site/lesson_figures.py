@@ -51,19 +51,9 @@ def name_by_content(content: bytes, suffix: str) -> str:
     return hashlib.sha256(content).hexdigest()[:16] + suffix.lower()
 
 
-def is_picture(output: NotebookNode) -> bool:
-    """Whether this output of a cell is a picture."""
-    return "image/png" in output.get("data", {})
-
-
-def pictures(cell: NotebookNode) -> list[NotebookNode]:
-    """The outputs of a cell that are pictures."""
-    return [output for output in cell.get("outputs", []) if is_picture(output)]
-
-
 def shows_widget(cell: NotebookNode) -> bool:
     """Whether a cell makes a widget, and holds a picture of it."""
-    return bool(_WIDGET_CALL.search(cell.source) and pictures(cell))
+    return bool(_WIDGET_CALL.search(cell.source) and notebooks.pictures(cell))
 
 
 def widgets(lesson: Path) -> list[Place]:
@@ -91,7 +81,7 @@ def named(lesson: Path) -> dict[str, Figure]:
         if name in figures:
             raise CourseError(f"Two cells of {lesson.name} have figure={name!r}. Rename one.")
 
-        shown = pictures(cell)
+        shown = notebooks.pictures(cell)
         if len(shown) != 1:
             raise CourseError(
                 f"The cell of {lesson.name} that has figure={name!r} must show one picture in the "

@@ -130,7 +130,7 @@ def _page_outputs(
     outputs = []
     for output in cell.outputs:
         data = output.get("data", {})
-        if lesson_figures.is_picture(output):
+        if notebooks.is_picture(output):
             still = lesson_figures.still(output, path)
             markdown = figure(still, folder, frames, site_url="../")
             output = new_output("display_data", {"text/markdown": markdown})

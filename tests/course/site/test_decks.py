@@ -82,7 +82,7 @@ def test_a_faulty_deck_is_refused_with_the_way_out(content, message, finder, tmp
 @pytest.mark.parametrize("with_picture, message", [(True, "Two cells"), (False, "shows 0")])
 def test_a_name_must_lead_to_exactly_one_picture(with_picture, message, tmp_path):
     lesson = notebooks.read(METROPOLIS)
-    cells = [cell for cell in lesson.cells if bool(lesson_figures.pictures(cell)) == with_picture]
+    cells = [cell for cell in lesson.cells if bool(notebooks.pictures(cell)) == with_picture]
     for cell in cells[:2]:
         cell.metadata["figure"] = "twice"
     notebooks.write(lesson, tmp_path / METROPOLIS.name)

@@ -114,3 +114,17 @@ def test_a_lessons_computations_run_only_if_the_widget_uses_them(widget, runs_th
     ]
     expected = [setup, fit, widget] if runs_the_fit else [setup, widget]
     assert frame_cache.cells_to_run(new.new_notebook(cells=cells), 3) == expected
+
+
+@pytest.mark.parametrize(
+    "between, runs",
+    [("rates.append(2)", True), ("rates[0] = 2", True), ("lesson03.darts(rates)", False)],
+)
+def test_a_cell_runs_if_it_changes_a_variable_of_the_set_up(between, runs):
+    setup = "from epiteach.lessons import lesson03\nrates = [1]"
+    cells = [
+        new.new_code_cell(setup, metadata={"tags": ["setup"]}),
+        new.new_code_cell(between),
+        new.new_code_cell("lesson03.my_widget(rates)"),
+    ]
+    assert (between in frame_cache.cells_to_run(new.new_notebook(cells=cells), 2)) == runs
